@@ -1,0 +1,75 @@
+"""A measurement set against its prediction, and the chi-square gate that judges it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtrs
+from scipy.special import chdtri
+
+from .gaussian import Gaussian, Matrix, Vector
+from .model import LinearFit
+
+
+class Innovation(NamedTuple):
+    residual: Vector  # ν = z ⊟ ẑ
+    covariance: Matrix  # S = H P Hᵀ + R
+    jacobian: Matrix  # H
+    noise: Matrix  # R
+
+    @classmethod
+    def from_fit(cls, state: Gaussian, fit: LinearFit, residual: Vector) -> Innovation:
+        _, jacobian, noise = fit
+        return cls(residual, jacobian @ state.covariance @ jacobian.T + noise, jacobian, noise)
+
+    def select(self, rows: Sequence[int]) -> Innovation:
+        """The innovation of some of the measurement's rows."""
+        return Innovation(
+            self.residual.take(rows),
+            self.covariance.take(rows, 0).take(rows, 1),
+            self.jacobian.take(rows, 0),
+            self.noise.take(rows, 0).take(rows, 1),
+        )
+
+    def whiten(self, columns: Matrix) -> Matrix:
+        """L⁻¹ · columns, where S = L Lᵀ."""
+        root, failed = dpotrf(self.covariance, lower=True)
+        if failed:
+            raise np.linalg.LinAlgError(
+                "the innovation's covariance is not positive definite: "
+                "give the measurement some noise"
+            )
+        return dtrtrs(root, columns, lower=True)[0]
+
+    def squared_distance(self) -> float:
+        """νᵀ S⁻¹ ν, the squared Mahalanobis distance."""
+        whitened = self.whiten(self.residual)
+        return float(whitened @ whitened)
+
+    def squared_distances(self, groups: Sequence[Sequence[int]]) -> list[float]:
+        """The squared distance of each group of rows, taken alone."""
+        residual, entry = self.residual.tolist(), self.covariance.item
+        distances = []
+        for rows in groups:
+            if len(rows) != 2:
+                distances.append(self.select(rows).squared_distance())
+                continue
+            # Two rows are the usual case, and by hand they cost a tenth of the LAPACK calls.
+            i, j = rows
+            slope = entry(i, j) / entry(i, i)
+            rest = residual[j] - slope * residual[i]
+            distances.append(
+                residual[i] ** 2 / entry(i, i) + rest**2 / (entry(j, j) - slope * entry(i, j))
+            )
+        return distances
+
+
+@lru_cache(maxsize=1024)
+def chi_square_gate(probability: float, dimensions: int) -> float:
+    """The squared Mahalanobis distance that a true measurement stays under this often."""
+    if not 0.0 < probability <= 1.0:
+        raise ValueError(f"probability must be above 0 and at most 1, not {probability}")
+    return float(chdtri(dimensions, 1.0 - probability))

@@ -1,0 +1,1 @@
+"""Geometry, odometry and sensor models, with their Jacobians and noise."""

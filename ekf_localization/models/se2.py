@@ -1,0 +1,77 @@
+"""Planar poses. `a_in_b` is the pose of frame a, expressed in frame b."""
+
+from __future__ import annotations
+
+from math import atan2, cos, pi, sin, tau
+from typing import NamedTuple
+
+
+def wrap(angle: float) -> float:
+    """The same angle in [−π, π)."""
+    return (angle + pi) % tau - pi
+
+
+def chord_ratio(turn: float) -> float:
+    """The chord of an arc over its length."""
+    return sin(turn / 2) / (turn / 2) if abs(turn) > 1e-9 else 1.0
+
+
+def chord_ratio_slope(turn: float) -> float:
+    """The derivative of `chord_ratio`."""
+    return (cos(turn / 2) - chord_ratio(turn)) / turn if abs(turn) > 1e-4 else -turn / 12
+
+
+class Twist(NamedTuple):
+    """Motion along one arc, in the moving frame: over a step, or per second."""
+
+    forward: float = 0.0
+    left: float = 0.0
+    turn: float = 0.0
+
+    def scaled(self, factor: float) -> Twist:
+        return Twist(self.forward * factor, self.left * factor, self.turn * factor)
+
+    def exp(self) -> Pose:
+        """Where the arc ends."""
+        ratio = chord_ratio(self.turn)
+        c, s = ratio * cos(self.turn / 2), ratio * sin(self.turn / 2)
+        return Pose(c * self.forward - s * self.left, s * self.forward + c * self.left, self.turn)
+
+
+class Pose(NamedTuple):
+    """Metres and radians."""
+
+    x: float = 0.0
+    y: float = 0.0
+    yaw: float = 0.0
+
+    def compose(self, other: Pose) -> Pose:
+        """b_in_a.compose(c_in_b) is c_in_a."""
+        x, y = self.apply(other.x, other.y)
+        return Pose(x, y, wrap(self.yaw + other.yaw))
+
+    def apply(self, x: float, y: float) -> tuple[float, float]:
+        """A point of this frame, expressed in the parent frame."""
+        c, s = cos(self.yaw), sin(self.yaw)
+        return self.x + c * x - s * y, self.y + s * x + c * y
+
+    def between(self, other: Pose) -> Pose:
+        """b_in_a.between(c_in_a) is c_in_b."""
+        c, s = cos(self.yaw), sin(self.yaw)
+        dx, dy = other.x - self.x, other.y - self.y
+        return Pose(c * dx + s * dy, c * dy - s * dx, wrap(other.yaw - self.yaw))
+
+    def inverse(self) -> Pose:
+        return self.between(ORIGIN)
+
+    def log(self) -> Twist:
+        """The arc that ends at this pose."""
+        ratio = chord_ratio(self.yaw)
+        c, s = cos(self.yaw / 2) / ratio, sin(self.yaw / 2) / ratio
+        return Twist(c * self.x + s * self.y, c * self.y - s * self.x, self.yaw)
+
+    def bearing_to(self, x: float, y: float) -> float:
+        return wrap(atan2(y - self.y, x - self.x) - self.yaw)
+
+
+ORIGIN = Pose()

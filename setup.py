@@ -1,0 +1,32 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+PACKAGE = "ekf_localization"
+
+setup(
+    name=PACKAGE,
+    version="0.1.0",
+    description="Landmark localization and EKF-SLAM from wheel odometry and detections.",
+    maintainer="The ekf_localization authors",
+    license="MIT",
+    python_requires=">=3.10",
+    packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
+    package_data={PACKAGE: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
+        (f"share/{PACKAGE}", ["package.xml"]),
+        (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
+        (f"share/{PACKAGE}/config", glob("config/*.*")),
+    ],
+    # ROS is absent on purpose: on a robot, its wheels would shadow the installed one.
+    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML", "rosbags>=0.11", "matplotlib", "tqdm"],
+    extras_require={"test": ["pytest", "hypothesis"]},
+    entry_points={
+        "console_scripts": [
+            "ekf-localization = ekf_localization.offline.cli:main",
+            "localization_node = ekf_localization.ros.main:localization",
+            "simulator_node = ekf_localization.ros.main:simulator",
+        ],
+    },
+)
