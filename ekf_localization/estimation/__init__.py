@@ -1,0 +1,1 @@
+"""The estimators, free of ROS: settings, timing, association, localization and health."""

@@ -1,0 +1,98 @@
+"""The part that differs between localization and SLAM: what is in the state."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from math import exp
+
+import numpy as np
+
+from ..filters import Gaussian, Innovation, KalmanFilter
+from ..filters.gaussian import Matrix
+from ..models.motion import Motion
+from ..models.process import ProcessModel
+from ..models.se2 import Pose
+from ..models.sighting import Target
+from ..models.state import ODOMETRY_BIAS, POSE, OdometryBias
+from .biases import Biases
+from .lasting_errors import LastingErrors
+from .settings import Settings
+
+_UNIT_PAIR = Gaussian.unchecked(np.zeros(2), np.eye(2))
+
+
+class Belief(ABC):
+    """A Gaussian over the robot's slots, and what is known of the landmarks.
+
+    Landmarks are addressed by a number that stays theirs for as long as they exist.
+    """
+
+    #: The pose, the biases and the lasting errors.
+    robot: Gaussian
+    filter: KalmanFilter
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.biases = Biases(settings)
+        self._lasting = LastingErrors(self.biases.slots.stop)
+        self._fades = np.zeros(self.biases.slots.stop)  # 1 in the slots of repeating errors.
+
+    @property
+    def pose(self) -> Pose:
+        return Pose(*self.robot.mean[POSE].tolist())
+
+    def new_motion(self) -> Motion:
+        return Motion(self.settings.odometry, OdometryBias(*self.robot.mean[ODOMETRY_BIAS].tolist()))
+
+    def place(self, robot_in_map: Pose, covariance: Matrix) -> None:
+        self._replace(POSE.start, Gaussian.unchecked(np.array(robot_in_map), covariance))
+
+    def predict(self, motion: Motion) -> None:
+        travel = motion.distance + motion.rotation
+        if not travel:
+            return
+        self._lasting.travel += travel / self.settings.repeat_distance
+        remaining = exp(-travel / self.settings.repeat_distance)
+        decay = 1.0 - (1.0 - remaining) * self._fades
+        variances = 1.0 - decay**2
+        variances[self.biases.slots] = self.biases.drift(self.robot, travel)
+        self._propagate(ProcessModel(motion, self.robot.mean, decay, variances))
+
+    def track_errors(self, sensor: int, landmarks: Sequence[int]) -> None:
+        """Make room in the state for the lasting errors of these landmarks."""
+        repeats = self.settings.sensors[sensor].repeat_share > 0
+        repeating: list[Hashable] = [(sensor, landmark) for landmark in landmarks if repeats]
+        constant = self._constant_errors(landmarks)
+        for key, slot in self._lasting.claim(sensor, [*repeating, *constant]).items():
+            if slot == len(self._fades):
+                self._fades = np.append(self._fades, (0.0, 0.0))
+            self._fades[slot : slot + 2] = key not in constant
+            self._replace(slot, _UNIT_PAIR)
+
+    def _prior(self) -> Gaussian:
+        return Gaussian(np.zeros(3), np.eye(3)).replaced(POSE.stop, self.biases.prior)
+
+    def _constant_errors(self, landmarks: Sequence[int]) -> Sequence[Hashable]:
+        return ()
+
+    @abstractmethod
+    def find(self, landmark_id: str) -> int | None: ...
+
+    @abstractmethod
+    def name(self, landmark: int) -> str: ...
+
+    @abstractmethod
+    def targets(self, sensor: int, landmarks: Sequence[int]) -> tuple[Gaussian, list[Target]]:
+        """A Gaussian that covers the robot and these landmarks, and where each is in it."""
+
+    @abstractmethod
+    def correct(self, landmarks: Sequence[int], innovation: Innovation) -> None:
+        """Fuse an innovation that was formed over `targets` of the same landmarks."""
+
+    @abstractmethod
+    def _propagate(self, model: ProcessModel) -> None: ...
+
+    @abstractmethod
+    def _replace(self, first_slot: int, part: Gaussian) -> None:
+        """Overwrite or append some of the robot's slots, independent of all else."""

@@ -1,0 +1,33 @@
+"""Problems as data. The nodes log them and the replay counts them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import NamedTuple
+
+
+class Event(NamedTuple):
+    kind: str
+    message: str
+    is_warning: bool = True
+
+
+class Events:
+    """Counts by kind, and the newest message of each. Kinds are few, so both stay small."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self._untaken: dict[str, Event] = {}
+
+    def warn(self, kind: str, message: str, count: int = 1) -> None:
+        self.counts[kind] += count
+        self._untaken[kind] = Event(kind, message)
+
+    def note(self, kind: str, message: str) -> None:
+        self.counts[kind] += 1
+        self._untaken[kind] = Event(kind, message, is_warning=False)
+
+    def take(self) -> list[Event]:
+        """The newest event of each kind since the last call."""
+        events, self._untaken = list(self._untaken.values()), {}
+        return events

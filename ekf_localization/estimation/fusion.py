@@ -1,0 +1,64 @@
+"""One Kalman update from the sightings of one detection."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..filters import Innovation, chi_square_gate
+from ..models.sighting import Sighting, SightingModel
+from ..models.view import View
+from .belief import Belief
+from .records import Detection, Outcome
+
+Match = tuple[Sighting, int]
+
+
+def innovate(
+    belief: Belief, view: View, sensor: int, matches: Sequence[Match]
+) -> tuple[Innovation, list[range]]:
+    """The joint innovation of these pairs of sighting and landmark, and each pair's rows in it."""
+    state, targets = belief.targets(sensor, [landmark for _, landmark in matches])
+    pairs = [(sighting, target) for (sighting, _), target in zip(matches, targets, strict=True)]
+    model = SightingModel(view, pairs, state.mean)
+    fit = belief.filter.transform.fit(model, state, belief.filter.space, model.space)
+    residual = model.space.minus(model.measurement, fit.value)
+    return Innovation.from_fit(state, fit, residual), model.rows
+
+
+def fuse(
+    belief: Belief, view: View, detection: Detection, matches: Sequence[Match]
+) -> list[Outcome]:
+    """Gate each match alone, and fuse those that pass together."""
+    if not matches:
+        return []
+    landmarks = [landmark for _, landmark in matches]
+    belief.track_errors(detection.sensor, landmarks)
+    innovation, groups = innovate(belief, view, detection.sensor, matches)
+    distances = innovation.squared_distances(groups)
+    passed = [
+        distance <= chi_square_gate(belief.settings.gate_probability, len(rows))
+        for rows, distance in zip(groups, distances, strict=True)
+    ]
+    residuals = innovation.residual.tolist()
+    if not all(passed):
+        kept = [row for rows, passes in zip(groups, passed, strict=True) if passes for row in rows]
+        innovation = innovation.select(kept) if kept else innovation
+    if any(passed):
+        belief.correct(landmarks, innovation)
+
+    sensor_in_map = view.sensor_in_map(belief.robot.mean.tolist())
+    return [
+        Outcome(
+            detection.stamp,
+            detection.sensor,
+            sighting,
+            "fused" if passes else "gated",
+            sensor_in_map,
+            belief.name(landmark),
+            tuple(residuals[rows.start : rows.stop]),
+            distance,
+        )
+        for (sighting, landmark), rows, distance, passes in zip(
+            matches, groups, distances, passed, strict=True
+        )
+    ]

@@ -1,0 +1,47 @@
+"""Where the landmarks are."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import UserError
+from .ids import canonical_id
+
+FARTHEST = 1e8  # Metres from the origin. UTM coordinates fit.
+
+
+class LandmarkMap:
+    """Ids with positions in the global frame: rows of x, y and optionally z."""
+
+    def __init__(self, ids: Iterable[object], positions: ArrayLike) -> None:
+        self.ids = tuple(map(canonical_id, ids))
+        given = np.array(positions, dtype=float) if self.ids else np.zeros((0, 3))
+        if given.shape not in {(len(self.ids), 2), (len(self.ids), 3)}:
+            raise UserError(
+                f"{len(self.ids)} ids need as many rows of x, y and optionally z, "
+                f"not positions of shape {given.shape}"
+            )
+        self.positions = np.pad(given, ((0, 0), (0, 3 - given.shape[1])))
+        for index, axis in np.argwhere(~(np.abs(self.positions) <= FARTHEST))[:1]:
+            raise UserError(
+                f"{'xyz'[axis]} of landmark {self.ids[index]} (entry {index + 1}) is "
+                f"{self.positions[index, axis]}; give a number of metres within ±{FARTHEST:g}"
+            )
+        self._indices: dict[str, int] = {}
+        for index, name in enumerate(self.ids):
+            if not name:
+                raise UserError(f"entry {index + 1} has an empty id; give it one")
+            if (first := self._indices.setdefault(name, index)) != index:
+                raise UserError(
+                    f"id {name} is repeated (entries {first + 1} and {index + 1}); "
+                    "give each landmark its own id"
+                )
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def find(self, landmark_id: str) -> int | None:
+        return self._indices.get(landmark_id)

@@ -1,0 +1,108 @@
+"""Turns odometry poses into steps, and keeps a driver's faults out of them."""
+
+from __future__ import annotations
+
+from collections import deque
+from math import hypot
+from statistics import median
+from typing import NamedTuple
+
+from ..models.se2 import Pose, Twist
+from .events import Events
+from .landmark_map import FARTHEST
+from .records import SECOND, Odometry
+
+_TIME_JUMP = 2 * SECOND  # Or ten times the last interval, if that is longer.
+_MESSAGES_TO_BELIEVE_A_REWIND = 3
+# Any robot may do this much in a step, plus these speeds, plus thrice its recent ones.
+_STEP_METRES, _STEP_RADIANS, _SPEED, _TURN_RATE = 0.5, 0.5, 1.0, 3.0
+_TOP_SPEED, _LONGEST_STEP = 100.0, 1000.0
+
+
+class Step(NamedTuple):
+    arc: Twist
+    #: Time went back, as when a bag loops.
+    rewound: bool = False
+
+
+class OdometryGuard:
+    def __init__(self, events: Events) -> None:
+        self._events = events
+        self.last: Odometry | None = None
+        self._interval = 0
+        self._recent: deque[tuple[float, float, float]] = deque(maxlen=5)  # m, rad, s
+        self._out_of_time: list[int] = []
+
+    def admit(self, odometry: Odometry) -> Step | None:
+        """The step since the last admitted message, or None if this one is dropped."""
+        if not all(abs(value) <= FARTHEST for value in odometry.robot_in_odom):
+            self._events.warn(
+                "invalid_odometry",
+                "dropped odometry whose pose is not finite or whose quaternion is zero; "
+                "check the driver",
+            )
+            return None
+        last = self.last
+        if last is None:
+            self.last = odometry
+            return Step(Twist())
+        elapsed = odometry.stamp - last.stamp
+        if not self._is_timely(odometry.stamp, elapsed):
+            return None
+        self.last = odometry
+        if elapsed < 0:
+            self._interval = 0
+            self._recent.clear()
+            return Step(Twist(), rewound=True)
+        self._interval = min(elapsed, 10 * _TIME_JUMP)
+        moved = last.robot_in_odom.between(odometry.robot_in_odom)
+        if self._is_jump(moved, odometry.robot_in_odom, elapsed / SECOND):
+            self._events.warn(
+                "odometry_jump",
+                f"odometry jumped {hypot(moved.x, moved.y):.2f} m and {moved.yaw:.2f} rad in one "
+                "step, so the map pose was held; unless its driver restarted, check that only "
+                "one node publishes it",
+            )
+            return Step(Twist())
+        return Step(moved.log())
+
+    def _is_timely(self, stamp: int, elapsed: int) -> bool:
+        """A jump in time counts only once the messages after it agree with it."""
+        limit = max(_TIME_JUMP, 10 * self._interval)
+        if 0 < elapsed <= limit:
+            self._out_of_time.clear()
+            return True
+        if abs(elapsed) > limit:
+            run = self._out_of_time
+            if run and not (stamp > run[-1] and (stamp - elapsed < run[-1]) == (elapsed > 0)):
+                run.clear()
+            run.append(stamp)
+            if len(run) >= (2 if elapsed > 0 else _MESSAGES_TO_BELIEVE_A_REWIND):
+                run.clear()
+                return True
+        self._events.warn(
+            "untimely_odometry",
+            f"dropped odometry stamped {elapsed / SECOND:+.3f} s from the message before; "
+            "if this goes on, check the driver's clock and that only one node publishes it",
+        )
+        return False
+
+    def _is_jump(self, moved: Pose, landed: Pose, seconds: float) -> bool:
+        distance, turn = hypot(moved.x, moved.y), abs(moved.yaw)
+        recent = list(self._recent)
+        self._recent.append((distance, turn, seconds))
+        if distance > min(_STEP_METRES + _TOP_SPEED * seconds, _LONGEST_STEP):
+            return True
+        if not recent or (distance < 0.02 and turn < 0.02):
+            return False
+        if max(map(abs, landed)) < 1e-3:
+            # A restarted driver reports zero, however long it was away.
+            distances, turns, _ = zip(*recent, strict=True)
+            return distance > 0.02 + 3 * max(distances) or turn > 0.02 + 3 * max(turns)
+        if distance < _STEP_METRES and turn < _STEP_RADIANS:
+            return False
+        speed = _SPEED + 3 * median(metres / span for metres, _, span in recent)
+        turn_rate = _TURN_RATE + 3 * median(radians / span for _, radians, span in recent)
+        return (
+            distance > _STEP_METRES + speed * seconds or turn > _STEP_RADIANS + turn_rate * seconds
+        )

@@ -1,0 +1,53 @@
+"""What goes into an estimator and what comes out. Stamps are integer nanoseconds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from ..filters.gaussian import Matrix
+from ..models.se2 import ORIGIN, Pose
+from ..models.sighting import Sighting
+
+SECOND = 1_000_000_000
+
+Verdict = Literal["fused", "gated", "unknown_id"]
+
+
+class Odometry(NamedTuple):
+    stamp: int
+    robot_in_odom: Pose
+
+
+class Detection(NamedTuple):
+    """Everything that one sensor saw at one moment."""
+
+    stamp: int
+    sightings: Sequence[Sighting]
+    sensor_in_base: Pose = ORIGIN
+    #: The sensor's place in `landmark_topics`.
+    sensor: int = 0
+
+
+class Estimate(NamedTuple):
+    stamp: int
+    robot_in_map: Pose
+    covariance: Matrix  # Of x, y and yaw, along the map's axes.
+    robot_in_odom: Pose
+
+    @property
+    def odom_in_map(self) -> Pose:
+        return self.robot_in_map.compose(self.robot_in_odom.inverse())
+
+
+class Outcome(NamedTuple):
+    """What became of one sighting. Residuals are measured minus predicted, before the update."""
+
+    stamp: int
+    sensor: int
+    sighting: Sighting
+    verdict: Verdict
+    sensor_in_map: Pose
+    landmark_id: str | None = None
+    residual: tuple[float, ...] = ()
+    squared_distance: float | None = None

@@ -1,0 +1,77 @@
+"""Keeps impossible input away from the filter."""
+
+from __future__ import annotations
+
+from math import isfinite
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..filters.gaussian import Matrix, symmetrized
+from ..models.sighting import Sighting
+from .events import Events
+from .ids import canonical_id
+from .records import Detection
+from .settings import InitialPose, Settings
+
+MAX_SIGHTINGS = 50
+_MIN_RANGE = 0.01  # Nearer than this (m), a bearing means nothing.
+_WIDEST_POSE = np.array([1000.0, 1000.0, np.pi]) ** 2
+
+
+def screened(detection: Detection, settings: Settings, events: Events) -> Detection:
+    """The detection with only the sightings that can be used."""
+    sensor = settings.sensors[detection.sensor]
+    topic = settings.landmark_topics[detection.sensor]
+    is_mounted = all(abs(value) < 1e3 for value in detection.sensor_in_base)
+    possible = [s for s in detection.sightings if is_mounted and _is_possible(s)]
+    if impossible := len(detection.sightings) - len(possible):
+        events.warn(
+            "invalid_sighting",
+            f"dropped a sighting on {topic} that is not finite or lies at the sensor's origin; "
+            "check the detector and its mount",
+            impossible,
+        )
+    kept = [s for s in possible if (s.range or 0.0) <= sensor.max_range]
+    if distant := len(possible) - len(kept):
+        events.counts["beyond_max_range"] += distant
+    if len(kept) > MAX_SIGHTINGS:
+        events.warn(
+            "shed_sighting",
+            f"a message on {topic} holds {len(kept)} sightings, and only the nearest "
+            f"{MAX_SIGHTINGS} are used; lower max_range or filter the detector's output",
+            len(kept) - MAX_SIGHTINGS,
+        )
+        kept = sorted(kept, key=lambda sighting: sighting.range or 0.0)[:MAX_SIGHTINGS]
+    return detection._replace(
+        sightings=[
+            Sighting(None if name is None else canonical_id(name), distance, bearing)
+            for name, distance, bearing in kept
+        ]
+    )
+
+
+def pose_covariance(given: ArrayLike | None, defaults: InitialPose) -> Matrix:
+    """A usable covariance from whatever came with a pose.
+
+    Zero means "not filled in" far more often than "exact", so it takes the default.
+    """
+    fallback = np.array([defaults.position_sd, defaults.position_sd, defaults.yaw_sd]) ** 2
+    covariance = np.zeros((3, 3)) if given is None else np.array(given, dtype=float)
+    if covariance.shape != (3, 3):
+        raise ValueError(f"covariance must have shape (3, 3), not {covariance.shape}")
+    variances = covariance.diagonal()
+    if (np.abs(covariance) <= _WIDEST_POSE.max()).all() and variances[2] <= _WIDEST_POSE[2]:
+        covariance = symmetrized(covariance)
+        if np.linalg.eigvalsh(covariance)[0] > 1e-12:
+            return covariance
+    return np.diag(np.where(variances > 1e-12, np.minimum(variances, _WIDEST_POSE), fallback))
+
+
+def _is_possible(sighting: Sighting) -> bool:
+    _, distance, bearing = sighting
+    return (
+        (distance is not None or bearing is not None)
+        and (distance is None or (isfinite(distance) and distance >= _MIN_RANGE))
+        and (bearing is None or abs(bearing) < 1e3)
+    )

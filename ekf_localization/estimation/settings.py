@@ -1,0 +1,165 @@
+"""Every parameter of the estimators."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any
+
+from ..errors import UserError
+from .parameters import Group, Parameter, parameter
+
+MAX_SENSORS = 32
+
+
+def _noise(default: float, meaning: str, unit: str, least: float = 0.0) -> Any:
+    return parameter(default, meaning, unit, within=(least, 10.0), tunable=True)
+
+
+def _bias(default: float, sd: float, span: float, meaning: str, unit: str = "") -> Any:
+    return parameter(default, meaning, unit, within=(default - span, default + span), sd=sd)
+
+
+def _scale(sd: float, meaning: str) -> Any:
+    return parameter(1.0, meaning, within=(0.1, 10.0), sd=sd)
+
+
+class InitialPose(Group):
+    """The pose at the first odometry message"""
+
+    prefix = "initial_pose."
+    x: float = parameter(0.0, "Position in the global frame.", "m", within=(-1e8, 1e8))
+    y: float = parameter(0.0, "Position in the global frame.", "m", within=(-1e8, 1e8))
+    yaw: float = parameter(0.0, "Heading in the global frame.", "rad", within=(-7.0, 7.0))
+    position_sd: float = parameter(
+        0.25,
+        "How far the position may be off; also for an initialpose with no covariance.",
+        "m",
+        within=(1e-4, 1000.0),
+    )
+    yaw_sd: float = parameter(0.25, "The same for the heading.", "rad", within=(1e-4, 3.2))
+
+
+class OdometrySettings(Group):
+    """Odometry"""
+
+    prefix = "odometry."
+    forward_noise: float = _noise(0.05, "Error along the path after driving 1 m.", "m/√m")
+    lateral_noise: float = _noise(0.02, "Error across the path after driving 1 m.", "m/√m")
+    heading_noise: float = _noise(0.06, "Heading error after driving 1 m.", "rad/√m")
+    turn_noise: float = _noise(0.12, "Heading error after turning 1 rad.", "rad/√rad")
+    pivot_noise: float = _noise(0.02, "Position error after turning 1 rad.", "m/√rad")
+    distance_scale: float = _scale(0.05, "True distance over reported distance.")
+    turn_scale: float = _scale(0.05, "True turn over reported turn.")
+    curvature: float = _bias(0.0, 0.03, 1.0, "Unreported left turn per metre.", "rad/m")
+    slip_angle: float = _bias(0.0, 0.03, 1.0, "Travel to the left of the heading.", "rad")
+    turn_drag: float = _bias(0.0, 0.04, 1.0, "Distance lost per radian of a curve.", "m/rad")
+
+
+class SensorSettings(Group):
+    """Sensors"""
+
+    sensor_frame: str = parameter(
+        "", "The frame that detections are in. Empty means the one in each message."
+    )
+    max_range: float = parameter(
+        200.0, "Farther sightings are left out.", "m", within=(0.1, 1e5), tunable=True
+    )
+    position_noise: float = _noise(0.01, "A sighting's error in every direction.", "m", 1e-4)
+    range_noise: float = _noise(0.02, "Further error in range, at any distance.", "m")
+    range_noise_per_metre: float = _noise(0.015, "Further error per metre of range.", "m/m")
+    bearing_noise: float = _noise(0.015, "Further error in bearing.", "rad", 1e-5)
+    repeat_share: float = parameter(
+        0.6,
+        "The share of that variance that repeats when a landmark is seen from the same place.",
+        within=(0.0, 0.99),
+        tunable=True,
+    )
+    range_scale: float = _scale(0.03, "Reported range over true range.")
+    range_offset: float = _bias(0.0, 0.03, 100.0, "Added to every reported range.", "m")
+    depth_share: float = _bias(
+        0.0, 0.4, 1.5, "0 if ranges are distances, 1 if they are depths along the sensor's axis."
+    )
+    bearing_offset: float = _bias(0.0, 0.02, 3.2, "Added to every reported bearing.", "rad")
+    mount_x: float = _bias(0.0, 0.02, 10.0, "How far the sensor is ahead of where TF says.", "m")
+    mount_y: float = _bias(0.0, 0.02, 10.0, "How far it is to the left of that.", "m")
+    delay: float = _bias(
+        0.0, 0.1, 2.0, "How much later than odometry the sensor stamps the same moment.", "s"
+    )
+
+
+class Settings(Group):
+    """Inputs, outputs and the filter"""
+
+    map_file: str = parameter("", "The landmark map. Empty means the landmarks.* parameters.")
+    odom_topic: str = parameter("odom", "The nav_msgs/Odometry topic.")
+    landmark_topics: tuple[str, ...] = parameter(("landmarks",), "One topic for each sensor.")
+    global_frame_id: str = parameter("map", "The map's frame.")
+    odom_frame_id: str = parameter("", "Empty means the odometry message's frame.")
+    base_frame_id: str = parameter("", "Empty means the odometry message's child frame.")
+    tf_broadcast: bool = parameter(True, "Publish map→odom on /tf.")
+    transform_tolerance: float = parameter(
+        1.0, "How far ahead map→odom is stamped.", "s", within=(0.0, 60.0)
+    )
+    set_initial_pose: bool = parameter(False, "Start from initial_pose.")
+    filter: str = parameter("ekf", "The kind of Kalman filter.", choices=("ekf",))
+    gate_probability: float = parameter(
+        0.999, "The share of true sightings that the gate admits.", within=(0.5, 1.0), tunable=True
+    )
+    repeat_distance: float = parameter(
+        1.0,
+        "The travel over which a repeating error fades. A radian of turn counts as a metre.",
+        "m",
+        within=(0.01, 1000.0),
+        tunable=True,
+    )
+    learn_biases: bool = parameter(
+        True, "Estimate the biases while running. False holds them all at their given values."
+    )
+
+    def __init__(self, parameters: Mapping[str, object] | None = None) -> None:
+        """Take parameters by their ROS names. Names that mean nothing here go to `unknown`."""
+        self.given = dict(parameters or {})
+        super().__init__(self.given)
+        names = {sensor_prefix(topic) for topic in self.landmark_topics}
+        if not 0 < len(names) == len(self.landmark_topics) <= MAX_SENSORS:
+            raise UserError(
+                f"parameter landmark_topics is {list(self.landmark_topics)}; "
+                f"set it to between 1 and {MAX_SENSORS} different topics"
+            )
+        self.initial_pose = InitialPose(self.given)
+        self.odometry = OdometrySettings(self.given)
+        self.sensors = tuple(
+            SensorSettings(self.given, sensor_prefix(topic)) for topic in self.landmark_topics
+        )
+
+    def updated(self, parameters: Mapping[str, object]) -> Settings:
+        return Settings({**self.given, **parameters})
+
+    def declared(self) -> dict[str, Parameter]:
+        """Every name that these settings answer to."""
+        declared = {name: entry for group in GROUPS for name, entry in group.declarations()}
+        for prefix in map(sensor_prefix, self.landmark_topics):
+            declared |= {prefix + name: entry for name, entry in SensorSettings.declarations()}
+        return declared
+
+    def unknown(self) -> dict[str, str]:
+        """For each given name that means nothing here, a message with the nearest real one."""
+        declared = self.declared()
+        return {
+            name: describe_unknown(name, declared) for name in self.given if name not in declared
+        }
+
+
+GROUPS: tuple[type[Group], ...] = (Settings, InitialPose, OdometrySettings, SensorSettings)
+
+
+def sensor_prefix(topic: str) -> str:
+    """What goes before a sensor parameter to set it for one topic alone."""
+    return f"sensors.{re.sub(r'[^0-9A-Za-z]+', '_', topic).strip('_')}."
+
+
+def describe_unknown(name: str, declared: Mapping[str, Parameter]) -> str:
+    (nearest,) = get_close_matches(name[:100], declared, n=1, cutoff=0.0)
+    return f"there is no parameter {name:.100}; the nearest is {nearest}"

@@ -1,0 +1,77 @@
+"""Keeps the filter at the stamp of the last detection, and carries it forward for publishing."""
+
+from __future__ import annotations
+
+from ..filters.gaussian import Matrix
+from ..models.motion import Motion
+from ..models.se2 import Pose, Twist
+from ..models.state import DELAY, POSE_AND_ODOMETRY, sensor_slots
+from ..models.view import View
+from .belief import Belief
+from .odometry_buffer import OdometryBuffer
+from .records import SECOND, Detection
+
+
+class Timeline:
+    def __init__(self, belief: Belief, stamp: int) -> None:
+        self._belief = belief
+        self.odometry = OdometryBuffer(stamp)
+        self._filter_stamp = stamp
+        # The motion from the filter's stamp up to another, extended as odometry arrives.
+        self._ahead: tuple[Motion, int] | None = None
+
+    def append(self, stamp: int, arc: Twist) -> None:
+        self.odometry.append(stamp, arc)
+        if (oldest := self.odometry.due_for_trimming()) is not None:
+            self._advance(oldest)
+            self.odometry.trim(oldest)
+
+    def place(self, robot_in_map: Pose, covariance: Matrix, stamp: int | None) -> None:
+        """Set the pose as of `stamp`, or of the newest odometry if that is out of reach."""
+        if stamp is None or not self.odometry.oldest <= stamp <= self.odometry.newest:
+            stamp = self.odometry.newest
+        self._belief.place(robot_in_map, covariance)
+        self._filter_stamp, self._ahead = stamp, None
+
+    def moment_of(self, detection: Detection) -> int:
+        """When the detection was really taken, on odometry's clock."""
+        return detection.stamp - round(self._delay(detection) * SECOND)
+
+    def view(self, detection: Detection) -> View:
+        """Bring the filter up to a detection, and say where its sensor was."""
+        belief, moment = self._belief, self.moment_of(detection)
+        self._advance(moment)
+        self._ahead = None  # The update to come changes the biases that it was summed with.
+        view = View(
+            belief.settings.sensors[detection.sensor],
+            sensor_slots(detection.sensor),
+            detection.sensor_in_base,
+            delay=self._delay(detection),
+            velocity=self.odometry.velocity_at(moment),
+        )
+        if moment < self._filter_stamp:
+            # A faster sensor got there first. Odometry reaches back, and its noise is added.
+            since = self.odometry.integrate(belief.new_motion(), moment, self._filter_stamp)
+            view.then_in_now = since.end_in_start.inverse()
+            view.then_covariance = since.applied_to(belief.pose.compose(view.then_in_now))[2]
+        return view
+
+    # P_now = F P Fᵀ + Q, with F and Q from the motion since the filter's stamp.
+    def current(self) -> tuple[Pose, Matrix]:
+        """The pose and its covariance at the newest odometry."""
+        motion, until = self._ahead or (self._belief.new_motion(), self._filter_stamp)
+        newest = self.odometry.newest
+        self._ahead = self.odometry.integrate(motion, until, newest), newest
+        robot_in_map, jacobian, noise = motion.applied_to(self._belief.pose)
+        known = self._belief.robot.covariance[POSE_AND_ODOMETRY, POSE_AND_ODOMETRY]
+        covariance = jacobian.dot(known).dot(jacobian.T) + noise
+        return robot_in_map, 0.5 * (covariance + covariance.T)
+
+    def _delay(self, detection: Detection) -> float:
+        return self._belief.robot.mean.item(sensor_slots(detection.sensor).start + DELAY)
+
+    def _advance(self, stamp: int) -> None:
+        if stamp > self._filter_stamp:
+            motion = self.odometry.integrate(self._belief.new_motion(), self._filter_stamp, stamp)
+            self._belief.predict(motion)
+            self._filter_stamp, self._ahead = stamp, None

@@ -1,0 +1,1 @@
+"""Files, messages, frames and bags. Nothing here imports rclpy."""

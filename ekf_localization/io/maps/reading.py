@@ -1,0 +1,51 @@
+"""Finding the map in a file or among a node's parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ...errors import UserError
+from ...estimation.landmark_map import LandmarkMap
+from ..files import naming, read_text
+from ..yaml_text import parse_yaml
+from .columns import map_from_columns
+
+_PREFIX = "landmarks."
+
+
+def read_map(path: str | Path) -> LandmarkMap:
+    """Raises UserError, naming the file, the place and the fix."""
+    path = Path(path).expanduser()
+    with naming(path):
+        section = _find_section(parse_yaml(read_text(path)))
+        if section is None:
+            raise UserError("it has no landmarks section; give one with the lists id, x and y")
+        return map_from_columns({name: _as_list(values) for name, values in section.items()})
+
+
+def split_off_map(parameters: Mapping[str, object]) -> tuple[dict[str, object], dict[str, object]]:
+    """The settings, and the parameters that describe a map."""
+    of_map = {name: value for name, value in parameters.items() if name.startswith(_PREFIX)}
+    return {name: value for name, value in parameters.items() if name not in of_map}, of_map
+
+
+def map_from_parameters(map_file: str, parameters: Mapping[str, object]) -> LandmarkMap | None:
+    """The map that a node or a replay was given, if any. A file wins over parameters."""
+    if map_file:
+        return read_map(map_file)
+    columns = {name.removeprefix(_PREFIX): _as_list(values) for name, values in parameters.items()}
+    return map_from_columns(columns) if columns else None
+
+
+def _find_section(document: Any) -> dict[str, Any] | None:
+    if not isinstance(document, dict):
+        return None
+    if isinstance(section := document.get("landmarks"), dict):
+        return section
+    return next(filter(None, map(_find_section, document.values())), None)
+
+
+def _as_list(values: object) -> list[object]:
+    return list(values) if isinstance(values, list | tuple) else [values]

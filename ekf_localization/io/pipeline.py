@@ -1,0 +1,124 @@
+"""From ROS messages to the estimator. The nodes and the replay differ only in who calls this."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..estimation.estimator import Estimator
+from ..estimation.records import SECOND, Detection, Estimate, Odometry
+from ..models.mount import Mount
+from ..models.sighting import Sighting
+from .adapters import Adapter
+from .fields import PLANAR_COVARIANCE, frame_name, from_pose, stamp_of
+from .frames import Frames
+from .mounts import Mounts
+from .readings import Batch, Polar, Reading
+
+_PATIENCE = SECOND  # For a transform to arrive.
+_MAX_WAITING = 500
+
+
+class _Waiting(NamedTuple):
+    sensor: int
+    batch: Batch
+    since: int | None
+
+
+class Pipeline:
+    def __init__(self, estimator: Estimator, frames: Frames) -> None:
+        self.estimator, self._frames = estimator, frames
+        global_frame = frame_name(estimator.settings.global_frame_id)
+        self.mounts = Mounts(frames, estimator.events, global_frame)
+        self._waiting: deque[_Waiting] = deque(maxlen=_MAX_WAITING)
+        self._now: int | None = None
+
+    def on_odometry(self, message: Any) -> Estimate | None:
+        settings, events, mounts = self.estimator.settings, self.estimator.events, self.mounts
+        stamp, child = stamp_of(message.header), frame_name(message.child_frame_id)
+        mounts.odom_frame = frame_name(settings.odom_frame_id or message.header.frame_id or "odom")
+        mounts.base_frame = frame_name(settings.base_frame_id or child or "base_link")
+        base_in_odom = from_pose(message.pose.pose)
+        if child and child != mounts.base_frame:
+            # With no transform between them, base_frame_id only renames the frame.
+            base_in_child = self._frames.lookup(child, mounts.base_frame, stamp)
+            base_in_odom = base_in_odom.compose(base_in_child) if base_in_child else base_in_odom
+
+        self._now = stamp
+        for _ in range(len(self._waiting)):
+            self._submit(self._waiting.popleft())
+        rewinds = events.counts["time_rewound"]
+        estimate = self.estimator.add_odometry(Odometry(stamp, base_in_odom.planar()))
+        if events.counts["time_rewound"] > rewinds:
+            self._frames.clear()
+        return estimate
+
+    def on_landmarks(self, sensor: int, adapter: Adapter, message: Any) -> None:
+        settings, events = self.estimator.settings, self.estimator.events
+        topic = settings.landmark_topics[sensor]
+        try:
+            batches = list(adapter(message))
+        except (AttributeError, TypeError, ValueError) as error:
+            events.warn(
+                "malformed_detection", f"dropped a message on {topic}: {error}; check the detector"
+            )
+            return
+        self.estimator.heard_from(sensor)
+        for batch in batches:
+            if frame := frame_name(settings.sensors[sensor].sensor_frame):
+                batch = batch._replace(frame=frame)
+            if not batch.readings:
+                continue
+            if batch.stamp == 0 and (self._now or 0) > _PATIENCE:
+                events.warn(
+                    "unstamped_detection",
+                    f"detections on {topic} have no stamp, so they are taken as current; "
+                    "have the detector stamp them, or set delay to its latency",
+                )
+                batch = batch._replace(stamp=self._now or 0)
+            self._submit(_Waiting(sensor, batch, self._now))
+
+    def on_transforms(self, message: Any, is_static: bool) -> None:
+        for transform in message.transforms:
+            self._frames.insert(transform, is_static)
+
+    def on_initial_pose(self, message: Any) -> None:
+        frame, global_frame = frame_name(message.header.frame_id), self.mounts.global_frame
+        if frame != global_frame:
+            self.estimator.events.warn(
+                "invalid_pose",
+                f"ignored an initialpose in frame '{frame}'; it must be in '{global_frame}', "
+                "so set RViz's fixed frame to that",
+            )
+            return
+        covariance = np.take(message.pose.covariance, PLANAR_COVARIANCE).reshape(3, 3)
+        robot_in_map = from_pose(message.pose.pose).planar()
+        self.estimator.set_pose(robot_in_map, covariance, stamp_of(message.header) or None)
+
+    def _submit(self, waiting: _Waiting) -> None:
+        sensor, batch, since = waiting
+        if (mount := self.mounts.find(batch)) is not None:
+            sightings = [_sighting(reading, mount) for reading in batch.readings]
+            self.estimator.add_detection(
+                Detection(batch.stamp, sightings, mount.level_in_base, sensor)
+            )
+        elif since is None or self._now is None:
+            self._waiting.append(waiting._replace(since=self._now))
+        elif abs(self._now - since) < _PATIENCE:
+            self._waiting.append(waiting)
+        else:
+            topic = self.estimator.settings.landmark_topics[sensor]
+            self.estimator.events.warn(
+                "no_transform", self.mounts.describe_failure(topic, batch.frame)
+            )
+
+
+def _sighting(reading: Reading, mount: Mount) -> Sighting:
+    name = None if reading.id is None else str(reading.id)
+    if not isinstance(reading, Polar):
+        return Sighting(name, *mount.range_and_bearing(reading.landmark_in_sensor.translation))
+    if not (reading.range > 0 and abs(reading.bearing) < 1e3):
+        return Sighting(name, None, None)  # The estimator counts it as invalid.
+    return Sighting(name, *mount.range_and_bearing(mount.point_at(reading.range, reading.bearing)))
