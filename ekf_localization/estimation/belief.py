@@ -43,13 +43,15 @@ class Belief(ABC):
         return Pose(*self.robot.mean[POSE].tolist())
 
     def new_motion(self) -> Motion:
-        return Motion(self.settings.odometry, OdometryBias(*self.robot.mean[ODOMETRY_BIAS].tolist()))
+        return Motion(
+            self.settings.odometry, OdometryBias(*self.robot.mean[ODOMETRY_BIAS].tolist())
+        )
 
     def place(self, robot_in_map: Pose, covariance: Matrix) -> None:
         self._replace(POSE.start, Gaussian.unchecked(np.array(robot_in_map), covariance))
 
     def predict(self, motion: Motion) -> None:
-        travel = motion.distance + motion.rotation
+        travel = motion.travel
         if not travel:
             return
         self._lasting.travel += travel / self.settings.repeat_distance

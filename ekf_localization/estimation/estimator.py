@@ -134,7 +134,9 @@ class Estimator(ABC):
         assert self._timeline is not None
         self._timeline.place(robot_in_map, covariance, stamp)
         self._has_pose = True
-        self.events.note("pose_set", "pose set to x {:.2f}, y {:.2f}, yaw {:.2f}".format(*robot_in_map))
+        self.events.note(
+            "pose_set", "pose set to x {:.2f}, y {:.2f}, yaw {:.2f}".format(*robot_in_map)
+        )
 
     def _fuse_what_is_ready(self) -> None:
         if (timeline := self._timeline) is None:

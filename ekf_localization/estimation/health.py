@@ -16,9 +16,9 @@ _DEAD_RECKONING_AFTER = 3 * SECOND
 
 class Health(NamedTuple):
     state: State
-    #: Each says what to change.
-    warnings: list[str]
-    seconds_since_correction: float | None
+    #: By kind. Each says what to change.
+    warnings: dict[str, str]
+    figures: dict[str, float]
 
 
 class HealthMonitor:
@@ -46,19 +46,21 @@ class HealthMonitor:
             self._last_correction = self._now
 
     def health(self, has_pose: bool) -> Health:
-        settings, warnings = self._settings, []
+        settings, warnings = self._settings, {}
         if self._first is None:
-            warnings.append(f"waiting for odometry on {settings.odom_topic}; check odom_topic")
-        elif not has_pose:
-            warnings.append("waiting for a pose; publish initialpose or use set_initial_pose")
-        warnings += [
-            f"waiting for detections on {settings.landmark_topics[sensor]}; check landmark_topics"
-            for sensor in sorted(self._silent)
-        ]
+            warnings["no_odometry"] = (
+                f"waiting for odometry on {settings.odom_topic}; check odom_topic"
+            )
+        if not has_pose and not settings.set_initial_pose:
+            warnings["no_pose"] = "waiting for a pose; publish initialpose or use set_initial_pose"
+        for topic in (settings.landmark_topics[sensor] for sensor in sorted(self._silent)):
+            warnings[f"silent {topic}"] = (
+                f"waiting for detections on {topic}; check landmark_topics"
+            )
         if not has_pose:
-            return Health("waiting", warnings, None)
+            return Health("waiting", warnings, {})
         if self._last_correction is None:
-            return Health("dead_reckoning", warnings, None)
+            return Health("dead_reckoning", warnings, {})
         blind = self._now - self._last_correction
         state: State = "tracking" if blind < _DEAD_RECKONING_AFTER else "dead_reckoning"
-        return Health(state, warnings, blind / SECOND)
+        return Health(state, warnings, {"seconds_since_correction": blind / SECOND})

@@ -48,12 +48,12 @@ class OdometryBuffer:
         del self._stamps[:count], self._arcs[:count], self._path[:count]
 
     def integrate(self, motion: Motion, start: int, end: int) -> Motion:
-        """Add the driving between two stamps to `motion`."""
+        """`motion` followed by the driving between two stamps."""
         stamps, index = self._stamps, bisect_right(self._stamps, start)
         while start < end:
             until, arc = min(end, stamps[index]), self._arcs[index]
             share = (until - start) / (stamps[index] - stamps[index - 1])
-            motion.add(arc.forward * share, arc.left * share, arc.turn * share)
+            motion = motion.then(arc.forward * share, arc.left * share, arc.turn * share)
             start, index = until, index + 1
         return motion
 

@@ -30,12 +30,12 @@ class OdometryGuard:
         self._events = events
         self.last: Odometry | None = None
         self._interval = 0
-        self._recent: deque[tuple[float, float, float]] = deque(maxlen=5)  # m, rad, s
+        self._recent: deque[tuple[float, float, float]] = deque(maxlen=6)  # m, rad, s
         self._out_of_time: list[int] = []
 
     def admit(self, odometry: Odometry) -> Step | None:
         """The step since the last admitted message, or None if this one is dropped."""
-        if not all(abs(value) <= FARTHEST for value in odometry.robot_in_odom):
+        if not hypot(*odometry.robot_in_odom) <= FARTHEST:
             self._events.warn(
                 "invalid_odometry",
                 "dropped odometry whose pose is not finite or whose quaternion is zero; "
@@ -89,11 +89,13 @@ class OdometryGuard:
 
     def _is_jump(self, moved: Pose, landed: Pose, seconds: float) -> bool:
         distance, turn = hypot(moved.x, moved.y), abs(moved.yaw)
-        recent = list(self._recent)
         self._recent.append((distance, turn, seconds))
+        if distance < 0.02 and turn < 0.02:
+            return False
+        *recent, _ = self._recent
         if distance > min(_STEP_METRES + _TOP_SPEED * seconds, _LONGEST_STEP):
             return True
-        if not recent or (distance < 0.02 and turn < 0.02):
+        if not recent:
             return False
         if max(map(abs, landed)) < 1e-3:
             # A restarted driver reports zero, however long it was away.

@@ -51,3 +51,13 @@ class Outcome(NamedTuple):
     landmark_id: str | None = None
     residual: tuple[float, ...] = ()
     squared_distance: float | None = None
+
+    @property
+    def range_residual(self) -> float | None:
+        return self.residual[0] if self.residual and self.sighting.range is not None else None
+
+    @property
+    def bearing_residual(self) -> float | None:
+        if not self.residual or self.sighting.bearing is None:
+            return None
+        return self.residual[self.sighting.range is not None]

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from ..errors import UserError
-from .parameters import Group, Parameter, parameter
+from .parameters import Group, Parameter, Value, parameter
 
 MAX_SENSORS = 32
 
@@ -143,6 +143,17 @@ class Settings(Group):
         for prefix in map(sensor_prefix, self.landmark_topics):
             declared |= {prefix + name: entry for name, entry in SensorSettings.declarations()}
         return declared
+
+    def value(self, name: str) -> Value:
+        """The value in force for a declared name."""
+        groups = [self.initial_pose, self.odometry, *self.sensors]
+        prefixes = [InitialPose.prefix, OdometrySettings.prefix]
+        prefixes += map(sensor_prefix, self.landmark_topics)
+        for prefix, group in zip(prefixes, groups, strict=True):
+            if name.startswith(prefix):
+                return getattr(group, name.removeprefix(prefix))
+        declared = self.declared()[name]
+        return declared.checked(name, self.given.get(name, declared.default))
 
     def unknown(self) -> dict[str, str]:
         """For each given name that means nothing here, a message with the nearest real one."""

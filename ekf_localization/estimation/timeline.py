@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..filters.gaussian import Matrix
 from ..models.motion import Motion
 from ..models.se2 import Pose, Twist
@@ -11,14 +13,17 @@ from .belief import Belief
 from .odometry_buffer import OdometryBuffer
 from .records import SECOND, Detection
 
+# Picks a 3 × 3 matrix's upper triangle twice, which makes it exactly symmetric.
+_MIRRORED = np.array([[0, 1, 2], [1, 4, 5], [2, 5, 8]])
+
 
 class Timeline:
     def __init__(self, belief: Belief, stamp: int) -> None:
         self._belief = belief
         self.odometry = OdometryBuffer(stamp)
         self._filter_stamp = stamp
-        # The motion from the filter's stamp up to another, extended as odometry arrives.
-        self._ahead: tuple[Motion, int] | None = None
+        # The motion from the filter's stamp to each published one, so that none is summed twice.
+        self._ahead: list[tuple[int, Motion]] = []
 
     def append(self, stamp: int, arc: Twist) -> None:
         self.odometry.append(stamp, arc)
@@ -31,7 +36,7 @@ class Timeline:
         if stamp is None or not self.odometry.oldest <= stamp <= self.odometry.newest:
             stamp = self.odometry.newest
         self._belief.place(robot_in_map, covariance)
-        self._filter_stamp, self._ahead = stamp, None
+        self._filter_stamp, self._ahead = stamp, []
 
     def moment_of(self, detection: Detection) -> int:
         """When the detection was really taken, on odometry's clock."""
@@ -41,7 +46,7 @@ class Timeline:
         """Bring the filter up to a detection, and say where its sensor was."""
         belief, moment = self._belief, self.moment_of(detection)
         self._advance(moment)
-        self._ahead = None  # The update to come changes the biases that it was summed with.
+        self._ahead = []  # The update to come changes the biases that it was summed with.
         view = View(
             belief.settings.sensors[detection.sensor],
             sensor_slots(detection.sensor),
@@ -59,19 +64,24 @@ class Timeline:
     # P_now = F P Fᵀ + Q, with F and Q from the motion since the filter's stamp.
     def current(self) -> tuple[Pose, Matrix]:
         """The pose and its covariance at the newest odometry."""
-        motion, until = self._ahead or (self._belief.new_motion(), self._filter_stamp)
         newest = self.odometry.newest
-        self._ahead = self.odometry.integrate(motion, until, newest), newest
-        robot_in_map, jacobian, noise = motion.applied_to(self._belief.pose)
+        if not self._ahead or self._ahead[-1][0] < newest:
+            self._ahead.append((newest, self._motion_until(newest)))
+        robot_in_map, jacobian, noise = self._ahead[-1][1].applied_to(self._belief.pose)
         known = self._belief.robot.covariance[POSE_AND_ODOMETRY, POSE_AND_ODOMETRY]
         covariance = jacobian.dot(known).dot(jacobian.T) + noise
-        return robot_in_map, 0.5 * (covariance + covariance.T)
+        return robot_in_map, covariance.take(_MIRRORED)
 
     def _delay(self, detection: Detection) -> float:
         return self._belief.robot.mean.item(sensor_slots(detection.sensor).start + DELAY)
 
+    def _motion_until(self, stamp: int) -> Motion:
+        for start, motion in reversed(self._ahead):
+            if start <= stamp:
+                return self.odometry.integrate(motion, start, stamp)
+        return self.odometry.integrate(self._belief.new_motion(), self._filter_stamp, stamp)
+
     def _advance(self, stamp: int) -> None:
         if stamp > self._filter_stamp:
-            motion = self.odometry.integrate(self._belief.new_motion(), self._filter_stamp, stamp)
-            self._belief.predict(motion)
-            self._filter_stamp, self._ahead = stamp, None
+            self._belief.predict(self._motion_until(stamp))
+            self._filter_stamp, self._ahead = stamp, []

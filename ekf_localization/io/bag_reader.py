@@ -12,6 +12,8 @@ from rosbags.interfaces import Connection
 from rosbags.typesys import Stores
 
 from ..errors import UserError
+from .odometry_decoder import decode_odometry
+from .outgoing import ODOMETRY
 from .typestores import embedded_types, known_types
 
 
@@ -43,8 +45,10 @@ class Bag:
                 raise EOFError(f"{unread} messages that its index lists are missing")
 
     def _decoder(self, connection: Connection) -> Callable[[bytes], Any]:
-        embedded = embedded_types(connection)
         is_ros1 = isinstance(self._reader, rosbag1.Reader)
+        if connection.msgtype == ODOMETRY and not is_ros1:
+            return decode_odometry
+        embedded = embedded_types(connection)
 
         def decode(data: bytes) -> Any:
             # Such a bag does not say which distribution wrote it, and Marker changed in Humble.

@@ -75,7 +75,9 @@ def write_bag(path: Path, messages: Iterable[Outgoing], storage: str = "mcap") -
 def build(store: Typestore, type_name: str, fields: dict[str, Any]) -> Any:
     """A rosbags message. Fields that are not given are zero or empty."""
     declared = store.fielddefs[type_name][1]
-    return store.types[type_name](*(_field(store, kind, fields.get(name)) for name, kind in declared))
+    return store.types[type_name](
+        *(_field(store, kind, fields.get(name)) for name, kind in declared)
+    )
 
 
 def _field(store: Typestore, description: Any, value: Any) -> Any:

@@ -49,9 +49,9 @@ class Pipeline:
         self._now = stamp
         for _ in range(len(self._waiting)):
             self._submit(self._waiting.popleft())
-        rewinds = events.counts["time_rewound"]
+        rewinds = events.counts.get("time_rewound")
         estimate = self.estimator.add_odometry(Odometry(stamp, base_in_odom.planar()))
-        if events.counts["time_rewound"] > rewinds:
+        if events.counts.get("time_rewound") != rewinds:
             self._frames.clear()
         return estimate
 

@@ -38,7 +38,8 @@ def parse_yaml(text: str) -> Any:
     try:
         return _Builder(yaml.parse(text, Loader=_LOADER)).document()
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        mark: Any = error.problem_mark
+        line = mark.line + 1 if mark else 1
         raise UserError(
             f"line {line}: not valid YAML ({error.problem}); "
             "check its brackets, and indent with spaces"
@@ -58,7 +59,8 @@ class _Builder:
         documents = []
         for event in self._events:
             if isinstance(event, yaml.DocumentStartEvent):
-                documents.append((self._value(next(self._events), 0), event.start_mark.line + 1))
+                first = next(self._events)
+                documents.append((self._value(first, 0), first.start_mark.line + 1))
         filled = [(value, line) for value, line in documents if value != ""]
         if len(filled) > 1:
             raise UserError(f"line {filled[1][1]}: a second document starts; keep only one")

@@ -47,8 +47,9 @@ class Pose(NamedTuple):
 
     def compose(self, other: Pose) -> Pose:
         """b_in_a.compose(c_in_b) is c_in_a."""
-        x, y = self.apply(other.x, other.y)
-        return Pose(x, y, wrap(self.yaw + other.yaw))
+        (x, y, yaw), (dx, dy, turn) = self, other
+        c, s = cos(yaw), sin(yaw)
+        return Pose(x + c * dx - s * dy, y + s * dx + c * dy, wrap(yaw + turn))
 
     def apply(self, x: float, y: float) -> tuple[float, float]:
         """A point of this frame, expressed in the parent frame."""

@@ -1,0 +1,1 @@
+"""The command line. It needs no ROS installation."""

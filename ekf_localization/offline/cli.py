@@ -1,0 +1,87 @@
+"""The `ekf-localization` command."""
+
+from __future__ import annotations
+
+import argparse
+import gc
+import os
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..errors import UserError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parsed = build_parser().parse_args(arguments)
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # BLAS threads only spin on matrices this small.
+    try:
+        from . import commands  # Late, so that --help is instant.
+
+        gc.freeze()  # Or the collector would scan those modules again and again.
+        getattr(commands, parsed.command)(parsed)
+    except UserError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except ModuleNotFoundError as error:
+        package = (error.name or "").partition(".")[0]
+        if package not in ("rosbags", "matplotlib", "tqdm"):
+            raise
+        print(f"error: this command needs {package}: pip install {package}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ekf-localization", description="Landmark localization on bags, with no ROS needed."
+    )
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    replay = commands.add_parser("replay", help="run a bag through the estimator")
+    _add_bag_arguments(replay)
+    replay.add_argument("--truth", metavar="TOPIC", help="ground truth, for scoring only")
+    replay.add_argument("--out", metavar="DIR", type=Path, required=True, help="the output folder")
+
+    simulate = commands.add_parser("simulate", help="write a simulated run to a bag")
+    simulate.add_argument("--seed", type=int, default=0, help="default 0")
+    simulate.add_argument("--duration", type=float, default=25.0, help="in seconds; default 25")
+    simulate.add_argument(
+        "--out", metavar="BAG", type=Path, required=True, help="a new folder; gets map.yaml too"
+    )
+    return parser
+
+
+def _add_bag_arguments(parser: argparse.ArgumentParser) -> None:
+    # Before Python 3.14 argparse takes -1e-3 for a flag.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    parser.add_argument(
+        "bag", metavar="BAG", type=Path, help="a rosbag2 folder, or a .mcap, .db3 or .bag file"
+    )
+    parser.add_argument("--map", metavar="FILE", type=Path, help="the landmark map")
+    parser.add_argument(
+        "--initial-pose",
+        metavar=("X", "Y", "YAW"),
+        nargs=3,
+        type=float,
+        help="the pose at the first odometry message, in metres and radians",
+    )
+    parser.add_argument(
+        "--params",
+        metavar="FILE",
+        type=Path,
+        action="append",
+        default=[],
+        help="a ROS 2 parameter file; may be repeated",
+    )
+    parser.add_argument(
+        "-p",
+        "--param",
+        metavar="NAME:=VALUE",
+        action="append",
+        default=[],
+        help="one parameter; may be repeated",
+    )

@@ -1,0 +1,52 @@
+"""What each subcommand does and prints."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+
+from ..errors import UserError
+from ..io.bag_writer import write_bag
+from ..io.files import write_text
+from ..io.maps import map_text
+from ..sim.messages import TRUTH_TOPIC, bag_messages
+from ..sim.scenario import Scenario
+from .options import Options
+from .replay import replay as replay_bag
+
+_LONGEST_SIMULATION = 86_400.0
+
+
+def replay(arguments: Namespace) -> None:
+    options = Options(arguments, "ekf_localization")
+    summary = replay_bag(arguments.bag, options, arguments.truth, arguments.out)
+    for level in ("note", "warning"):
+        for message in summary[f"{level}s"]:
+            print(f"{level}: {message}", file=sys.stderr)
+    counts = summary["counts"]
+    print(
+        f"{summary['poses']} poses; of {counts['sightings']} sightings, "
+        f"{counts['fused']} fused and {counts['gated']} gated"
+    )
+    if errors := summary["errors"]:
+        print(
+            f"position RMSE: {errors['position_rmse']:.3f} m "
+            f"(odometry alone: {errors['odometry_position_rmse']:.3f} m)"
+        )
+    print(f"report: {arguments.out / 'report.html'}")
+
+
+def simulate(arguments: Namespace) -> None:
+    if arguments.seed < 0 or not 0 < arguments.duration <= _LONGEST_SIMULATION:
+        raise UserError(
+            f"give a --seed of 0 or more, and a --duration of up to {_LONGEST_SIMULATION:g} seconds"
+        )
+    scenario, bag = Scenario(arguments.seed, arguments.duration), arguments.out
+    write_bag(bag, bag_messages(scenario))
+    map_path = bag / "map.yaml" if bag.is_dir() else bag.with_suffix(".map.yaml")
+    write_text(map_path, map_text(scenario.landmarks))
+    start = "{:.3f} {:.3f} {:.3f}".format(*scenario.start)
+    print(
+        f"wrote {bag}. Replay it with:\n  ekf-localization replay {bag} --map {map_path} "
+        f"--initial-pose {start} --truth /{TRUTH_TOPIC} --out out/replay"
+    )

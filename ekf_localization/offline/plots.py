@@ -1,0 +1,115 @@
+"""The report's figures. They use no pyplot, so they need no display and share no state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import degrees
+
+import numpy as np
+from matplotlib import patches
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..estimation.landmark_map import LandmarkMap
+from ..estimation.records import SECOND, Outcome
+from ..filters.gaussian import Matrix
+from ..models.ellipse import Ellipse
+from .trajectory import Trajectory
+from .truth import Errors
+
+BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#8a929c"
+_MOST_POINTS, _MOST_LABELS, _PATH_ELLIPSES = 5000, 60, 40
+
+
+def path_figure(landmark_map: LandmarkMap, trajectory: Trajectory, errors: Errors | None) -> Figure:
+    figure = Figure(figsize=(10, 5))
+    figure.subplots_adjust(left=0.07, right=0.99, top=0.93, bottom=0.17, wspace=0.16)
+    filtered, alone = figure.subplots(1, 2)
+    for axes, poses, title, colour in (
+        (filtered, trajectory.poses, "Estimate, with 95% ellipses", BLUE),
+        (alone, trajectory.odometry_alone, "Odometry alone", ORANGE),
+    ):
+        draw_map(axes, landmark_map)
+        if errors is not None:
+            axes.plot(*_thinned(errors.truth)[:, :2].T, color=GREY, lw=3, alpha=0.5, label="truth")
+        axes.plot(*_thinned(poses)[:, :2].T, color=colour, lw=1)
+        axes.plot(*poses[0, :2], "o", color=colour, label="start")
+        axes.set_title(title)
+    covariances = trajectory.covariances
+    for row in np.linspace(0, len(trajectory) - 1, _PATH_ELLIPSES).astype(int):
+        draw_ellipse(filtered, trajectory.poses[row], covariances[row], BLUE)
+    figure.legend(*filtered.get_legend_handles_labels(), loc="lower center", ncol=4, frameon=False)
+    return figure
+
+
+def innovation_figure(outcomes: Sequence[Outcome], start: float) -> Figure:
+    figure, all_axes = _over_time(3)
+    labels = {"range_residual": "range (m)", "bearing_residual": "bearing (rad)"}
+    for axes, (name, label) in zip(
+        all_axes, (labels | {"squared_distance": "NIS"}).items(), strict=True
+    ):
+        for verdict, colour in (("fused", BLUE), ("gated", ORANGE)):
+            points = [
+                (outcome.stamp / SECOND - start, value)
+                for outcome in outcomes
+                if outcome.verdict == verdict and (value := getattr(outcome, name)) is not None
+            ]
+            axes.plot(*np.reshape(points, (-1, 2)).T, ".", ms=2.5, color=colour, label=verdict)
+        axes.set_ylabel(label)
+    all_axes[-1].set_ylim(0, 30)
+    all_axes[0].legend(loc="upper right", ncol=2, markerscale=4)
+    return figure
+
+
+def error_figure(errors: Errors, start: float) -> Figure:
+    figure, all_axes = _over_time(3)
+    seconds = _thinned(errors.seconds) - start
+    for axis, (axes, label) in enumerate(
+        zip(all_axes, ("x (m)", "y (m)", "yaw (rad)"), strict=True)
+    ):
+        error = _thinned(errors.estimate[:, axis])
+        bound = 3 * np.sqrt(_thinned(errors.covariances[:, axis, axis]))
+        axes.fill_between(seconds, -bound, bound, color=BLUE, alpha=0.18, lw=0, label="3σ")
+        axes.plot(seconds, error, color=BLUE, lw=0.8, label="error")
+        # The start's wide bound would flatten the rest.
+        limit = 1.2 * max(np.abs(error).max(), np.quantile(bound, 0.9))
+        axes.set(ylabel=label, ylim=(-limit, limit))
+    all_axes[0].legend(loc="upper right", ncol=2)
+    return figure
+
+
+def draw_map(axes: Axes, landmark_map: LandmarkMap) -> None:
+    is_sparse = len(landmark_map) <= _MOST_LABELS
+    positions = landmark_map.positions[:, :2]
+    axes.plot(*positions.T, "^", color=GREEN, ms=6 if is_sparse else 2, label="landmark")
+    if is_sparse:
+        for name, position in zip(landmark_map.ids, positions, strict=True):
+            axes.annotate(
+                _literal(name), tuple(position), (4, 4), textcoords="offset points", fontsize=8
+            )
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.set_aspect("equal", adjustable="datalim")
+
+
+def draw_ellipse(axes: Axes, centre: Matrix, covariance: Matrix, colour: str) -> None:
+    length, width, angle = Ellipse.holding_95_percent(covariance)
+    shape = patches.Ellipse((centre[0], centre[1]), length, width, angle=degrees(angle))
+    shape.set(color=colour, fill=False, lw=0.7, alpha=0.7)
+    axes.add_artist(shape)  # Unlike add_patch, this leaves the axes' limits alone.
+
+
+def _over_time(rows: int) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(10, 5.5))
+    figure.subplots_adjust(left=0.08, right=0.99, top=0.98, bottom=0.09, hspace=0.12)
+    all_axes = list(figure.subplots(rows, sharex=True))
+    all_axes[-1].set_xlabel("time (s)")
+    return figure, all_axes
+
+
+def _thinned(rows: Matrix) -> Matrix:
+    return rows[:: len(rows) // _MOST_POINTS + 1]
+
+
+def _literal(text: str) -> str:
+    """Short, and safe from being parsed as mathtext."""
+    return text[:24].replace("$", r"\$")

@@ -1,0 +1,93 @@
+"""`ekf-localization replay`: what the robot would have published, as files."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+from ..errors import UserError
+from ..estimation.estimator import Estimator
+from ..estimation.events import Event
+from ..estimation.landmark_map import LandmarkMap
+from ..estimation.localizer import Localizer
+from ..estimation.settings import Settings
+from ..io.bag_reader import open_bag
+from ..io.files import atomic_writer, make_folder, naming, write_text
+from ..io.frames import FrameTree
+from ..io.pipeline import Pipeline
+from .options import Options
+from .playback import play
+from .report import replay_report
+from .sighting_log import SightingLog
+from .topics import Topics, choose_topics
+from .trajectory import Trajectory
+from .truth import Errors, Truth
+
+
+def replay(bag_path: Path, options: Options, truth_topic: str | None, out: Path) -> dict[str, Any]:
+    """Write the outputs to the folder `out`, and return the summary."""
+    trajectory = Trajectory()
+    with open_bag(bag_path) as bag:
+        with naming(bag_path):
+            topics = choose_topics(bag.topics, options.settings, truth_topic)
+        settings = options.settings_for(topics)
+        if not settings.set_initial_pose and topics.initial_pose is None:
+            raise UserError("the robot's start is unknown; give --initial-pose X Y YAW")
+        estimator = _estimator(options.landmark_map, settings)
+        truth = Truth(bag.topics[topics.truth].type_name) if topics.truth else None
+        make_folder(out)
+        with atomic_writer(out / "sightings.csv") as file:
+            sightings = SightingLog(file, topics.landmarks)
+            for estimate in play(bag, topics, Pipeline(estimator, FrameTree()), truth):
+                if estimate is not None:
+                    trajectory.add(estimate)
+                sightings.extend(estimator.take_outcomes())
+            sightings.extend(estimator.take_outcomes())
+    events = {event.kind: event for event in estimator.events.take()}
+
+    errors = truth.errors_of(trajectory) if truth else None
+    if truth and trajectory and errors is None:
+        message = f"no stamp on {topics.truth} is near the path's; record both on one clock"
+        events["no_truth"] = Event("no_truth", message)
+    summary = _summary(bag_path, topics, estimator, trajectory, errors, list(events.values()))
+    trajectory.write_csv(out / "poses.csv")
+    trajectory.write_tum(out / "trajectory.tum")
+    write_text(out / "summary.json", json.dumps(summary, indent=2) + "\n")
+    page = replay_report(summary, estimator, trajectory, sightings.sample, errors)
+    write_text(out / "report.html", page)
+    if "no_transform" in events and not summary["counts"]["sightings"]:
+        raise UserError(f"{bag_path}: {events['no_transform'].message}")
+    return summary
+
+
+def _estimator(landmark_map: LandmarkMap | None, settings: Settings) -> Estimator:
+    if not landmark_map:
+        raise UserError("there are no landmarks to localize against; give --map FILE")
+    return Localizer(landmark_map, settings)
+
+
+def _summary(
+    bag_path: Path,
+    topics: Topics,
+    estimator: Estimator,
+    trajectory: Trajectory,
+    errors: Errors | None,
+    events: list[Event],
+) -> dict[str, Any]:
+    health = estimator.health()
+    return {
+        "bag": bag_path.name,
+        "topics": topics._asdict(),
+        "poses": len(trajectory),
+        "landmarks": len(estimator.landmark_map()),
+        "counts": {"sightings": 0, "fused": 0, "gated": 0, **estimator.events.counts},
+        "health": health._asdict(),
+        "warnings": [event.message for event in events if event.is_warning]
+        + [*health.warnings.values()],
+        "notes": [event.message for event in events if not event.is_warning],
+        "biases": {
+            name: {"value": value, "sd": sd} for name, (value, sd) in estimator.biases().items()
+        },
+        "errors": errors.summary() if errors else None,
+    }

@@ -1,0 +1,52 @@
+"""The replay's report.html."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..estimation.estimator import Estimator
+from ..estimation.records import Outcome
+from . import plots
+from .page import Page
+from .trajectory import Trajectory
+from .truth import Errors
+
+
+def replay_report(
+    summary: dict[str, Any],
+    estimator: Estimator,
+    trajectory: Trajectory,
+    outcomes: Sequence[Outcome],
+    errors: Errors | None,
+) -> str:
+    page = Page(f"Replay of {summary['bag']}")
+    topics = summary["topics"]
+    page.paragraph(
+        f"{summary['poses']} poses from {topics['odometry']} and {', '.join(topics['landmarks'])}, "
+        f"among {summary['landmarks']} landmarks. Final state: {summary['health']['state']}."
+    )
+    for warning in summary["warnings"]:
+        page.paragraph(warning, "warning")
+    for note in summary["notes"]:
+        page.paragraph(note)
+
+    if trajectory:
+        start = trajectory.seconds[0]
+        page.figure("Path", plots.path_figure(estimator.landmark_map(), trajectory, errors))
+        if errors is not None:
+            page.figure(f"Errors against {topics['truth']}", plots.error_figure(errors, start))
+            page.table(("Measure (m, rad)", "Value"), summary["errors"].items())
+        page.figure("Innovations", plots.innovation_figure(outcomes, start))
+        page.paragraph(
+            "Measured minus predicted. NIS, their squared Mahalanobis distance, averages about 2 "
+            "when the noise settings are right, and less when they are cautious."
+        )
+    page.heading("Counts")
+    page.table(("What", "Count"), summary["counts"].items())
+    page.heading("Biases at the end")
+    page.table(
+        ("Parameter", "Value", "Standard deviation"),
+        ((name, bias["value"], bias["sd"]) for name, bias in summary["biases"].items()),
+    )
+    return page.html()

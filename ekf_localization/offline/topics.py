@@ -1,0 +1,115 @@
+"""Choosing a bag's topics: by name where the user gave one, by type where that is unambiguous."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from ..errors import UserError
+from ..estimation.settings import Settings
+from ..io.adapters import ADAPTERS, describe_unsupported
+from ..io.bag_reader import Topic
+from ..io.outgoing import ODOMETRY
+from .truth import TRUTH_TYPES
+
+# These also carry things that are no detections, so a detector's own type goes first.
+_GENERAL_TYPES = {"visualization_msgs/msg/MarkerArray"}
+_OWN_OUTPUTS = ("/ekf_localization/", "/ekf_slam/")
+
+
+class Topics(NamedTuple):
+    odometry: str
+    landmarks: list[str]
+    initial_pose: str | None
+    truth: str | None
+
+
+def choose_topics(topics: Mapping[str, Topic], settings: Settings, truth: str | None) -> Topics:
+    if truth is not None:
+        truth = _named(topics, truth, "--truth")
+        if topics[truth].type_name not in TRUTH_TYPES:
+            raise UserError(
+                f"{truth} carries {topics[truth].type_name}; "
+                f"give --truth a topic of one of these: {', '.join(TRUTH_TYPES)}"
+            )
+    inputs = {name: topic for name, topic in topics.items() if name != truth}
+    odometry = _odometry_topic(inputs, settings)
+    initial_pose = odometry.rpartition("/")[0] + "/initialpose"
+    has_initial_pose = initial_pose in _of_type(
+        inputs, ["geometry_msgs/msg/PoseWithCovarianceStamped"]
+    )
+    return Topics(
+        odometry,
+        _landmark_topics(inputs, settings),
+        initial_pose if has_initial_pose else None,
+        truth,
+    )
+
+
+def _odometry_topic(topics: Mapping[str, Topic], settings: Settings) -> str:
+    if "odom_topic" not in settings.given:
+        return _only(topics, _of_type(topics, [ODOMETRY]), "odom", "odometry", "odom_topic")
+    name = _named(topics, settings.odom_topic, "odom_topic")
+    if topics[name].type_name != ODOMETRY:
+        raise UserError(f"{name} carries {topics[name].type_name}; set odom_topic to a {ODOMETRY}")
+    return name
+
+
+def _landmark_topics(topics: Mapping[str, Topic], settings: Settings) -> list[str]:
+    if "landmark_topics" not in settings.given:
+        supported = _of_type(topics, ADAPTERS)
+        likely = [
+            name
+            for name in supported
+            if topics[name].type_name not in _GENERAL_TYPES or name == "/landmarks"
+        ]
+        return [_only(topics, likely or supported, "landmarks", "detections", "landmark_topics")]
+    names = [_named(topics, name, "landmark_topics") for name in settings.landmark_topics]
+    for name in names:
+        if topics[name].type_name not in ADAPTERS:
+            raise UserError(describe_unsupported(name, topics[name].type_name))
+    return names
+
+
+def _of_type(topics: Mapping[str, Topic], types: Collection[str]) -> list[str]:
+    return [
+        name
+        for name, topic in topics.items()
+        if topic.type_name in types and not any(own in name for own in _OWN_OUTPUTS)
+    ]
+
+
+def _matching(names: Collection[str], wanted: str) -> list[str]:
+    """A relative name matches in any namespace, as it would for a node started there."""
+    exact = [name for name in names if name.lstrip("/") == wanted.lstrip("/")]
+    return exact or [name for name in names if name.endswith(f"/{wanted}")]
+
+
+def _named(topics: Mapping[str, Topic], wanted: str, option: str) -> str:
+    found = _matching(topics, wanted)
+    if len(found) > 1:
+        raise UserError(f"{wanted} could be {' or '.join(found)}; give {option} the full name")
+    if not found:
+        raise UserError(f"no messages on {wanted}; set {option} to one of {_listing(topics)}")
+    return found[0]
+
+
+def _only(
+    topics: Mapping[str, Topic], candidates: list[str], usual: str, what: str, option: str
+) -> str:
+    found = _matching(candidates, usual) or candidates
+    if len(found) > 1:
+        raise UserError(
+            f"{what} could be on {' or '.join(sorted(found))}; choose with -p {option}:=TOPIC"
+        )
+    if not found:
+        raise UserError(
+            f"no topic holds {what} of a supported type; record one, or name it with "
+            f"-p {option}:=TOPIC. The bag has {_listing(topics)}"
+        )
+    return found[0]
+
+
+def _listing(topics: Mapping[str, Topic]) -> str:
+    listed = ", ".join(f"{name} ({topics[name].type_name})" for name in sorted(topics))
+    return listed or "no messages at all"

@@ -1,0 +1,79 @@
+"""The estimates of a replay, packed tight, and the files that they are written to."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Iterator
+from math import cos, sin
+from pathlib import Path
+
+import numpy as np
+
+from ..estimation.records import SECOND, Estimate
+from ..filters.gaussian import Matrix, Vector
+from ..io.files import atomic_writer
+from ..models.se2 import Pose
+
+_COLUMNS = "stamp,x,y,yaw,var_x,cov_xy,var_y,cov_xyaw,cov_yyaw,var_yaw"
+_WIDTH = 12  # The nine numbers above, then the pose by odometry alone.
+_COVARIANCE = [[3, 4, 6], [4, 5, 7], [6, 7, 8]]
+
+
+class Trajectory:
+    def __init__(self) -> None:
+        self._stamps, self._values = array("q"), array("d")
+        self._first_odom_in_map: Pose | None = None
+
+    def __len__(self) -> int:
+        return len(self._stamps)
+
+    def add(self, estimate: Estimate) -> None:
+        self._first_odom_in_map = self._first_odom_in_map or estimate.odom_in_map
+        (xx, xy, x_yaw), (_, yy, y_yaw), (_, _, yaw_yaw) = estimate.covariance.tolist()
+        alone = self._first_odom_in_map.compose(estimate.robot_in_odom)
+        self._stamps.append(estimate.stamp)
+        self._values.extend((*estimate.robot_in_map, xx, xy, yy, x_yaw, y_yaw, yaw_yaw, *alone))
+
+    @property
+    def seconds(self) -> Vector:
+        return np.array(self._stamps) / SECOND
+
+    @property
+    def poses(self) -> Matrix:
+        return self._table[:, :3]
+
+    @property
+    def covariances(self) -> Matrix:
+        return self._table[:, _COVARIANCE]
+
+    @property
+    def odometry_alone(self) -> Matrix:
+        """Odometry's path from the first estimate on."""
+        return self._table[:, 9:]
+
+    def write_csv(self, path: Path) -> None:
+        row = "%s" + ",%.6f" * 3 + ",%.9g" * 6 + "\n"
+        with atomic_writer(path) as file:
+            file.write(_COLUMNS + "\n")
+            file.writelines(row % (stamp, *values[:9]) for stamp, values in self._rows())
+
+    def write_tum(self, path: Path) -> None:
+        with atomic_writer(path) as file:
+            file.writelines(
+                f"{stamp} {x:.6f} {y:.6f} 0 0 0 {sin(yaw / 2):.9f} {cos(yaw / 2):.9f}\n"
+                for stamp, (x, y, yaw, *_) in self._rows()
+            )
+
+    @property
+    def _table(self) -> Matrix:
+        return np.frombuffer(self._values, dtype=float).reshape(-1, _WIDTH)
+
+    def _rows(self) -> Iterator[tuple[str, array[float]]]:
+        for index, stamp in enumerate(self._stamps):
+            yield seconds_text(stamp), self._values[index * _WIDTH : (index + 1) * _WIDTH]
+
+
+def seconds_text(stamp: int) -> str:
+    """Exact, where a float would lose the nanoseconds."""
+    seconds, nanoseconds = divmod(abs(stamp), SECOND)
+    return f"{'-' * (stamp < 0)}{seconds}.{nanoseconds:09d}"

@@ -1,0 +1,65 @@
+"""A sensor that sees the landmarks in its field of view, imperfectly."""
+
+from __future__ import annotations
+
+from math import cos, exp, hypot, sqrt
+
+import numpy as np
+
+from ..estimation.landmark_map import LandmarkMap
+from ..estimation.settings import SensorSettings
+from ..filters.gaussian import Vector
+from ..models.mount import Mount
+from ..models.se2 import Pose, wrap
+from ..models.sighting import Sighting
+from ..models.view import noise_at
+from .robot import Robot
+from .scenario import Sensor
+
+_BLIND_WITHIN = 0.3
+
+
+class Detector:
+    def __init__(
+        self,
+        sensor: Sensor,
+        errors: SensorSettings,
+        repeat_distance: float,
+        random: np.random.Generator,
+    ) -> None:
+        self.sensor, self.errors, self._random = sensor, errors, random
+        self.level_in_base = Mount(sensor.in_base).level_in_base
+        self._repeat_distance = repeat_distance
+        self._repeating: dict[int, tuple[float, Vector]] = {}  # The travel when drawn, the error.
+
+    def look(self, robot: Robot, landmarks: LandmarkMap) -> list[tuple[Sighting, int]]:
+        """Sightings, each with its landmark's index."""
+        errors, (x, y, yaw) = self.errors, self.level_in_base
+        in_map = robot.in_map.compose(Pose(x + errors.mount_x, y + errors.mount_y, yaw))
+        offsets = landmarks.positions[:, :2] - in_map[:2]
+        seen = []
+        for index in np.flatnonzero(np.hypot(*offsets.T) < self.sensor.max_range).tolist():
+            distance = hypot(*offsets[index])
+            bearing = in_map.bearing_to(*landmarks.positions[index, :2])
+            if distance < _BLIND_WITHIN or abs(bearing) > self.sensor.field_of_view / 2:
+                continue
+            range_error, bearing_error = (
+                self._unit_error(index, robot.travel) * noise_at(errors, distance)
+            ).tolist()
+            distance *= 1 - errors.depth_share * (1 - cos(bearing))
+            sighting = Sighting(
+                landmarks.ids[index],
+                errors.range_scale * distance + errors.range_offset + range_error,
+                wrap(bearing + errors.bearing_offset + bearing_error),
+            )
+            seen.append((sighting, index))
+        return seen
+
+    def _unit_error(self, landmark: int, travel: float) -> Vector:
+        fresh, white = self._random.normal(size=(2, 2))
+        then, before = self._repeating.get(landmark, (-np.inf, fresh))
+        kept = exp((then - travel) / self._repeat_distance)
+        repeating = kept * before + sqrt(1 - kept**2) * fresh
+        self._repeating[landmark] = travel, repeating
+        share = self.errors.repeat_share
+        return sqrt(share) * repeating + sqrt(1 - share) * white

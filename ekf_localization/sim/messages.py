@@ -1,0 +1,94 @@
+"""A simulation as the ROS messages that a real robot would publish."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from math import cos, sin
+from typing import NamedTuple
+
+from ..estimation.records import SECOND
+from ..io import outgoing
+from ..io.outgoing import ODOMETRY, TRANSFORMS, Fields, Outgoing
+from ..models.mount import Mount
+from ..models.se3 import Transform3
+from ..models.sighting import Sighting
+from .scenario import Scenario, Sensor
+from .simulation import Moved, Seen, simulate
+
+TRUTH_TOPIC = "ground_truth"
+
+
+class Spotted(NamedTuple):
+    sighting: Sighting
+    in_sensor: Transform3
+
+
+Encoder = Callable[[Fields, Sequence[Spotted]], Fields]
+
+
+def _marker_array(header: Fields, spotted: Sequence[Spotted]) -> Fields:
+    look = {"type": 2, "scale": outgoing.xyz((0.1, 0.1, 0.1)), "color": {"r": 1.0, "a": 1.0}}
+    look["lifetime"] = {"nanosec": SECOND // 4}
+    return {
+        "markers": [
+            {"header": header, "id": int(sighting.id or 0), "pose": outgoing.pose(at), **look}
+            for sighting, at in spotted
+        ]
+    }
+
+
+def _landmark_array(header: Fields, spotted: Sequence[Spotted]) -> Fields:
+    return {
+        "header": header,
+        "landmarks": [
+            {"id": int(name or 0), "range": distance, "bearing": bearing}
+            for (name, distance, bearing), _ in spotted
+        ],
+    }
+
+
+ENCODERS: dict[str, Encoder] = {
+    "visualization_msgs/msg/MarkerArray": _marker_array,
+    "landmark_msgs/msg/LandmarkArray": _landmark_array,
+}
+
+
+def messages(
+    scenario: Scenario, start: int = 1000 * SECOND, prefix: str = ""
+) -> Iterator[Outgoing]:
+    """Topics are relative, apart from TF's. `prefix` goes before every frame but the map."""
+    odom, base = f"{prefix}odom", f"{prefix}base_link"
+    mounts = [
+        outgoing.stamped_transform(start, base, prefix + sensor.frame, sensor.in_base)
+        for sensor in scenario.sensors
+    ]
+    yield Outgoing(start, "/tf_static", TRANSFORMS, {"transforms": mounts})
+    for sample in simulate(scenario, start):
+        if isinstance(sample, Moved):
+            stamp, robot_in_odom = sample.odometry
+            link = outgoing.stamped_transform(
+                stamp, odom, base, Transform3.from_pose(robot_in_odom)
+            )
+            yield Outgoing(stamp, "/tf", TRANSFORMS, {"transforms": [link]})
+            odometry = outgoing.odometry(stamp, odom, base, robot_in_odom, sample.velocity)
+            yield Outgoing(stamp, "odom", ODOMETRY, odometry)
+            truth = outgoing.odometry(stamp, "map", base, sample.robot_in_map)
+            yield Outgoing(stamp, TRUTH_TOPIC, ODOMETRY, truth)
+        else:
+            sensor = scenario.sensors[sample.detection.sensor]
+            header = outgoing.header(sample.detection.stamp, prefix + sensor.frame)
+            fields = ENCODERS[sensor.type_name](header, list(_spotted(scenario, sensor, sample)))
+            yield Outgoing(sample.arrival, sensor.topic, sensor.type_name, fields)
+
+
+def bag_messages(scenario: Scenario) -> Iterator[Outgoing]:
+    return (each._replace(topic="/" + each.topic.lstrip("/")) for each in messages(scenario))
+
+
+def _spotted(scenario: Scenario, sensor: Sensor, seen: Seen) -> Iterator[Spotted]:
+    level_in_base, base_in_sensor = Mount(sensor.in_base).level_in_base, sensor.in_base.inverse()
+    for sighting, landmark in zip(seen.detection.sightings, seen.landmarks, strict=True):
+        distance, bearing = sighting.range or 0.0, sighting.bearing or 0.0
+        x, y = level_in_base.apply(distance * cos(bearing), distance * sin(bearing))
+        height = scenario.landmarks.positions.item(landmark, 2)
+        yield Spotted(sighting, base_in_sensor.compose(Transform3((x, y, height))))

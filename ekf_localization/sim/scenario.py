@@ -1,0 +1,93 @@
+"""What to simulate. The default is the demo: a figure of eight in a room of twelve tags."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import atan2, cos, pi, sin
+
+from ..estimation.landmark_map import LandmarkMap
+from ..models.se2 import Pose
+from ..models.se3 import Transform3
+
+ROOM = LandmarkMap(
+    range(1, 13),
+    [
+        (4.5, -1.2, 0.6),
+        (4.5, 1.0, 0.9),
+        (3.1, 3.0, 0.5),
+        (0.8, 3.0, 1.1),
+        (-1.3, 3.0, 0.7),
+        (-3.6, 3.0, 0.4),
+        (-4.5, 1.4, 1.0),
+        (-4.5, -0.7, 0.6),
+        (-2.9, -3.0, 0.8),
+        (-0.4, -3.0, 0.5),
+        (1.5, -3.0, 1.2),
+        (3.7, -3.0, 0.7),
+    ],
+)
+
+FIGURE_OF_EIGHT = tuple((2.8 * sin(k * pi / 16), 1.4 * sin(k * pi / 8)) for k in range(32))
+
+#: Errors as on a small robot that nobody has calibrated, by the estimator's parameter names.
+EVERYDAY_ERRORS: Mapping[str, object] = {
+    "odometry.forward_noise": 0.02,
+    "odometry.lateral_noise": 0.01,
+    "odometry.heading_noise": 0.03,
+    "odometry.turn_noise": 0.04,
+    "odometry.pivot_noise": 0.01,
+    "odometry.distance_scale": 0.97,
+    "odometry.turn_scale": 0.94,
+    "odometry.curvature": 0.025,
+    "range_noise": 0.01,
+    "range_noise_per_metre": 0.01,
+    "bearing_noise": 0.008,
+    "repeat_share": 0.3,
+    "range_scale": 1.02,
+}
+
+
+def optical_mount(x: float, y: float, z: float, pitch: float = 0.0, yaw: float = 0.0) -> Transform3:
+    """A camera's optical frame in the base frame. A positive pitch looks down."""
+    optical_in_camera = Transform3.from_euler((0.0, 0.0, 0.0), -pi / 2, 0.0, -pi / 2)
+    return Transform3.from_euler((x, y, z), 0.0, pitch, yaw).compose(optical_in_camera)
+
+
+@dataclass(frozen=True)
+class Sensor:
+    topic: str = "landmarks"
+    type_name: str = "visualization_msgs/msg/MarkerArray"
+    frame: str = "camera_optical"
+    in_base: Transform3 = field(default=optical_mount(0.12, 0.03, 0.3, pitch=-0.1))
+    rate: float = 10.0
+    #: Seconds from taking a detection to publishing it.
+    latency: float = 0.15
+    field_of_view: float = 1.6
+    max_range: float = 6.0
+
+
+@dataclass(frozen=True)
+class Scenario:
+    seed: int = 0
+    duration: float = 25.0
+    landmarks: LandmarkMap = ROOM
+    #: Waypoints, driven round and round from the first.
+    route: tuple[tuple[float, float], ...] = FIGURE_OF_EIGHT
+    speed: float = 0.75
+    parked_for: float = 1.0
+    odometry_rate: float = 50.0
+    sensors: tuple[Sensor, ...] = (Sensor(),)
+    #: The robot's true noise and biases. A localizer given the same parameters is matched to it.
+    errors: Mapping[str, object] = field(default_factory=lambda: EVERYDAY_ERRORS)
+
+    @property
+    def start(self) -> Pose:
+        (x, y), (next_x, next_y) = self.route[:2]
+        return Pose(x, y, atan2(next_y - y, next_x - x))
+
+
+def circle(radius: float) -> tuple[tuple[float, float], ...]:
+    """A route that starts at the origin, heading along x, and turns left."""
+    angles = [k * pi / 16 for k in range(32)]
+    return tuple((radius * sin(angle), radius * (1 - cos(angle))) for angle in angles)

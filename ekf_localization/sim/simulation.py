@@ -1,0 +1,74 @@
+"""Running a scenario. The same seed gives the same samples."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterator
+from itertools import count, repeat
+from typing import NamedTuple
+
+import numpy as np
+
+from ..estimation.records import SECOND, Detection, Odometry
+from ..estimation.settings import Settings
+from ..models.se2 import Pose, Twist
+from .detector import Detector
+from .robot import Robot
+from .scenario import Scenario
+
+_WHEELS = -1
+
+
+class Moved(NamedTuple):
+    arrival: int
+    odometry: Odometry
+    velocity: Twist
+    robot_in_map: Pose  # The truth.
+
+
+class Seen(NamedTuple):
+    arrival: int
+    detection: Detection
+    landmarks: list[int]  # The truth: each sighting's index in the map.
+
+
+def true_settings(scenario: Scenario) -> Settings:
+    topics = [sensor.topic for sensor in scenario.sensors]
+    return Settings({**scenario.errors, "landmark_topics": topics})
+
+
+def simulate(scenario: Scenario, start: int = 1000 * SECOND) -> Iterator[Moved | Seen]:
+    """Samples in the order they would arrive, with stamps from `start`."""
+    errors = true_settings(scenario)
+    # A stream each, so that changing one sensor leaves the path and the others as they were.
+    streams = map(np.random.default_rng, zip(repeat(scenario.seed), count()))
+    robot = Robot(scenario, errors.odometry, next(streams))
+    detectors = [
+        Detector(sensor, sensor_errors, errors.repeat_distance, next(streams))
+        for sensor, sensor_errors in zip(scenario.sensors, errors.sensors, strict=True)
+    ]
+    rates = {_WHEELS: scenario.odometry_rate} | dict(enumerate(s.rate for s in scenario.sensors))
+    in_flight: list[tuple[int, int, Seen]] = []
+    now = start
+    for elapsed, source in heapq.merge(*(_ticks(*each) for each in rates.items())):
+        if elapsed > scenario.duration * SECOND:
+            return
+        robot.drive((start + elapsed - now) / SECOND)
+        now = start + elapsed
+        while in_flight and in_flight[0][0] <= now:
+            yield heapq.heappop(in_flight)[-1]
+        if source == _WHEELS:
+            yield Moved(now, Odometry(now, robot.in_odom), robot.velocity, robot.in_map)
+            if elapsed >= scenario.parked_for * SECOND:
+                robot.steer()
+            continue
+        detector = detectors[source]
+        seen = detector.look(robot, scenario.landmarks)
+        stamp = now + round(detector.errors.delay * SECOND)
+        detection = Detection(stamp, [each for each, _ in seen], detector.level_in_base, source)
+        arrival = now + round(detector.sensor.latency * SECOND)
+        heapq.heappush(in_flight, (arrival, source, Seen(arrival, detection, [i for _, i in seen])))
+
+
+def _ticks(source: int, rate: float) -> Iterator[tuple[int, int]]:
+    return ((round(tick * SECOND / rate), source) for tick in count())
