@@ -17,6 +17,6 @@ __all__ = [
     "Space",
     "Transform",
     "VectorSpace",
-    "chi_square_gate",
     "check_jacobians",
+    "chi_square_gate",
 ]

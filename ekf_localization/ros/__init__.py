@@ -1,0 +1,1 @@
+"""Thin nodes around the estimators. Only this package imports rclpy."""

@@ -1,0 +1,48 @@
+"""Filling rclpy messages."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from math import cos, sin
+from typing import Any
+
+from builtin_interfaces.msg import Time
+
+from ..estimation.records import SECOND
+from ..io.outgoing import Fields
+from ..models.se2 import Pose
+
+
+def message_class(type_name: str) -> Any:
+    """The class of `package/msg/Name`. Raises ImportError if it is not installed."""
+    module, _, name = type_name.rpartition("/")
+    try:
+        return getattr(import_module(module.replace("/", ".")), name)
+    except AttributeError as error:
+        raise ImportError(str(error)) from None
+
+
+def build(type_name: str, fields: Fields) -> Any:
+    return _fill(message_class(type_name)(), fields)
+
+
+def set_stamp(time: Time, stamp: int) -> None:
+    seconds, time.nanosec = divmod(stamp, SECOND)
+    time.sec = min(seconds, 2**31 - 1)
+
+
+def set_pose(position: Any, orientation: Any, pose: Pose) -> None:
+    position.x, position.y = float(pose.x), float(pose.y)
+    orientation.z, orientation.w = sin(pose.yaw / 2), cos(pose.yaw / 2)
+
+
+def _fill(message: Any, fields: Fields) -> Any:
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            _fill(getattr(message, name), value)
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            item_type = message.get_fields_and_field_types()[name].removeprefix("sequence<")[:-1]
+            setattr(message, name, [build(item_type.replace("/", "/msg/"), item) for item in value])
+        else:
+            setattr(message, name, value)
+    return message

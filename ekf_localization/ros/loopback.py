@@ -1,0 +1,24 @@
+"""Starting nodes where they can never reach a real robot: for demos, tests and benchmarks."""
+
+from __future__ import annotations
+
+import os
+import sys
+
+
+def isolate() -> None:
+    """Keep this process and its children on loopback, in a ROS domain of their own."""
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
+        os.environ.pop(name, None)
+    # Domains above 101 would use ports that Linux hands out to other programs.
+    domains = [n for n in range(30, 102) if str(n) != os.environ.get("ROS_DOMAIN_ID")]
+    os.environ["ROS_DOMAIN_ID"] = str(domains[os.getpid() % len(domains)])
+
+
+def node_command(entry_point: str, *ros_arguments: object) -> list[str]:
+    """Runs a function of `ros.main` with this interpreter, whether or not it is installed."""
+    code = f"import sys; from {__package__}.main import {entry_point} as main; sys.exit(main())"
+    return [sys.executable, "-c", code, "--ros-args", *map(str, ros_arguments)]

@@ -1,0 +1,61 @@
+"""The nodes' entry points."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+from importlib import import_module
+
+from ..errors import UserError
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_WAKE_EVERY = 0.2  # Seconds. Python runs a signal's handler only once rclpy's wait returns.
+
+
+def localization() -> int:
+    return _run("localization_node", "LocalizationNode")
+
+
+def simulator() -> int:
+    return _run("simulator_node", "SimulatorNode")
+
+
+def _run(module: str, class_name: str) -> int:
+    # A signal only asks the loop to end, so no number of them can cut a step or a save short.
+    signals: list[int] = []
+    for number in _SIGNALS:
+        signal.signal(number, lambda number, _: signals.append(number))
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # BLAS threads would spin on a robot's cores.
+    try:
+        import rclpy
+        from rclpy.executors import SingleThreadedExecutor
+        from rclpy.signals import SignalHandlerOptions
+    except ModuleNotFoundError:
+        print("error: the nodes need ROS 2; source its setup.bash first", file=sys.stderr)
+        return 2
+
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        print(
+            f"error: ROS rejected the arguments; check them and each parameter file: {error}\n"
+            "A map that ROS cannot parse may still load through the map_file parameter.",
+            file=sys.stderr,
+        )
+        return 2
+    try:
+        node = getattr(import_module(f".{module}", __package__), class_name)()
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        while not signals and not node.is_finished:
+            executor.spin_once(timeout_sec=_WAKE_EVERY)
+        node.destroy_node()
+    except UserError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    finally:
+        for number in _SIGNALS:
+            signal.signal(number, signal.SIG_IGN)  # Python drops its handlers as it exits.
+        rclpy.try_shutdown()
+    return 0

@@ -1,0 +1,62 @@
+"""~/markers: the map, the pose's ellipse, and rays to what was just seen."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import cos, sin
+
+from rclpy.node import Node
+from visualization_msgs.msg import Marker, MarkerArray
+
+from ..estimation.estimator import Estimator
+from ..estimation.records import Outcome
+from ..models.se2 import ORIGIN
+from . import shapes
+from .map_markers import MapMarkers
+
+_BEARING_ONLY_RAY = 2.0  # Metres.
+_RESEND_EVERY = 50  # Calls. One viewer may replace another with no change in their count.
+
+
+class Markers:
+    def __init__(self, node: Node, estimator: Estimator, frame: str) -> None:
+        self._estimator, self._frame = estimator, frame
+        self._publisher = node.create_publisher(MarkerArray, "~/markers", 10)
+        self._map = MapMarkers()
+        self._viewers = self._calls = 0
+
+    def publish(self, outcomes: Sequence[Outcome]) -> None:
+        viewers, self._viewers = self._viewers, self._publisher.get_subscription_count()
+        if not self._viewers:
+            return
+        self._calls += 1
+        if self._viewers > viewers or self._calls % _RESEND_EVERY == 0:
+            self._map.resend()
+        estimate = self._estimator.estimate()
+        robot_in_map = estimate.robot_in_map if estimate else ORIGIN
+        markers = self._map.changes(self._estimator.landmark_map(), robot_in_map)
+        if estimate is None:
+            markers.append(shapes.deletion("covariance", 0))
+        else:
+            markers.append(shapes.ellipse("covariance", 0, robot_in_map, estimate.covariance))
+        markers += _rays(outcomes)
+        for marker in markers:
+            marker.header.frame_id = self._frame
+        self._publisher.publish(MarkerArray(markers=markers))
+
+
+def _rays(outcomes: Sequence[Outcome]) -> list[Marker]:
+    """Each sensor's newest detection: green where it was used, orange where it was not."""
+    newest = {outcome.sensor: outcome.stamp for outcome in outcomes}
+    used: list[Sequence[float]] = []
+    unused: list[Sequence[float]] = []
+    for outcome in outcomes:
+        _, distance, bearing = outcome.sighting
+        if outcome.stamp == newest[outcome.sensor] and bearing is not None:
+            length = distance or _BEARING_ONLY_RAY
+            end = outcome.sensor_in_map.apply(length * cos(bearing), length * sin(bearing))
+            (used if outcome.verdict == "fused" else unused).extend((outcome.sensor_in_map, end))
+    return [
+        shapes.lines("sightings", 0, used, shapes.GREEN),
+        shapes.lines("sightings", 1, unused, shapes.ORANGE),
+    ]

@@ -1,0 +1,67 @@
+"""The few kinds of RViz marker that the nodes draw. A zero stamp makes RViz use the newest TF."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from geometry_msgs.msg import Point
+from visualization_msgs.msg import Marker
+
+from ..filters.gaussian import Matrix
+from ..models.ellipse import Ellipse
+from ..models.se2 import Pose
+from .conversions import set_pose
+
+Colour = tuple[float, float, float, float]
+
+GREEN: Colour = (0.0, 0.62, 0.45, 1.0)
+ORANGE: Colour = (0.84, 0.37, 0.0, 1.0)
+WHITE: Colour = (1.0, 1.0, 1.0, 1.0)
+CLEAR_BLUE: Colour = (0.2, 0.6, 0.9, 0.5)
+
+
+def sphere(namespace: str, number: int, centre: Sequence[float], colour: Colour) -> Marker:
+    return _marker(namespace, number, Marker.SPHERE, centre, (0.15, 0.15, 0.15), colour)
+
+
+def label(namespace: str, number: int, centre: Sequence[float], text: str) -> Marker:
+    above = (centre[0], centre[1], centre[2] + 0.25)
+    marker = _marker(namespace, number, Marker.TEXT_VIEW_FACING, above, (0.0, 0.0, 0.2), WHITE)
+    marker.text = text
+    return marker
+
+
+def ellipse(namespace: str, number: int, centre: Sequence[float], covariance: Matrix) -> Marker:
+    length, width, angle = Ellipse.holding_95_percent(covariance)
+    x, y = centre[:2]
+    size = (max(length, 1e-3), max(width, 1e-3), 0.01)  # RViz complains of a zero scale.
+    marker = _marker(namespace, number, Marker.CYLINDER, (x, y, 0.0), size, CLEAR_BLUE)
+    set_pose(marker.pose.position, marker.pose.orientation, Pose(x, y, angle))
+    return marker
+
+
+def lines(namespace: str, number: int, ends: Iterable[Sequence[float]], colour: Colour) -> Marker:
+    """A segment for each two points."""
+    marker = _marker(namespace, number, Marker.LINE_LIST, (0.0, 0.0, 0.0), (0.02, 0.0, 0.0), colour)
+    marker.points = [Point(x=float(x), y=float(y)) for x, y, *_ in ends]
+    return marker if marker.points else deletion(namespace, number)
+
+
+def deletion(namespace: str, number: int) -> Marker:
+    return Marker(ns=namespace, id=number, action=Marker.DELETE)
+
+
+def _marker(
+    namespace: str,
+    number: int,
+    kind: int,
+    centre: Sequence[float],
+    size: Sequence[float],
+    colour: Colour,
+) -> Marker:
+    marker = Marker(ns=namespace, id=number, type=kind)
+    position, scale, paint = marker.pose.position, marker.scale, marker.color
+    position.x, position.y, position.z = centre
+    scale.x, scale.y, scale.z = size
+    paint.r, paint.g, paint.b, paint.a = colour
+    return marker

@@ -1,0 +1,67 @@
+"""`simulator_node`: the simulation, published in real time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from math import inf
+
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.node import Node
+
+from ..estimation.parameters import Group, parameter
+from ..io.outgoing import Outgoing
+from ..sim.messages import messages
+from ..sim.scenario import Scenario
+from .conversions import build, message_class
+from .qos import LATCHED
+
+
+class SimulatorSettings(Group):
+    """The simulator"""
+
+    seed: int = parameter(0, "The same seed gives the same run.", within=(0, 2**31))
+    duration: float = parameter(0.0, "When to exit. 0 means never.", "s", within=(0.0, 1e9))
+    frame_prefix: str = parameter("", "Goes before every frame but the map, such as r1/.")
+
+
+class SimulatorNode(Node):
+    """Starts once something subscribes to `odom`, so that no listener misses the start pose."""
+
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        given = {}
+        for name, declared in SimulatorSettings.declarations():
+            descriptor = ParameterDescriptor(
+                description=declared.meaning, dynamic_typing=True, read_only=True
+            )
+            given[name] = self.declare_parameter(name, declared.default, descriptor).value
+        self._settings = SimulatorSettings(given)
+        self._scenario = Scenario(self._settings.seed, self._settings.duration or inf)
+
+        # A second's dry run names the topics, which must exist before anyone can subscribe.
+        types = {each.topic: each.type_name for each in messages(Scenario(duration=1.0))}
+        self._outlets = {
+            topic: self.create_publisher(
+                message_class(type_name), topic, LATCHED if topic == "/tf_static" else 100
+            )
+            for topic, type_name in types.items()
+        }
+        self._stream: Iterator[Outgoing] | None = None
+        self._next: Outgoing | None = None
+        self.is_finished = False
+        self.create_timer(1 / self._scenario.odometry_rate, self._publish_what_is_due)
+
+    def _publish_what_is_due(self) -> None:
+        now = self.get_clock().now().nanoseconds
+        if self._stream is None:
+            if not self._outlets["odom"].get_subscription_count():
+                return
+            self._stream = messages(self._scenario, now, self._settings.frame_prefix)
+            self._next = next(self._stream)
+        while self._next is not None and self._next.arrival <= now:
+            _, topic, type_name, fields = self._next
+            self._outlets[topic].publish(
+                build(type_name, fields) if isinstance(fields, dict) else fields
+            )
+            self._next = next(self._stream, None)
+        self.is_finished = self._next is None

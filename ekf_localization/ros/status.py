@@ -1,0 +1,64 @@
+"""Events and health, to the log and to /diagnostics."""
+
+from __future__ import annotations
+
+from time import monotonic
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from ..estimation.estimator import Estimator
+
+_REPEAT_AFTER = 10.0  # Seconds between two log lines of one kind.
+_START_UP = 2.0  # Seconds in which silent inputs are normal.
+
+
+class Status:
+    def __init__(self, node: Node, estimator: Estimator) -> None:
+        self._node, self._estimator = node, estimator
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._started = monotonic()
+        self._logged_at: dict[str, float] = {}
+        self._recent: dict[str, tuple[float, str]] = {}
+        self._state = ""
+
+    def report(self) -> None:
+        now, logger = monotonic(), self._node.get_logger()
+        health = self._estimator.health()
+        if health.state != self._state:
+            self._state = health.state
+            logger.info(f"state: {health.state}")
+        for kind, message, is_warning in self._estimator.events.take():
+            if is_warning:
+                self._recent[kind] = now, message
+                self._warn(kind, message, now)
+            else:
+                logger.info(message)
+        if now - self._started > _START_UP:
+            for kind, message in health.warnings.items():
+                self._warn(kind, message, now)
+
+        warnings = [*health.warnings.values()]
+        warnings += [message for at, message in self._recent.values() if now - at < _REPEAT_AFTER]
+        values = {"state": health.state, **health.figures, **self._estimator.events.counts}
+        is_well = health.state == "tracking" and not warnings
+        name = self._node.get_fully_qualified_name()
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.OK if is_well else DiagnosticStatus.WARN,
+            name=f"{name.lstrip('/')}: localization",
+            hardware_id=name,
+            message=". ".join([health.state, *warnings]),
+            values=[KeyValue(key=key, value=_text(value)) for key, value in values.items()],
+        )
+        array = DiagnosticArray(status=[status])
+        array.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(array)
+
+    def _warn(self, kind: str, message: str, now: float) -> None:
+        if now - self._logged_at.get(kind, -_REPEAT_AFTER) >= _REPEAT_AFTER:
+            self._logged_at[kind] = now
+            self._node.get_logger().warning(message)
+
+
+def _text(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,143 @@
+"""Localize a simulated robot over real DDS, on loopback, and leave a report."""
+
+from __future__ import annotations
+
+import argparse
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from math import dist, sqrt
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from ekf_localization.io.bag_writer import write_bag
+from ekf_localization.io.fields import from_pose, stamp_of
+from ekf_localization.io.outgoing import ODOMETRY, Outgoing
+from ekf_localization.models.se2 import Pose
+from ekf_localization.offline import cli
+from ekf_localization.ros.loopback import isolate, node_command
+from ekf_localization.sim.messages import bag_messages
+from ekf_localization.sim.scenario import Scenario
+
+ROOT = Path(__file__).resolve().parents[1]
+MAP = ROOT / "config" / "example_map.yaml"
+_START_UP = 60.0  # Seconds that a node may take to appear.
+
+
+class Recorder:
+    """Keeps every message for the bag, and the poses by stamp for scoring."""
+
+    def __init__(self, scenario: Scenario, estimates: str) -> None:
+        import rclpy
+
+        from ekf_localization.ros.conversions import message_class
+        from ekf_localization.ros.qos import LATCHED
+
+        rclpy.init()
+        self.node = rclpy.create_node("demo_recorder")
+        self._start = scenario.start
+        self.messages: list[Outgoing] = []
+        self._paths: dict[str, dict[int, Pose]] = {"/ground_truth": {}, "/odom": {}, estimates: {}}
+        types = {each.topic: each.type_name for each in bag_messages(Scenario(duration=1.0))}
+        for topic, type_name in (types | {estimates: ODOMETRY}).items():
+            self.node.create_subscription(
+                message_class(type_name),
+                topic,
+                self._keeper(topic, type_name),
+                LATCHED if topic == "/tf_static" else 100,
+            )
+
+    def spin(self, seconds: float) -> None:
+        import rclpy
+
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:
+            rclpy.spin_once(self.node, timeout_sec=0.1)
+
+    def errors(self) -> list[tuple[float, float]]:
+        """The node's position error and odometry's, at each stamp."""
+        truth, odometry, estimates = self._paths.values()
+        return [
+            (
+                dist(true[:2], estimates[at][:2]),
+                dist(true[:2], self._start.compose(odometry[at])[:2]),
+            )
+            for at, true in truth.items()
+            if at in estimates and at in odometry
+        ]
+
+    def _keeper(self, topic: str, type_name: str) -> Any:
+        from rclpy.serialization import serialize_message
+
+        def keep(message: Any) -> None:
+            data = serialize_message(message)
+            self.messages.append(Outgoing(time.time_ns(), topic, type_name, data))
+            if topic in self._paths:
+                self._paths[topic][stamp_of(message.header)] = from_pose(message.pose.pose).planar()
+
+        return keep
+
+
+@contextmanager
+def running(entry_point: str, parameters: dict[str, object]) -> Iterator[subprocess.Popen[bytes]]:
+    flags = [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
+    with subprocess.Popen(node_command(entry_point, *flags)) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def run_live(scenario: Scenario, bag: Path) -> None:
+    isolate()
+    estimates = "/ekf_localization/odometry"
+    recorder = Recorder(scenario, estimates)
+    start = {f"initial_pose.{name}": value for name, value in scenario.start._asdict().items()}
+    with running("localization", {"map_file": MAP, "set_initial_pose": True, **start}) as node:
+        deadline = time.monotonic() + _START_UP
+        while not recorder.node.count_publishers(estimates):
+            if node.poll() is not None or time.monotonic() > deadline:
+                raise SystemExit("error: the node did not start")
+            recorder.spin(0.1)
+        with running("simulator", {"seed": scenario.seed, "duration": scenario.duration}) as robot:
+            while robot.poll() is None:
+                recorder.spin(2.0)
+                for filtered, alone in recorder.errors()[-1:]:
+                    print(f"error now: filter {filtered:.3f} m, odometry alone {alone:.3f} m")
+    if not (errors := recorder.errors()):
+        raise SystemExit("error: the node published no pose")
+    filtered, alone = (sqrt(fmean(e**2 for e in column)) for column in zip(*errors, strict=True))
+    print(f"\nLive over DDS, position RMSE: {filtered:.3f} m (odometry alone: {alone:.3f} m)")
+    write_bag(bag, recorder.messages)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="scripts/demo", description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--duration", type=float, default=25.0, help="in seconds")
+    parser.add_argument("--out", type=Path, default=ROOT / "out" / "demo")
+    arguments = parser.parse_args()
+    if arguments.seed < 0 or not 1 <= arguments.duration <= 3600:
+        parser.error("give a --seed of 0 or more, and a --duration from 1 to 3600")
+    scenario, bag = Scenario(arguments.seed, arguments.duration), arguments.out / "demo_bag"
+    shutil.rmtree(bag, ignore_errors=True)
+    if find_spec("rclpy") and find_spec("tf2_msgs"):
+        run_live(scenario, bag)
+    else:
+        print("There is no ROS 2 here, so the same run goes through replay instead of DDS.")
+        write_bag(bag, bag_messages(scenario))
+    print("\nThe run's bag, through `ekf-localization replay`:", flush=True)
+    options = ["--map", MAP, "--initial-pose", *scenario.start, "--truth", "/ground_truth"]
+    return cli.main([str(word) for word in ("replay", bag, *options, "--out", arguments.out)])
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main())
+    except KeyboardInterrupt:
+        sys.exit(130)
