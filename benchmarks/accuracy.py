@@ -1,0 +1,53 @@
+"""Localization with the shipped defaults, on every public recording."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from .convert import converted, parser_with_folders
+from .recordings import MRCLAM, READERS, TURTLEBOT_STARTS
+from .runs import print_table, replay, score
+
+
+def _converted_rows(data: Path, out: Path) -> Iterator[Sequence[object]]:
+    scores = []
+    for name in (*MRCLAM, "woods"):
+        recording = READERS[name](data)
+        bag = converted(name, recording, out)
+        start = ("--initial-pose", *recording.start)
+        run = replay(bag, out / name, "--map", bag / "map.yaml", *start)
+        scores.append(result := score(run.poses, recording))
+        speed = np.ptp(run.poses[:, 0]) / run.seconds
+        yield name, result.rmse, f"{result.inside:.0%}", result.radius, f"{speed:.0f}"
+        if len(scores) == len(MRCLAM):
+            rmse, inside, radius = np.mean(scores, axis=0).tolist()
+            yield "**MRCLAM mean**", f"**{rmse:.3f}**", f"{inside:.0%}", radius, ""
+
+
+def _turtlebot_rows(data: Path, out: Path) -> Iterator[Sequence[object]]:
+    for name, start in TURTLEBOT_STARTS.items():
+        bag = data / "bags" / name
+        truth = ("--truth", "/ground_truth") if "gazebo" in name else ()
+        options = ("--map", bag / "landmarks.yaml", "--initial-pose", *start, *truth)
+        summary = replay(bag, out / name, *options).summary
+        rmse = summary["errors"]["position_rmse"] if truth else "no truth"
+        yield name, summary["counts"]["fused"], summary["counts"]["gated"], rmse
+
+
+def main() -> None:
+    arguments = parser_with_folders(__doc__).parse_args()
+    print_table(
+        ("Recording", "RMSE (m)", "Truth in 95% ellipse", "Its radius (m)", "× real time"),
+        _converted_rows(arguments.data, arguments.out),
+    )
+    print_table(
+        ("TurtleBot3 bag", "Fused", "Gated", "RMSE (m)"),
+        _turtlebot_rows(arguments.data, arguments.out),
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,69 @@
+"""Running the public command line, and printing what came of it."""
+
+from __future__ import annotations
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ekf_localization.filters import chi_square_gate
+from ekf_localization.filters.gaussian import Matrix
+
+from .recordings import Recording
+
+
+class Run(NamedTuple):
+    out: Path
+    summary: dict[str, Any]
+    poses: Matrix  # The rows of poses.csv.
+    seconds: float
+
+
+class Score(NamedTuple):
+    rmse: float
+    inside: float  # The share of time that the 95% position ellipse holds the truth.
+    radius: float  # That ellipse's median radius, as a circle of the same area.
+
+
+def command(*arguments: object) -> float:
+    """Run `ekf-localization`, and return the seconds it took."""
+    started = time.perf_counter()
+    line = [sys.executable, "-m", "ekf_localization", *map(str, arguments)]
+    if (done := subprocess.run(line, capture_output=True, text=True)).returncode:
+        raise SystemExit(done.stderr)
+    return time.perf_counter() - started
+
+
+def replay(bag: Path, out: Path, *arguments: object) -> Run:
+    seconds = command("replay", bag, "--out", out, *arguments)
+    poses = np.loadtxt(out / "poses.csv", delimiter=",", skiprows=1, ndmin=2)
+    return Run(out, json.loads((out / "summary.json").read_text()), poses, seconds)
+
+
+def at_10_hz(poses: Matrix) -> Matrix:
+    """Even in time, so that a stretch of dense odometry does not weigh more."""
+    return poses[np.searchsorted(poses[:, 0], np.arange(poses[0, 0], poses[-1, 0], 0.1))]
+
+
+def score(poses: Matrix, recording: Recording) -> Score:
+    rows = at_10_hz(poses)
+    dx, dy = (rows[:, 1:3] - recording.truth_at(rows[:, 0])[:, :2]).T
+    xx, xy, yy = rows[:, 4:7].T
+    determinants, gate = xx * yy - xy**2, chi_square_gate(0.95, 2)
+    inside = (yy * dx**2 - 2 * xy * dx * dy + xx * dy**2) / determinants <= gate
+    radius = np.median(np.sqrt(gate * np.sqrt(determinants)))
+    return Score(float(np.sqrt(np.mean(dx**2 + dy**2))), float(inside.mean()), float(radius))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Markdown, a row as soon as it is ready."""
+    print("\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|", flush=True)
+    for row in rows:
+        cells = (f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in row)
+        print("| " + " | ".join(cells) + " |", flush=True)

@@ -1,0 +1,126 @@
+import csv
+import shutil
+import sqlite3
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ekf_localization.io import outgoing
+from ekf_localization.io.outgoing import Outgoing
+from ekf_localization.sim.scenario import ROOM, Sensor
+from support.bags import ROOM_OPTIONS, SHORT, command, replay, simulated_bag
+from support.driving import localizer, rmse, run
+from support.paths import EXAMPLE_MAP
+
+
+@pytest.fixture(scope="module")
+def direct():
+    return run(localizer(ROOM, SHORT.start), SHORT)
+
+
+def assert_same_path(poses, direct):
+    expected = [(estimate.stamp / 1e9, *estimate.robot_in_map) for estimate, _ in direct]
+    assert poses[:, :4] == pytest.approx(np.array(expected), abs=1e-5)
+
+
+def test_the_outputs_hold_what_the_estimator_gave(short_bag, tmp_path, direct):
+    poses, summary = replay(short_bag, tmp_path, *ROOM_OPTIONS, "--truth", "/ground_truth")
+    assert_same_path(poses, direct)
+    header = (tmp_path / "poses.csv").read_text().splitlines()[0]
+    assert header == "stamp,x,y,yaw,var_x,cov_xy,var_y,cov_xyaw,cov_yyaw,var_yaw"
+    last = direct[-1][0].covariance
+    assert poses[-1, 4:] == pytest.approx(last[[0, 0, 1, 0, 1, 2], [0, 1, 1, 2, 2, 2]])
+
+    tum = np.loadtxt(tmp_path / "trajectory.tum")
+    assert tum[:, :3] == pytest.approx(poses[:, :3])
+    assert 2 * np.arctan2(tum[:, 6], tum[:, 7]) == pytest.approx(poses[:, 3], abs=1e-5)
+
+    assert summary["errors"]["position_rmse"] == pytest.approx(rmse(direct), abs=1e-6)
+    with (tmp_path / "sightings.csv").open() as file:
+        verdicts = [row["verdict"] for row in csv.DictReader(file)]
+    assert verdicts.count("fused") == summary["counts"]["fused"] > 100
+
+    page = (tmp_path / "report.html").read_text()
+    assert page.count('src="data:image/png') == page.count("src=") == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "storage", "inside"),
+    [
+        ("a", "mcap", "a.mcap"),
+        ("a", "sqlite3", ""),
+        ("a", "sqlite3", "a.db3"),
+        ("a.bag", "mcap", ""),
+    ],
+)
+def test_every_kind_of_bag(tmp_path, direct, name, storage, inside):
+    bag = simulated_bag(tmp_path / name, storage=storage)
+    assert_same_path(replay(bag / inside, tmp_path, *ROOM_OPTIONS).poses, direct)
+
+
+def test_a_bag_that_embeds_no_definitions(tmp_path, direct):
+    scenario = replace(SHORT, sensors=(Sensor(type_name="landmark_msgs/msg/LandmarkArray"),))
+    bag = simulated_bag(tmp_path / "old", scenario, storage="sqlite3")
+    embedded = replay(bag, tmp_path, *ROOM_OPTIONS)
+    database = sqlite3.connect(bag / "old.db3", isolation_level=None)
+    database.execute("DELETE FROM message_definitions")
+    database.close()
+    bare = replay(bag, tmp_path, *ROOM_OPTIONS)
+    assert bare.summary["counts"]["fused"] > 100
+    assert np.array_equal(bare.poses, embedded.poses)
+
+
+def test_a_row_uses_only_what_had_arrived(short_bag, tmp_path):
+    whole = replay(short_bag, tmp_path, *ROOM_OPTIONS).poses
+    cut = simulated_bag(tmp_path / "cut", edit=lambda messages: list(messages)[:200])
+    start = replay(cut, tmp_path, *ROOM_OPTIONS).poses
+    assert np.array_equal(start, whole[: len(start)])
+
+
+def test_topics_are_found_by_type(tmp_path, direct):
+    names = {"/odom": "/r1/wheels", "/landmarks": "/r1/tags"}
+    bag = simulated_bag(
+        tmp_path / "bag",
+        edit=lambda all_: (m._replace(topic=names.get(m.topic, m.topic)) for m in all_),
+    )
+    assert_same_path(replay(bag, tmp_path, *ROOM_OPTIONS, "--truth", "ground_truth").poses, direct)
+
+
+def test_the_map_and_the_start_may_come_from_parameters(short_bag, tmp_path, direct):
+    start = ("-p", "set_initial_pose:=true", "-p", f"initial_pose.yaw:={SHORT.start.yaw}")
+    assert_same_path(replay(short_bag, tmp_path, "--params", EXAMPLE_MAP, *start).poses, direct)
+
+
+def test_the_start_may_come_from_the_bags_initialpose(tmp_path, direct):
+    fields = outgoing.odometry(0, "map", "", SHORT.start)
+    given = Outgoing(1, "/initialpose", "geometry_msgs/msg/PoseWithCovarianceStamped", fields)
+    bag = simulated_bag(tmp_path / "bag", edit=lambda messages: [given, *messages])
+    assert_same_path(replay(bag, tmp_path, "--map", EXAMPLE_MAP).poses, direct)
+
+
+def test_one_damaged_message_is_skipped_and_counted(tmp_path):
+    def damage(messages):
+        messages = list(messages)
+        at = [index for index, each in enumerate(messages) if each.topic == "/odom"][50]
+        messages[at] = messages[at]._replace(fields=b"\0\1\0\0broken")
+        return messages
+
+    summary = replay(simulated_bag(tmp_path / "bag", edit=damage), tmp_path, *ROOM_OPTIONS).summary
+    assert (summary["counts"]["unreadable_message"], summary["poses"]) == (1, 120)
+
+
+def test_names_stay_text_in_the_report(short_bag, tmp_path):
+    (tmp_path / "map.yaml").write_text(r"landmarks: {id: ['$\frac$<b>'], x: [0], y: [0]}")
+    bag = shutil.copytree(short_bag, tmp_path / "<script>")
+    replay(bag, tmp_path, *ROOM_OPTIONS, "--map", tmp_path / "map.yaml")
+    page = (tmp_path / "report.html").read_text()
+    assert "&lt;script&gt;" in page
+    assert "<script>" not in page
+
+
+def test_simulate_prints_a_command_that_replays_its_bag(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert command("simulate", "--duration", 3, "--out", "bag") == 0
+    assert command(*capsys.readouterr().out.splitlines()[-1].split()[1:]) == 0
+    assert "position RMSE: 0.0" in capsys.readouterr().out

@@ -1,0 +1,82 @@
+"""The launch files, built with colcon and started by the real `ros2 launch`."""
+
+import os
+import shutil
+import signal
+import subprocess
+from importlib.util import find_spec
+
+import pytest
+
+from ekf_localization.sim.messages import messages
+from ekf_localization.sim.scenario import Scenario
+from support.live import POSE, planar
+from support.paths import EXAMPLE_MAP, ROOT
+
+pytestmark = pytest.mark.skipif(
+    not (find_spec("launch_ros") and shutil.which("ros2") and shutil.which("colcon")),
+    reason="needs a full ROS install, for ros2 launch and colcon",
+)
+START = "initial_pose:={} {} {}".format(*Scenario().start)
+
+
+@pytest.fixture(scope="module")
+def workspace(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("workspace")
+    subprocess.run(["colcon", "build", "--paths", ROOT], cwd=folder, check=True)
+    return folder
+
+
+@pytest.fixture
+def launch(graph, workspace):
+    def start(*arguments):
+        script = f'source {workspace}/install/setup.bash && exec ros2 launch ekf_localization "$@"'
+        return graph.run(
+            ["bash", "-c", script, "-", *arguments], cwd=workspace, start_new_session=True
+        )
+
+    yield start
+    for process in graph.processes:
+        if process.handle.poll() is None:
+            os.killpg(process.handle.pid, signal.SIGINT)
+            process.wait()
+
+
+def test_demo(graph, launch):
+    poses = graph.listen("/r1/ekf_localization/pose", POSE)
+    process = launch("demo.launch.py", "namespace:=r1", "duration:=4")
+    graph.until(lambda: process.handle.poll() == 0)
+    assert planar(poses[-1]).x > 1.0
+    assert poses[-1].pose.covariance[0] < 0.1**2
+    assert "ERROR" not in process.log
+
+
+def test_localization(graph, launch, tmp_path):
+    (params := tmp_path / "robot.yaml").write_text(
+        "/**: {ros__parameters: {global_frame_id: site}}"
+    )
+    poses = graph.listen("/ekf_localization/pose", POSE)
+    options = (f"map:={EXAMPLE_MAP}", f"params_file:={params}", "landmark_topics:=/tags", START)
+    launch("localization.launch.py", "use_sim_time:=true", *options)
+    stream = [each for each in messages(Scenario(duration=2.0)) if each.topic != "ground_truth"]
+    graph.play([m._replace(topic=m.topic.replace("landmarks", "tags")) for m in stream], poses)
+    assert poses[-1].header.frame_id == "site"
+    assert poses[-1].pose.covariance[35] < 0.2**2
+
+
+@pytest.mark.parametrize("argument", ["initial_pose:=1 2", "params_file:=nowhere.yaml", "map:=7"])
+def test_a_bad_argument_ends_the_launch_with_its_cause(launch, argument):
+    process = launch("localization.launch.py", argument)
+    process.wait()
+    assert "write it as 'X Y YAW'" in process.log or "check the path" in process.log
+
+
+def test_replay_starts_the_node_and_the_player(graph, launch, short_bag):
+    poses = graph.listen("/ekf_localization/pose", POSE)
+    process = launch("replay.launch.py", f"bag:={short_bag}", f"map:={EXAMPLE_MAP}", START)
+    graph.until(lambda: process.handle.poll() is not None)
+    assert "[localization_node-1]: process started" in process.log
+    assert "[ros2-2]: process started" in process.log
+    if not find_spec("ros2bag"):
+        pytest.skip("the launch file started, but playing needs a full ROS install, for ros2 bag")
+    assert poses[-1].pose.covariance[0] < 0.1**2
