@@ -26,6 +26,7 @@ setup(
         "console_scripts": [
             "ekf-localization = ekf_localization.offline.cli:main",
             "localization_node = ekf_localization.ros.main:localization",
+            "slam_node = ekf_localization.ros.main:slam",
             "simulator_node = ekf_localization.ros.main:simulator",
         ],
     },

@@ -79,11 +79,45 @@ def woods(data: Path) -> Recording:
     )
 
 
+def victoria_park(data: Path) -> Recording:
+    """The truth is GPS at the laser, in a frame of its own and with no yaw."""
+    folder = data / "victoria_park"
+    times, wheel_speeds, steering = np.loadtxt(folder / "inputs.dat").T
+    speeds = wheel_speeds / (1 - np.tan(steering) * 0.76 / 2.83)
+    odometry = _from_velocities(times + _EPOCH, speeds, speeds * np.tan(steering) / 2.83)
+    seen = np.loadtxt(folder / "measurements.dat").tolist()
+    rows = [(t + _EPOCH, None, distance, bearing - np.pi / 2) for t, distance, bearing, _ in seen]
+    gps = np.loadtxt(folder / "gps.dat")
+    truth = np.column_stack((gps[:, 0] + _EPOCH, gps[:, 1:], np.zeros(len(gps))))
+    return Recording(odometry, _detections(rows, Pose(3.78, 0.5, 0.0)), None, truth)
+
+
+def dlr(data: Path) -> Recording:
+    """Steps are given a second each. The file's -Y is forward and its X is to the left."""
+    steps, rows = [], []
+    for kind, *fields in map(str.split, filter(str.strip, (data / "dlr" / "map.circles").open())):
+        if kind == "STEP":
+            dx, dy, turn = map(float, fields[1:4])
+            steps.append(Pose(-dy, dx, turn))
+        elif kind.startswith("LANDMARK"):
+            left, ahead, disc = float(fields[0]), -float(fields[1]), int(fields[6])
+            polar = np.hypot(ahead, left), np.arctan2(left, ahead)
+            rows.append((_EPOCH + len(steps), None if disc < 0 else disc, *polar))
+    steps.append(Pose())  # A detection is fused once odometry has passed it.
+    odometry = _from_steps(_EPOCH + np.arange(len(steps) + 1.0), steps)
+    return Recording(odometry, _detections(rows), None, None)
+
+
 MRCLAM = {
     f"mrclam_{dataset}_{robot}": partial(mrclam, dataset=dataset, robot=robot)
     for dataset, robot in ((6, 1), (6, 2), (6, 3), (6, 4), (6, 5), (4, 3))
 }
-READERS: dict[str, Callable[[Path], Recording]] = {**MRCLAM, "woods": woods}
+READERS: dict[str, Callable[[Path], Recording]] = {
+    **MRCLAM,
+    "woods": woods,
+    "victoria_park": victoria_park,
+    "dlr": dlr,
+}
 
 
 def _stamp(seconds: float) -> int:

@@ -6,7 +6,7 @@
 
     ### Inputs, outputs and the filter
 
-    ## The landmark map. Empty means the landmarks.* parameters.
+    ## The landmark map. Empty means the landmarks.* parameters. SLAM extends it.
     # map_file: ""
 
     ## The nav_msgs/Odometry topic.
@@ -14,6 +14,9 @@
 
     ## One topic for each sensor.
     # landmark_topics: ["landmarks"]
+
+    ## Ids to leave out, such as tags on other robots.
+    # ignored_ids: [""]
 
     ## The map's frame.
     # global_frame_id: "map"
@@ -33,8 +36,8 @@
     ## Start from initial_pose.
     # set_initial_pose: false
 
-    ## The kind of Kalman filter. Takes one of ekf.
-    # filter: "ekf"
+    ## The kind of Kalman filter. Takes one of ekf, iekf.
+    # filter: "iekf"
 
     ## The share of true sightings that the gate admits.
     # gate_probability: 0.999
@@ -104,6 +107,9 @@
     ## The frame that detections are in. Empty means the one in each message.
     # sensor_frame: ""
 
+    ## False matches sightings to landmarks by position alone.
+    # use_ids: true
+
     ## Farther sightings are left out. [m]
     # max_range: 200.0
 
@@ -149,3 +155,23 @@
     ## How much later than odometry the sensor stamps the same moment. [s]
     # delay: 0.0
     # delay_sd: 0.1
+
+    ### SLAM
+
+    ## Where the map is saved. Empty means map_file, or else ekf_slam_map.yaml.
+    # slam.output_file: ""
+
+    ## 0 turns autosave off. [s]
+    # slam.autosave_period: 60.0
+
+    ## Landmarks of the starting map to hold still. Those with no covariance always are.
+    # slam.fixed_ids: [""]
+
+    ## Sightings that must agree before a landmark joins the map.
+    # slam.sightings_to_confirm: 4
+
+    ## Landmarks without ids that are closer than this, and never seen together, are merged. [m]
+    # slam.min_spacing: 0.3
+
+    ## The covariance takes 32 bytes times this number squared.
+    # slam.max_landmarks: 5000

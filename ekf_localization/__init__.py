@@ -14,7 +14,10 @@ if TYPE_CHECKING:
     from .estimation.records import Estimate as Estimate
     from .estimation.records import Odometry as Odometry
     from .estimation.settings import Settings as Settings
+    from .estimation.slam import Slam as Slam
     from .io.maps import read_map as read_map
+    from .io.maps.slam_files import read_slam_map as read_slam_map
+    from .io.maps.slam_files import save_slam_map as save_slam_map
     from .models.se2 import Pose as Pose
     from .models.sighting import Sighting as Sighting
 
@@ -28,8 +31,11 @@ _HOMES = {
     "Pose": ".models.se2",
     "Settings": ".estimation.settings",
     "Sighting": ".models.sighting",
+    "Slam": ".estimation.slam",
     "UserError": ".errors",
     "read_map": ".io.maps",
+    "read_slam_map": ".io.maps.slam_files",
+    "save_slam_map": ".io.maps.slam_files",
 }
 __all__ = list(_HOMES)
 

@@ -6,6 +6,7 @@ import argparse
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -93,12 +94,18 @@ def running(entry_point: str, parameters: dict[str, object]) -> Iterator[subproc
             process.terminate()
 
 
-def run_live(scenario: Scenario, bag: Path) -> None:
+def run_live(scenario: Scenario, bag: Path, slam: bool) -> None:
     isolate()
-    estimates = "/ekf_localization/odometry"
+    estimates = "/ekf_slam/odometry" if slam else "/ekf_localization/odometry"
     recorder = Recorder(scenario, estimates)
     start = {f"initial_pose.{name}": value for name, value in scenario.start._asdict().items()}
-    with running("localization", {"map_file": MAP, "set_initial_pose": True, **start}) as node:
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        running(
+            "slam" if slam else "localization",
+            {"map_file": f"{scratch}/map.yaml" if slam else MAP, "set_initial_pose": True, **start},
+        ) as node,
+    ):
         deadline = time.monotonic() + _START_UP
         while not recorder.node.count_publishers(estimates):
             if node.poll() is not None or time.monotonic() > deadline:
@@ -118,6 +125,7 @@ def run_live(scenario: Scenario, bag: Path) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="scripts/demo", description=__doc__)
+    parser.add_argument("--slam", action="store_true", help="build the map instead of reading it")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--duration", type=float, default=25.0, help="in seconds")
     parser.add_argument("--out", type=Path, default=ROOT / "out" / "demo")
@@ -127,12 +135,13 @@ def main() -> int:
     scenario, bag = Scenario(arguments.seed, arguments.duration), arguments.out / "demo_bag"
     shutil.rmtree(bag, ignore_errors=True)
     if find_spec("rclpy") and find_spec("tf2_msgs"):
-        run_live(scenario, bag)
+        run_live(scenario, bag, arguments.slam)
     else:
         print("There is no ROS 2 here, so the same run goes through replay instead of DDS.")
         write_bag(bag, bag_messages(scenario))
     print("\nThe run's bag, through `ekf-localization replay`:", flush=True)
-    options = ["--map", MAP, "--initial-pose", *scenario.start, "--truth", "/ground_truth"]
+    options = ["--slam"] if arguments.slam else ["--map", MAP]
+    options += ["--initial-pose", *scenario.start, "--truth", "/ground_truth"]
     return cli.main([str(word) for word in ("replay", bag, *options, "--out", arguments.out)])
 
 

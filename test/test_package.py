@@ -32,7 +32,7 @@ def test_each_layer_imports_only_from_those_above_it():
 def test_a_live_node_imports_nothing_that_only_the_command_line_needs():
     pytest.importorskip("tf2_msgs", reason="needs ROS 2")
     code = (
-        "import sys, ekf_localization.ros.localization_node, ekf_localization.ros.simulator_node;"
+        "import sys, ekf_localization.ros.slam_node, ekf_localization.ros.simulator_node;"
         "print(sorted({'rosbags', 'matplotlib', 'tqdm'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
@@ -76,8 +76,17 @@ def test_the_wheel_holds_everything_and_replays_with_no_ros(tmp_path, short_bag)
     assert (tmp_path / "out" / "report.html").exists()
 
 
-def test_the_demo_beats_odometry_and_leaves_a_report(tmp_path):
-    demo = [sys.executable, ROOT / "scripts" / "demo.py", "--duration", "8", "--out", tmp_path]
+@pytest.mark.parametrize("mode", [[], ["--slam"]], ids=["localization", "slam"])
+def test_the_demo_beats_odometry_and_leaves_a_report(tmp_path, mode):
+    demo = [
+        sys.executable,
+        ROOT / "scripts" / "demo.py",
+        "--duration",
+        "10",
+        "--out",
+        tmp_path,
+        *mode,
+    ]
     printed = subprocess.check_output(demo, text=True, timeout=120)
     figures = re.findall(r"RMSE: (\S+) m \(odometry alone: (\S+) m", printed)
     assert figures

@@ -9,7 +9,7 @@ from math import exp
 import numpy as np
 
 from ..filters import Gaussian, Innovation, KalmanFilter
-from ..filters.gaussian import Matrix
+from ..filters.gaussian import Matrix, Vector
 from ..models.motion import Motion
 from ..models.process import ProcessModel
 from ..models.se2 import Pose
@@ -77,6 +77,18 @@ class Belief(ABC):
 
     def _constant_errors(self, landmarks: Sequence[int]) -> Sequence[Hashable]:
         return ()
+
+    def counts_as_evidence(self, landmark: int) -> bool:
+        """Whether one more good sighting of this landmark may move the estimate."""
+        return True
+
+    def densities(self, landmarks: Sequence[int]) -> Vector | None:
+        """Unmapped landmarks to expect per square metre around these. None on a complete map."""
+        return None
+
+    @abstractmethod
+    def nearby(self, points: Matrix, radii: Vector, most: int) -> list[list[int]]:
+        """For each point, the nearest landmarks that its radius and their own errors can reach."""
 
     @abstractmethod
     def find(self, landmark_id: str) -> int | None: ...

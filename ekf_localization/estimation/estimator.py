@@ -9,11 +9,14 @@ from numpy.typing import ArrayLike
 
 from ..filters.gaussian import Matrix
 from ..models.se2 import Pose
+from ..models.sighting import Sighting
 from ..models.view import View
+from .association import associate
 from .belief import Belief
 from .events import Events
-from .fusion import fuse
+from .fusion import fuse, set_aside
 from .health import Health, HealthMonitor
+from .joint_compatibility import branch_and_bound
 from .landmark_map import FARTHEST, LandmarkMap
 from .odometry_buffer import HISTORY
 from .odometry_guard import OdometryGuard
@@ -28,6 +31,8 @@ _MAX_UNTAKEN_OUTCOMES = 50_000
 
 class Estimator(ABC):
     """Takes odometry and detections in the order they arrive. Bad input becomes an event."""
+
+    _search = staticmethod(branch_and_bound)
 
     def __init__(self, belief: Belief) -> None:
         self._belief = belief
@@ -166,16 +171,32 @@ class Estimator(ABC):
         )
 
     def _observe(self, detection: Detection, view: View) -> list[Outcome]:
-        belief, matches, strangers = self._belief, [], []
+        """Sightings with ids go first: they narrow the search for those without."""
+        belief = self._belief
+        matches, strangers, anonymous = [], [], []
         for sighting in detection.sightings:
-            landmark = None if sighting.id is None else belief.find(sighting.id)
-            if landmark is None:
+            if sighting.id is None:
+                anonymous.append(sighting)
+            elif (landmark := belief.find(sighting.id)) is None:
                 strangers.append(sighting)
             else:
                 matches.append((sighting, landmark))
         outcomes = fuse(belief, view, detection, matches)
-        sensor_in_map = view.sensor_in_map(belief.robot.mean.tolist())
-        return outcomes + [
-            Outcome(detection.stamp, detection.sensor, sighting, "unknown_id", sensor_in_map)
-            for sighting in strangers
+        if anonymous:
+            taken = {landmark for _, landmark in matches}
+            found = associate(belief, view, detection.sensor, anonymous, taken, self._search)
+            outcomes += fuse(belief, view, detection, found.matches)
+            outcomes += set_aside(belief, view, detection, found.ambiguous, "ambiguous")
+            strangers += found.strangers
+        return outcomes + self._meet(detection, view, strangers, outcomes)
+
+    def _meet(
+        self, detection: Detection, view: View, strangers: list[Sighting], known: list[Outcome]
+    ) -> list[Outcome]:
+        """Deal with the sightings of things that are not on the map."""
+        named = [sighting for sighting in strangers if sighting.id is not None]
+        anonymous = [sighting for sighting in strangers if sighting.id is None]
+        return [
+            *set_aside(self._belief, view, detection, named, "unknown_id"),
+            *set_aside(self._belief, view, detection, anonymous, "unmatched"),
         ]

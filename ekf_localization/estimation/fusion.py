@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 from ..filters import Innovation, chi_square_gate
 from ..models.sighting import Sighting, SightingModel
 from ..models.view import View
 from .belief import Belief
-from .records import Detection, Outcome
+from .records import Detection, Outcome, Verdict
 
 Match = tuple[Sighting, int]
 
@@ -35,10 +36,8 @@ def fuse(
     belief.track_errors(detection.sensor, landmarks)
     innovation, groups = innovate(belief, view, detection.sensor, matches)
     distances = innovation.squared_distances(groups)
-    passed = [
-        distance <= chi_square_gate(belief.settings.gate_probability, len(rows))
-        for rows, distance in zip(groups, distances, strict=True)
-    ]
+    verdicts = list(map(partial(_judge, belief), landmarks, groups, distances))
+    passed = [verdict == "fused" for verdict in verdicts]
     residuals = innovation.residual.tolist()
     if not all(passed):
         kept = [row for rows, passes in zip(groups, passed, strict=True) if passes for row in rows]
@@ -52,13 +51,34 @@ def fuse(
             detection.stamp,
             detection.sensor,
             sighting,
-            "fused" if passes else "gated",
+            verdict,
             sensor_in_map,
             belief.name(landmark),
             tuple(residuals[rows.start : rows.stop]),
             distance,
         )
-        for (sighting, landmark), rows, distance, passes in zip(
-            matches, groups, distances, passed, strict=True
+        for (sighting, landmark), rows, distance, verdict in zip(
+            matches, groups, distances, verdicts, strict=True
         )
     ]
+
+
+def set_aside(
+    belief: Belief,
+    view: View,
+    detection: Detection,
+    sightings: Sequence[Sighting],
+    verdict: Verdict,
+) -> list[Outcome]:
+    """The outcomes of sightings that were compared with no landmark."""
+    if not sightings:
+        return []
+    sensor_in_map = view.sensor_in_map(belief.robot.mean.tolist())
+    stamp, sensor = detection.stamp, detection.sensor
+    return [Outcome(stamp, sensor, sighting, verdict, sensor_in_map) for sighting in sightings]
+
+
+def _judge(belief: Belief, landmark: int, rows: range, squared_distance: float) -> Verdict:
+    if not squared_distance <= chi_square_gate(belief.settings.gate_probability, len(rows)):
+        return "gated"
+    return "fused" if belief.counts_as_evidence(landmark) else "tentative"

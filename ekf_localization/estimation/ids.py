@@ -11,3 +11,6 @@ def canonical_id(value: object) -> str:
     text = str(value).strip()
     number = _WHOLE_NUMBER.fullmatch(text)
     return number[1] + number[2] if number else text
+
+
+UNNAMED = "unnamed_"  # What SLAM puts before the number of a landmark seen without an id.

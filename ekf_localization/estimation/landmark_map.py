@@ -8,15 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import UserError
+from ..filters.gaussian import Matrix
 from .ids import canonical_id
 
 FARTHEST = 1e8  # Metres from the origin. UTM coordinates fit.
 
 
 class LandmarkMap:
-    """Ids with positions in the global frame: rows of x, y and optionally z."""
+    """Ids with positions in the global frame: rows of x, y and optionally z.
 
-    def __init__(self, ids: Iterable[object], positions: ArrayLike) -> None:
+    `covariances` holds a 2 × 2 matrix for each. Zero, the default, means surveyed exactly.
+    """
+
+    def __init__(
+        self, ids: Iterable[object], positions: ArrayLike, covariances: ArrayLike | None = None
+    ) -> None:
         self.ids = tuple(map(canonical_id, ids))
         given = np.array(positions, dtype=float) if self.ids else np.zeros((0, 3))
         if given.shape not in {(len(self.ids), 2), (len(self.ids), 3)}:
@@ -30,6 +36,7 @@ class LandmarkMap:
                 f"{'xyz'[axis]} of landmark {self.ids[index]} (entry {index + 1}) is "
                 f"{self.positions[index, axis]}; give a number of metres within ±{FARTHEST:g}"
             )
+        self.covariances = self._checked_covariances(covariances)
         self._indices: dict[str, int] = {}
         for index, name in enumerate(self.ids):
             if not name:
@@ -45,3 +52,18 @@ class LandmarkMap:
 
     def find(self, landmark_id: str) -> int | None:
         return self._indices.get(landmark_id)
+
+    def _checked_covariances(self, given: ArrayLike | None) -> Matrix:
+        shape = (len(self.ids), 2, 2)
+        covariances = np.zeros(shape) if given is None or not self.ids else np.array(given, float)
+        if covariances.shape != shape:
+            raise UserError(f"covariances must have shape {shape}, not {covariances.shape}")
+        xx, xy, yx, yy = np.clip(covariances, -FARTHEST, FARTHEST).reshape(-1, 4).T
+        is_sound = (np.minimum(xx, yy) >= 0) & (np.maximum(xx, yy) < FARTHEST)
+        is_sound &= np.isclose(xy, yx) & (xy**2 <= xx * yy * (1 + 1e-6))
+        for index in np.flatnonzero(~is_sound)[:1]:
+            raise UserError(
+                f"the covariance of landmark {self.ids[index]} (entry {index + 1}) is impossible; "
+                "make var_x and var_y 0 or more, and cov_xy² at most their product"
+            )
+        return covariances

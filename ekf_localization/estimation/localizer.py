@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..filters import Gaussian, Innovation, KalmanFilter, VectorSpace
+import numpy as np
+
+from ..filters import Gaussian, Innovation
+from ..filters.gaussian import Matrix, Vector, square_root
 from ..models.process import ProcessModel
 from ..models.sighting import Target
-from ..models.state import YAW
 from .belief import Belief
 from .estimator import Estimator
+from .filter_choice import make_filter
 from .landmark_map import LandmarkMap
 from .settings import Settings
+from .spatial_index import SpatialIndex
 
 
 class Localizer(Estimator):
@@ -27,7 +31,9 @@ class _MappedBelief(Belief):
     def __init__(self, landmark_map: LandmarkMap, settings: Settings) -> None:
         super().__init__(settings)
         self._map = landmark_map
-        self.filter = KalmanFilter(space=VectorSpace([YAW]))
+        self._index = SpatialIndex(landmark_map.positions[:, :2], landmark_map.covariances)
+        self._is_uncertain = np.count_nonzero(landmark_map.covariances, axis=(1, 2)) > 0
+        self.filter = make_filter(settings.filter)
         self.robot = self._prior()
 
     def find(self, landmark_id: str) -> int | None:
@@ -37,14 +43,27 @@ class _MappedBelief(Belief):
         return self._map.ids[landmark]
 
     def targets(self, sensor: int, landmarks: Sequence[int]) -> tuple[Gaussian, list[Target]]:
-        positions = self._map.positions.take(landmarks, axis=0).tolist()
+        positions, slot = self._map.positions.take(landmarks, axis=0).tolist(), self._lasting.slot
         return self.robot, [
-            Target(x, y, z, repeat_slot=self._lasting.slot((sensor, landmark)))
+            Target(x, y, z, self._spread(landmark), slot(landmark), slot((sensor, landmark)))
             for landmark, (x, y, z) in zip(landmarks, positions, strict=True)
         ]
 
+    def nearby(self, points: Matrix, radii: Vector, most: int) -> list[list[int]]:
+        return self._index.nearby(points, radii, most)
+
     def correct(self, landmarks: Sequence[int], innovation: Innovation) -> None:
         self.robot = self.filter.correct(self.robot, innovation)
+
+    def _constant_errors(self, landmarks: Sequence[int]) -> Sequence[int]:
+        # A landmark's error on the map is the same at every sighting, so it must not average out.
+        return [landmark for landmark in landmarks if self._is_uncertain[landmark]]
+
+    def _spread(self, landmark: int) -> tuple[float, float, float, float] | None:
+        if not self._is_uncertain[landmark]:
+            return None
+        (a, b), (c, d) = square_root(self._map.covariances[landmark]).tolist()
+        return a, b, c, d
 
     def _propagate(self, model: ProcessModel) -> None:
         space = self.filter.space

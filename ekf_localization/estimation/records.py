@@ -11,7 +11,15 @@ from ..models.sighting import Sighting
 
 SECOND = 1_000_000_000
 
-Verdict = Literal["fused", "gated", "unknown_id"]
+Verdict = Literal[
+    "fused",
+    "gated",
+    "unknown_id",
+    "unmatched",  # It has no id, and no landmark is near.
+    "ambiguous",  # It has no id, and could be more than one thing.
+    "new",  # SLAM started a landmark from it.
+    "tentative",  # It agrees with a landmark that SLAM has not yet confirmed.
+]
 
 
 class Odometry(NamedTuple):

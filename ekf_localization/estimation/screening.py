@@ -24,7 +24,11 @@ def screened(detection: Detection, settings: Settings, events: Events) -> Detect
     sensor = settings.sensors[detection.sensor]
     topic = settings.landmark_topics[detection.sensor]
     is_mounted = all(abs(value) < 1e3 for value in detection.sensor_in_base)
-    possible = [s for s in detection.sightings if is_mounted and _is_possible(s)]
+    named = [
+        Sighting(None if name is None else canonical_id(name) or None, distance, bearing)
+        for name, distance, bearing in detection.sightings
+    ]
+    possible = [s for s in named if is_mounted and _is_possible(s)]
     if impossible := len(detection.sightings) - len(possible):
         events.warn(
             "invalid_sighting",
@@ -32,9 +36,10 @@ def screened(detection: Detection, settings: Settings, events: Events) -> Detect
             "check the detector and its mount",
             impossible,
         )
-    kept = [s for s in possible if (s.range or 0.0) <= sensor.max_range]
-    if distant := len(possible) - len(kept):
-        events.counts["beyond_max_range"] += distant
+    ignored = set(map(canonical_id, settings.ignored_ids))
+    kept = [s for s in possible if (s.range or 0.0) <= sensor.max_range and s.id not in ignored]
+    if left_out := len(possible) - len(kept):
+        events.counts["left_out"] += left_out
     if len(kept) > MAX_SIGHTINGS:
         events.warn(
             "shed_sighting",
@@ -43,12 +48,9 @@ def screened(detection: Detection, settings: Settings, events: Events) -> Detect
             len(kept) - MAX_SIGHTINGS,
         )
         kept = sorted(kept, key=lambda sighting: sighting.range or 0.0)[:MAX_SIGHTINGS]
-    return detection._replace(
-        sightings=[
-            Sighting(None if name is None else canonical_id(name), distance, bearing)
-            for name, distance, bearing in kept
-        ]
-    )
+    if not sensor.use_ids:
+        kept = [sighting._replace(id=None) for sighting in kept]
+    return detection._replace(sightings=kept)
 
 
 def pose_covariance(given: ArrayLike | None, defaults: InitialPose) -> Matrix:

@@ -63,6 +63,7 @@ class SensorSettings(Group):
     sensor_frame: str = parameter(
         "", "The frame that detections are in. Empty means the one in each message."
     )
+    use_ids: bool = parameter(True, "False matches sightings to landmarks by position alone.")
     max_range: float = parameter(
         200.0, "Farther sightings are left out.", "m", within=(0.1, 1e5), tunable=True
     )
@@ -89,12 +90,40 @@ class SensorSettings(Group):
     )
 
 
+class SlamSettings(Group):
+    """SLAM"""
+
+    prefix = "slam."
+    output_file: str = parameter(
+        "", "Where the map is saved. Empty means map_file, or else ekf_slam_map.yaml."
+    )
+    autosave_period: float = parameter(60.0, "0 turns autosave off.", "s", within=(0.0, 1e6))
+    fixed_ids: tuple[str, ...] = parameter(
+        (), "Landmarks of the starting map to hold still. Those with no covariance always are."
+    )
+    sightings_to_confirm: int = parameter(
+        4, "Sightings that must agree before a landmark joins the map.", within=(1, 1000)
+    )
+    min_spacing: float = parameter(
+        0.3,
+        "Landmarks without ids that are closer than this, and never seen together, are merged.",
+        "m",
+        within=(0.0, 100.0),
+    )
+    max_landmarks: int = parameter(
+        5000, "The covariance takes 32 bytes times this number squared.", within=(1, 20_000)
+    )
+
+
 class Settings(Group):
     """Inputs, outputs and the filter"""
 
-    map_file: str = parameter("", "The landmark map. Empty means the landmarks.* parameters.")
+    map_file: str = parameter(
+        "", "The landmark map. Empty means the landmarks.* parameters. SLAM extends it."
+    )
     odom_topic: str = parameter("odom", "The nav_msgs/Odometry topic.")
     landmark_topics: tuple[str, ...] = parameter(("landmarks",), "One topic for each sensor.")
+    ignored_ids: tuple[str, ...] = parameter((), "Ids to leave out, such as tags on other robots.")
     global_frame_id: str = parameter("map", "The map's frame.")
     odom_frame_id: str = parameter("", "Empty means the odometry message's frame.")
     base_frame_id: str = parameter("", "Empty means the odometry message's child frame.")
@@ -103,7 +132,7 @@ class Settings(Group):
         1.0, "How far ahead map→odom is stamped.", "s", within=(0.0, 60.0)
     )
     set_initial_pose: bool = parameter(False, "Start from initial_pose.")
-    filter: str = parameter("ekf", "The kind of Kalman filter.", choices=("ekf",))
+    filter: str = parameter("iekf", "The kind of Kalman filter.", choices=("ekf", "iekf"))
     gate_probability: float = parameter(
         0.999, "The share of true sightings that the gate admits.", within=(0.5, 1.0), tunable=True
     )
@@ -130,6 +159,7 @@ class Settings(Group):
             )
         self.initial_pose = InitialPose(self.given)
         self.odometry = OdometrySettings(self.given)
+        self.slam = SlamSettings(self.given)
         self.sensors = tuple(
             SensorSettings(self.given, sensor_prefix(topic)) for topic in self.landmark_topics
         )
@@ -146,8 +176,8 @@ class Settings(Group):
 
     def value(self, name: str) -> Value:
         """The value in force for a declared name."""
-        groups = [self.initial_pose, self.odometry, *self.sensors]
-        prefixes = [InitialPose.prefix, OdometrySettings.prefix]
+        groups = [self.initial_pose, self.odometry, self.slam, *self.sensors]
+        prefixes = [InitialPose.prefix, OdometrySettings.prefix, SlamSettings.prefix]
         prefixes += map(sensor_prefix, self.landmark_topics)
         for prefix, group in zip(prefixes, groups, strict=True):
             if name.startswith(prefix):
@@ -163,7 +193,13 @@ class Settings(Group):
         }
 
 
-GROUPS: tuple[type[Group], ...] = (Settings, InitialPose, OdometrySettings, SensorSettings)
+GROUPS: tuple[type[Group], ...] = (
+    Settings,
+    InitialPose,
+    OdometrySettings,
+    SensorSettings,
+    SlamSettings,
+)
 
 
 def sensor_prefix(topic: str) -> str:

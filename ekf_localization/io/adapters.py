@@ -52,3 +52,8 @@ def _marker_array(message: Any) -> list[Batch]:
         for marker in message.markers
         if marker.action == _MARKER_ADD and marker.type not in _MARKERS_WITHOUT_ONE_PLACE
     )
+
+
+@adapter("geometry_msgs/msg/PoseArray")
+def _pose_array(message: Any) -> Iterator[Batch]:
+    yield Batch.under(message.header, [Located(None, from_pose(pose)) for pose in message.poses])

@@ -116,7 +116,8 @@ class Pipeline:
 
 
 def _sighting(reading: Reading, mount: Mount) -> Sighting:
-    name = None if reading.id is None else str(reading.id)
+    # Detectors that number their sightings give -1 to one that they could not identify.
+    name = None if reading.id is None or reading.id == -1 else str(reading.id)
     if not isinstance(reading, Polar):
         return Sighting(name, *mount.range_and_bearing(reading.landmark_in_sensor.translation))
     if not (reading.range > 0 and abs(reading.bearing) < 1e3):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import atan2, cos, hypot, pi, sqrt
+from math import atan2, cos, hypot, pi, sin, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from ..filters import LinearFit, Model, Space, VectorSpace
 from ..filters.gaussian import Matrix, Vector
 from .se2 import wrap
-from .state import DEPTH_SHARE, POSE, RANGE_OFFSET, RANGE_SCALE
+from .state import DEPTH_SHARE, POSE, RANGE_OFFSET, RANGE_SCALE, SensorBias
 from .view import View, noise_at
 
 # Cameras see no farther off their axis than this. The cap keeps a lidar's ranges positive.
@@ -51,6 +51,16 @@ class Target(NamedTuple):
 def depth_shortfall(bearing: float | None) -> float:
     """The share by which depth along the sensor's axis is shorter than distance."""
     return 0.0 if bearing is None else 1.0 - cos(min(abs(bearing), _WIDEST_DEPTH_BEARING))
+
+
+def point_in_sensor(sighting: Sighting, bias: SensorBias) -> tuple[float, float] | None:
+    """Where a sighting puts its landmark. None unless it has both a range and a bearing."""
+    _, reading, bearing = sighting
+    if reading is None or bearing is None:
+        return None
+    gain = bias.range_scale * (1.0 - bias.depth_share * depth_shortfall(bearing))
+    distance = max((reading - bias.range_offset) / max(gain, 0.01), 0.01)
+    return distance * cos(bearing), distance * sin(bearing)
 
 
 class SightingModel(Model):

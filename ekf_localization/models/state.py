@@ -29,6 +29,7 @@ class SensorBias(NamedTuple):
 X, Y, YAW = range(3)
 POSE = slice(0, 3)
 ODOMETRY_BIAS = slice(POSE.stop, POSE.stop + len(OdometryBias._fields))
+DISTANCE_SCALE = ODOMETRY_BIAS.start
 POSE_AND_ODOMETRY = slice(0, ODOMETRY_BIAS.stop)
 
 # Counted from the start of one sensor's slots.

@@ -43,6 +43,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     replay = commands.add_parser("replay", help="run a bag through the estimator")
     _add_bag_arguments(replay)
+    replay.add_argument("--slam", action="store_true", help="build the map, or extend --map")
     replay.add_argument("--truth", metavar="TOPIC", help="ground truth, for scoring only")
     replay.add_argument("--out", metavar="DIR", type=Path, required=True, help="the output folder")
 

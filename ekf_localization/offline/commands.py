@@ -18,8 +18,8 @@ _LONGEST_SIMULATION = 86_400.0
 
 
 def replay(arguments: Namespace) -> None:
-    options = Options(arguments, "ekf_localization")
-    summary = replay_bag(arguments.bag, options, arguments.truth, arguments.out)
+    options = Options(arguments, "ekf_slam" if arguments.slam else "ekf_localization")
+    summary = replay_bag(arguments.bag, options, arguments.truth, arguments.out, arguments.slam)
     for level in ("note", "warning"):
         for message in summary[f"{level}s"]:
             print(f"{level}: {message}", file=sys.stderr)
@@ -33,6 +33,8 @@ def replay(arguments: Namespace) -> None:
             f"position RMSE: {errors['position_rmse']:.3f} m "
             f"(odometry alone: {errors['odometry_position_rmse']:.3f} m)"
         )
+    if arguments.slam:
+        print(f"map of {summary['landmarks']} landmarks: {arguments.out / 'map.yaml'}")
     print(f"report: {arguments.out / 'report.html'}")
 
 

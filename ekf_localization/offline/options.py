@@ -8,7 +8,7 @@ from argparse import Namespace
 from ..errors import UserError
 from ..estimation.settings import Settings
 from ..io.files import naming
-from ..io.maps import map_from_parameters, split_off_map
+from ..io.maps import split_off_map
 from ..io.parameter_files import parse_assignment, read_parameters
 from .topics import Topics
 
@@ -32,11 +32,10 @@ class Options:
         if arguments.initial_pose is not None:
             names = ("initial_pose.x", "initial_pose.y", "initial_pose.yaw")
             given |= dict(zip(names, arguments.initial_pose, strict=True), set_initial_pose=True)
-        given, of_map = split_off_map(given)
+        given, self.of_map = split_off_map(given)
         self.settings = Settings(
             {name: given[name] for name in given if name not in _ONLY_FOR_NODES}
         )
-        self.landmark_map = map_from_parameters(self.settings.map_file, of_map)
 
     def settings_for(self, topics: Topics) -> Settings:
         """The settings once the bag's topics are known, which name the sensors."""

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from math import degrees
+from typing import Any
 
 import numpy as np
 from matplotlib import patches
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from ..estimation.landmark_map import LandmarkMap
 from ..estimation.records import SECOND, Outcome
@@ -78,6 +80,23 @@ def error_figure(errors: Errors, start: float) -> Figure:
     return figure
 
 
+def map_figure(landmark_map: LandmarkMap, joint_covariance: Matrix | None = None) -> Figure:
+    """The landmarks with their ellipses, and their correlations if those are given."""
+    figure = Figure(figsize=(10, 5))
+    figure.subplots_adjust(left=0.07, right=0.97, top=0.93, bottom=0.11, wspace=0.2)
+    axes = figure.add_subplot(1, 1 if joint_covariance is None else 2, 1)
+    draw_map(axes, landmark_map)
+    for index in _thinned(np.flatnonzero(landmark_map.covariances.any(axis=(1, 2))), 1000):
+        draw_ellipse(axes, landmark_map.positions[index], landmark_map.covariances[index], BLUE)
+    if joint_covariance is not None:
+        axes.set_title("Landmarks, with 95% ellipses")
+        deviations = np.sqrt(np.maximum(joint_covariance.diagonal(), 1e-18))
+        matrix = figure.add_subplot(1, 2, 2, title="Correlation of x₁, y₁, x₂, y₂, …")
+        correlation = joint_covariance / np.outer(deviations, deviations)
+        figure.colorbar(matrix.imshow(correlation, cmap="RdBu_r", vmin=-1, vmax=1), shrink=0.8)
+    return figure
+
+
 def draw_map(axes: Axes, landmark_map: LandmarkMap) -> None:
     is_sparse = len(landmark_map) <= _MOST_LABELS
     positions = landmark_map.positions[:, :2]
@@ -106,8 +125,8 @@ def _over_time(rows: int) -> tuple[Figure, list[Axes]]:
     return figure, all_axes
 
 
-def _thinned(rows: Matrix) -> Matrix:
-    return rows[:: len(rows) // _MOST_POINTS + 1]
+def _thinned(rows: NDArray[Any], most: int = _MOST_POINTS) -> NDArray[Any]:
+    return rows[:: len(rows) // most + 1]
 
 
 def _literal(text: str) -> str:

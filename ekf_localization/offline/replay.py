@@ -9,13 +9,13 @@ from typing import Any
 from ..errors import UserError
 from ..estimation.estimator import Estimator
 from ..estimation.events import Event
-from ..estimation.landmark_map import LandmarkMap
-from ..estimation.localizer import Localizer
-from ..estimation.settings import Settings
+from ..estimation.slam import Slam
 from ..io.bag_reader import open_bag
 from ..io.files import atomic_writer, make_folder, naming, write_text
 from ..io.frames import FrameTree
+from ..io.maps.slam_files import save_slam_map
 from ..io.pipeline import Pipeline
+from ..io.startup import make_localizer, make_slam
 from .options import Options
 from .playback import play
 from .report import replay_report
@@ -25,16 +25,18 @@ from .trajectory import Trajectory
 from .truth import Errors, Truth
 
 
-def replay(bag_path: Path, options: Options, truth_topic: str | None, out: Path) -> dict[str, Any]:
+def replay(
+    bag_path: Path, options: Options, truth_topic: str | None, out: Path, slam: bool
+) -> dict[str, Any]:
     """Write the outputs to the folder `out`, and return the summary."""
     trajectory = Trajectory()
     with open_bag(bag_path) as bag:
         with naming(bag_path):
             topics = choose_topics(bag.topics, options.settings, truth_topic)
         settings = options.settings_for(topics)
-        if not settings.set_initial_pose and topics.initial_pose is None:
+        estimator = (make_slam if slam else make_localizer)(settings, options.of_map)
+        if estimator.landmark_map() and not settings.set_initial_pose and not topics.initial_pose:
             raise UserError("the robot's start is unknown; give --initial-pose X Y YAW")
-        estimator = _estimator(options.landmark_map, settings)
         truth = Truth(bag.topics[topics.truth].type_name) if topics.truth else None
         make_folder(out)
         with atomic_writer(out / "sightings.csv") as file:
@@ -46,25 +48,23 @@ def replay(bag_path: Path, options: Options, truth_topic: str | None, out: Path)
             sightings.extend(estimator.take_outcomes())
     events = {event.kind: event for event in estimator.events.take()}
 
-    errors = truth.errors_of(trajectory) if truth else None
+    has_own_frame = slam and not (settings.set_initial_pose or settings.map_file or options.of_map)
+    errors = truth.errors_of(trajectory, has_own_frame) if truth else None
     if truth and trajectory and errors is None:
         message = f"no stamp on {topics.truth} is near the path's; record both on one clock"
         events["no_truth"] = Event("no_truth", message)
     summary = _summary(bag_path, topics, estimator, trajectory, errors, list(events.values()))
     trajectory.write_csv(out / "poses.csv")
     trajectory.write_tum(out / "trajectory.tum")
+    if isinstance(estimator, Slam):
+        save_slam_map(estimator, out / "map.yaml")
+        summary["merged_ids"] = dict(estimator.merged_ids)
     write_text(out / "summary.json", json.dumps(summary, indent=2) + "\n")
     page = replay_report(summary, estimator, trajectory, sightings.sample, errors)
     write_text(out / "report.html", page)
     if "no_transform" in events and not summary["counts"]["sightings"]:
         raise UserError(f"{bag_path}: {events['no_transform'].message}")
     return summary
-
-
-def _estimator(landmark_map: LandmarkMap | None, settings: Settings) -> Estimator:
-    if not landmark_map:
-        raise UserError("there are no landmarks to localize against; give --map FILE")
-    return Localizer(landmark_map, settings)
 
 
 def _summary(

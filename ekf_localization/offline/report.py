@@ -7,10 +7,13 @@ from typing import Any
 
 from ..estimation.estimator import Estimator
 from ..estimation.records import Outcome
+from ..estimation.slam import Slam
 from . import plots
 from .page import Page
 from .trajectory import Trajectory
 from .truth import Errors
+
+_MOST_CORRELATED = 250  # Landmarks. A larger map is sampled evenly.
 
 
 def replay_report(
@@ -34,6 +37,9 @@ def replay_report(
     if trajectory:
         start = trajectory.seconds[0]
         page.figure("Path", plots.path_figure(estimator.landmark_map(), trajectory, errors))
+        if isinstance(estimator, Slam) and (landmark_map := estimator.landmark_map()):
+            sample = landmark_map.ids[:: len(landmark_map) // _MOST_CORRELATED + 1]
+            page.figure("Map", plots.map_figure(landmark_map, estimator.joint_covariance(sample)))
         if errors is not None:
             page.figure(f"Errors against {topics['truth']}", plots.error_figure(errors, start))
             page.table(("Measure (m, rad)", "Value"), summary["errors"].items())

@@ -13,7 +13,7 @@ from ..io.outgoing import ODOMETRY
 from .truth import TRUTH_TYPES
 
 # These also carry things that are no detections, so a detector's own type goes first.
-_GENERAL_TYPES = {"visualization_msgs/msg/MarkerArray"}
+_GENERAL_TYPES = {"visualization_msgs/msg/MarkerArray", "geometry_msgs/msg/PoseArray"}
 _OWN_OUTPUTS = ("/ekf_localization/", "/ekf_slam/")
 
 

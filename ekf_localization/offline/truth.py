@@ -13,7 +13,9 @@ from ..estimation.records import SECOND
 from ..filters import chi_square_gate
 from ..filters.gaussian import Matrix, Vector
 from ..io.fields import from_pose, from_transform, stamp_of
+from ..models.se2 import Pose
 from ..models.se3 import Transform3
+from .alignment import aligned_rmse, moved
 from .trajectory import Trajectory
 
 TRUTH_TYPES: dict[str, Callable[[Any], Transform3]] = {
@@ -43,6 +45,9 @@ class Errors(NamedTuple):
         return {
             "poses_compared": len(distances),
             "position_rmse": _rms(distances),
+            "aligned_position_rmse": aligned_rmse(
+                self.truth[:, :2] + self.estimate[:, :2], self.truth[:, :2]
+            ),
             "position_max": float(distances.max()),
             "yaw_rmse": _rms(self.estimate[:, 2]),
             "odometry_position_rmse": _rms(np.hypot(*self.odometry_alone[:, :2].T)),
@@ -62,7 +67,8 @@ class Truth:
         if isfinite(sum(pose)):
             self._rows.extend((stamp_of(message.header) / SECOND, *pose))
 
-    def errors_of(self, trajectory: Trajectory) -> Errors | None:
+    def errors_of(self, trajectory: Trajectory, has_own_frame: bool) -> Errors | None:
+        """With `has_own_frame`, the truth is first moved to start where the path does."""
         rows = np.array(self._rows).reshape(-1, 4)
         times, first = np.unique(rows[:, 0], return_index=True)
         if len(times) < 2:
@@ -76,6 +82,12 @@ class Truth:
             return None
         seconds = seconds[covered]
         truth = np.column_stack([np.interp(seconds, times, c) for c in (x, y, np.unwrap(yaw))])
+        if has_own_frame:
+            first_pose = Pose(*trajectory.poses[covered][0])
+            world_in_map = first_pose.compose(Pose(*truth[0]).inverse())
+            truth = np.column_stack(
+                (moved(world_in_map, truth[:, :2]), truth[:, 2] + world_in_map.yaw)
+            )
         return Errors(
             seconds,
             truth,

@@ -13,9 +13,7 @@ from rclpy.validate_topic_name import validate_topic_name
 
 from ..errors import UserError
 from ..estimation.estimator import Estimator
-from ..estimation.landmark_map import LandmarkMap
 from ..estimation.settings import Settings
-from ..io.maps import map_from_parameters
 from ..io.pipeline import Pipeline
 from .markers import Markers
 from .outputs import Outputs
@@ -33,7 +31,7 @@ class EstimatorNode(Node):
     is_finished = False
 
     def __init__(
-        self, name: str, make_estimator: Callable[[LandmarkMap | None, Settings], Estimator]
+        self, name: str, make_estimator: Callable[[Settings, dict[str, object]], Estimator]
     ) -> None:
         # Declared from the overrides, so that a misspelt name is seen rather than ignored.
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
@@ -44,7 +42,7 @@ class EstimatorNode(Node):
             self.get_logger().warning(message)
         declare(self, settings)
 
-        self.estimator = make_estimator(map_from_parameters(settings.map_file, of_map), settings)
+        self.estimator = make_estimator(settings, of_map)
         self._pipeline = pipeline = Pipeline(self.estimator, make_frames())
         self._outputs = Outputs(self, settings, pipeline.mounts)
         self._markers = Markers(self, self.estimator, pipeline.mounts.global_frame)
@@ -56,6 +54,9 @@ class EstimatorNode(Node):
         )
         self._ticks = 0
         self.every(_TICK, self._on_tick)
+
+    def finish(self) -> None:
+        """Called once, when the node is told to stop."""
 
     def every(self, seconds: float, callback: Callable[[], None]) -> None:
         """A timer on the steady clock, which runs while simulated time is paused or missing."""

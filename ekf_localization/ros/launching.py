@@ -67,6 +67,7 @@ def _nodes(context: LaunchContext, executable: str, node_name: str) -> list[Node
             parameters=[Path(params_file).expanduser(), clock | _overrides(context)],
             output="screen",
             on_exit=Shutdown(),
+            sigkill_timeout="60",  # Saving a large map takes a while.
         )
     ]
     if is_true(context, "rviz"):

@@ -17,6 +17,10 @@ def localization() -> int:
     return _run("localization_node", "LocalizationNode")
 
 
+def slam() -> int:
+    return _run("slam_node", "SlamNode")
+
+
 def simulator() -> int:
     return _run("simulator_node", "SimulatorNode")
 
@@ -50,6 +54,8 @@ def _run(module: str, class_name: str) -> int:
         executor.add_node(node)
         while not signals and not node.is_finished:
             executor.spin_once(timeout_sec=_WAKE_EVERY)
+        node.finish()
+        executor.shutdown()
         node.destroy_node()
     except UserError as error:
         print(f"error: {error}", file=sys.stderr)

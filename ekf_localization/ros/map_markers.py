@@ -13,7 +13,7 @@ from . import shapes
 
 MOST_SHOWN = 2000
 _LANDMARKS_AT_A_TIME = 30
-_NAMESPACES = ("landmarks", "labels")
+_NAMESPACES = ("landmarks", "labels", "landmark_covariances")
 
 
 class MapMarkers:
@@ -32,7 +32,8 @@ class MapMarkers:
             return []
         distances = np.hypot(*(landmark_map.positions[:, :2] - robot_in_map[:2]).T)
         nearest = np.argsort(distances)[:MOST_SHOWN]
-        looks = landmark_map.positions[nearest].round(2).tolist()
+        deviations = np.sqrt(landmark_map.covariances[nearest].diagonal(axis1=1, axis2=2))
+        looks = np.hstack((landmark_map.positions[nearest], deviations)).round(2).tolist()
         wanted = {
             landmark_map.ids[index]: (index, look)
             for index, look in zip(nearest.tolist(), looks, strict=True)
@@ -69,7 +70,10 @@ class MapMarkers:
     @staticmethod
     def _draw(landmark_map: LandmarkMap, index: int, number: int) -> list[Marker]:
         centre = landmark_map.positions[index].tolist()
-        return [
+        markers = [
             shapes.sphere("landmarks", number, centre, shapes.GREEN),
             shapes.label("labels", number, centre, landmark_map.ids[index]),
         ]
+        if (covariance := landmark_map.covariances[index]).any():
+            markers.append(shapes.ellipse("landmark_covariances", number, centre, covariance))
+        return markers

@@ -51,6 +51,9 @@ class SimulatorNode(Node):
         self.is_finished = False
         self.create_timer(1 / self._scenario.odometry_rate, self._publish_what_is_due)
 
+    def finish(self) -> None:
+        self.get_logger().info("the simulation has ended")
+
     def _publish_what_is_due(self) -> None:
         now = self.get_clock().now().nanoseconds
         if self._stream is None:

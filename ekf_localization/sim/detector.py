@@ -32,12 +32,12 @@ class Detector:
         self._repeat_distance = repeat_distance
         self._repeating: dict[int, tuple[float, Vector]] = {}  # The travel when drawn, the error.
 
-    def look(self, robot: Robot, landmarks: LandmarkMap) -> list[tuple[Sighting, int]]:
+    def look(self, robot: Robot, landmarks: LandmarkMap) -> list[tuple[Sighting, int | None]]:
         """Sightings, each with its landmark's index."""
         errors, (x, y, yaw) = self.errors, self.level_in_base
         in_map = robot.in_map.compose(Pose(x + errors.mount_x, y + errors.mount_y, yaw))
         offsets = landmarks.positions[:, :2] - in_map[:2]
-        seen = []
+        seen: list[tuple[Sighting, int | None]] = []
         for index in np.flatnonzero(np.hypot(*offsets.T) < self.sensor.max_range).tolist():
             distance = hypot(*offsets[index])
             bearing = in_map.bearing_to(*landmarks.positions[index, :2])
@@ -53,7 +53,15 @@ class Detector:
                 wrap(bearing + errors.bearing_offset + bearing_error),
             )
             seen.append((sighting, index))
+        for _ in range(self._random.poisson(self.sensor.clutter * len(seen))):
+            seen.append((self._false_sighting(landmarks), None))
         return seen
+
+    def _false_sighting(self, landmarks: LandmarkMap) -> Sighting:
+        """Spread evenly over the field of view."""
+        distance = sqrt(self._random.uniform(_BLIND_WITHIN**2, self.sensor.max_range**2))
+        bearing = self._random.uniform(-0.5, 0.5) * self.sensor.field_of_view
+        return Sighting(landmarks.ids[self._random.integers(len(landmarks))], distance, bearing)
 
     def _unit_error(self, landmark: int, travel: float) -> Vector:
         fresh, white = self._random.normal(size=(2, 2))

@@ -31,7 +31,7 @@ def _marker_array(header: Fields, spotted: Sequence[Spotted]) -> Fields:
     look["lifetime"] = {"nanosec": SECOND // 4}
     return {
         "markers": [
-            {"header": header, "id": int(sighting.id or 0), "pose": outgoing.pose(at), **look}
+            {"header": header, "id": int(sighting.id or -1), "pose": outgoing.pose(at), **look}
             for sighting, at in spotted
         ]
     }
@@ -41,13 +41,18 @@ def _landmark_array(header: Fields, spotted: Sequence[Spotted]) -> Fields:
     return {
         "header": header,
         "landmarks": [
-            {"id": int(name or 0), "range": distance, "bearing": bearing}
+            {"id": int(name or -1), "range": distance, "bearing": bearing}
             for (name, distance, bearing), _ in spotted
         ],
     }
 
 
+def _pose_array(header: Fields, spotted: Sequence[Spotted]) -> Fields:
+    return {"header": header, "poses": [outgoing.pose(at) for _, at in spotted]}
+
+
 ENCODERS: dict[str, Encoder] = {
+    "geometry_msgs/msg/PoseArray": _pose_array,
     "visualization_msgs/msg/MarkerArray": _marker_array,
     "landmark_msgs/msg/LandmarkArray": _landmark_array,
 }
@@ -90,5 +95,5 @@ def _spotted(scenario: Scenario, sensor: Sensor, seen: Seen) -> Iterator[Spotted
     for sighting, landmark in zip(seen.detection.sightings, seen.landmarks, strict=True):
         distance, bearing = sighting.range or 0.0, sighting.bearing or 0.0
         x, y = level_in_base.apply(distance * cos(bearing), distance * sin(bearing))
-        height = scenario.landmarks.positions.item(landmark, 2)
+        height = 0.0 if landmark is None else scenario.landmarks.positions.item(landmark, 2)
         yield Spotted(sighting, base_in_sensor.compose(Transform3((x, y, height))))

@@ -65,6 +65,8 @@ class Sensor:
     latency: float = 0.15
     field_of_view: float = 1.6
     max_range: float = 6.0
+    #: False sightings for each true one, on average. They carry the ids of real landmarks.
+    clutter: float = 0.0
 
 
 @dataclass(frozen=True)

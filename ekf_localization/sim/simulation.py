@@ -29,7 +29,7 @@ class Moved(NamedTuple):
 class Seen(NamedTuple):
     arrival: int
     detection: Detection
-    landmarks: list[int]  # The truth: each sighting's index in the map.
+    landmarks: list[int | None]  # The truth: each sighting's index in the map; None for clutter.
 
 
 def true_settings(scenario: Scenario) -> Settings:

@@ -4,16 +4,15 @@ from math import pi, sqrt
 import numpy as np
 import pytest
 
-from ekf_localization import LandmarkMap, Localizer, Pose, Sighting
+from benchmarks import consistency
+from ekf_localization import LandmarkMap, Localizer, Pose, Settings, Sighting
 from ekf_localization.models.view import noise_at
-from ekf_localization.sim.scenario import EVERYDAY_ERRORS, ROOM, Scenario
+from ekf_localization.sim.scenario import ROOM, Scenario
 from support.driving import (
     SQUARE,
     TEXTBOOK,
     Script,
     localizer,
-    mean_chi_square_interval,
-    nees,
     rmse,
     run,
     sightings_from,
@@ -32,15 +31,10 @@ def test_it_follows_a_robot_whose_odometry_drifts():
 
 
 def test_the_covariance_is_true_over_100_runs_with_matched_noise():
-    finals = []
-    for seed in range(100):
-        scenario = Scenario(seed, duration=6.0, odometry_rate=10.0, parked_for=0.0)
-        guess = scenario.start.compose(Pose(*np.random.default_rng(seed).normal(0, 0.1, 3)))
-        estimator = localizer(ROOM, guess, 0.01 * np.eye(3), learn_biases=False, **EVERYDAY_ERRORS)
-        finals.append([nees(*pair) for pair in run(estimator, scenario)[10:]])
-    low, high = mean_chi_square_interval(100, 3)
-    assert low < np.mean(finals) < high
-    assert low < np.mean(finals, axis=0)[-1] < high
+    table = consistency.localizer_nees(Settings().filter)
+    low, high = consistency.interval(100)
+    assert low < table.mean() < high
+    assert low < table[:, -1].mean() < high
 
 
 def test_it_learns_the_biases_that_were_planted():
@@ -126,3 +120,13 @@ def test_ten_minutes_parked_leave_the_covariance_unchanged():
     script = Script(localizer())
     before = script.drive(20, forward=0.05)
     assert script.drive(6000, sees=None).covariance == pytest.approx(before.covariance, rel=1e-9)
+
+
+def test_a_landmarks_error_on_the_map_never_averages_out():
+    rough = LandmarkMap(SQUARE.ids, SQUARE.positions, np.tile(0.2**2 * np.eye(2), (4, 1, 1)))
+    variances = [
+        Script(localizer(landmarks, covariance=np.eye(3))).drive(600, 0.05, 0.05).covariance[0, 0]
+        for landmarks in (SQUARE, rough)
+    ]
+    assert variances[0] < 0.04**2
+    assert variances[1] > 0.95 * 0.2**2 / 4

@@ -124,3 +124,13 @@ def test_simulate_prints_a_command_that_replays_its_bag(tmp_path, capsys, monkey
     assert command("simulate", "--duration", 3, "--out", "bag") == 0
     assert command(*capsys.readouterr().out.splitlines()[-1].split()[1:]) == 0
     assert "position RMSE: 0.0" in capsys.readouterr().out
+
+
+def test_slam_writes_a_map_that_localizes_and_continues(short_bag, tmp_path):
+    first = replay(short_bag, tmp_path, "--slam", "--truth", "/ground_truth").summary
+    assert first["errors"]["position_rmse"] < 0.1
+    assert (tmp_path / "report.html").read_text().count("<img") == 4
+    on_it = ("--map", tmp_path / "map.yaml", "--initial-pose", 0, 0, 0)
+    assert replay(short_bag, tmp_path / "a", *on_it).summary["counts"]["fused"] > 100
+    again = replay(short_bag, tmp_path / "b", "--slam", *on_it).summary
+    assert again["landmarks"] == first["landmarks"] >= 4

@@ -8,6 +8,7 @@ from importlib.util import find_spec
 
 import pytest
 
+from ekf_localization import read_map
 from ekf_localization.sim.messages import messages
 from ekf_localization.sim.scenario import Scenario
 from support.live import POSE, planar
@@ -49,6 +50,16 @@ def test_demo(graph, launch):
     assert planar(poses[-1]).x > 1.0
     assert poses[-1].pose.covariance[0] < 0.1**2
     assert "ERROR" not in process.log
+
+
+def test_slam_saves_when_the_launch_is_interrupted(graph, launch, tmp_path):
+    poses = graph.listen("/ekf_slam/pose", POSE)
+    process = launch("slam.launch.py", f"map:={tmp_path / 'new.yaml'}")
+    stream = [each for each in messages(Scenario(duration=2.0)) if each.topic != "ground_truth"]
+    graph.play(stream, poses, node="ekf_slam")
+    os.killpg(process.handle.pid, signal.SIGINT)
+    assert process.wait() == 0
+    assert len(read_map(tmp_path / "new.yaml")) >= 2
 
 
 def test_localization(graph, launch, tmp_path):

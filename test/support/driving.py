@@ -4,7 +4,16 @@ from math import hypot
 
 import numpy as np
 
-from ekf_localization import Detection, LandmarkMap, Localizer, Odometry, Pose, Settings, Sighting
+from ekf_localization import (
+    Detection,
+    LandmarkMap,
+    Localizer,
+    Odometry,
+    Pose,
+    Settings,
+    Sighting,
+    Slam,
+)
 from ekf_localization.estimation.records import SECOND
 from ekf_localization.models.se2 import Twist, wrap
 from ekf_localization.sim.simulation import Moved, simulate
@@ -22,6 +31,12 @@ def localizer(landmarks=SQUARE, start=Pose(), covariance=None, **parameters):  #
     estimator = Localizer(landmarks, Settings(parameters))
     assert not estimator.settings.unknown()
     estimator.set_pose(start, covariance)
+    return estimator
+
+
+def slam(start_map=None, **parameters):
+    estimator = Slam(start_map, Settings(parameters))
+    assert not estimator.settings.unknown()
     return estimator
 
 
@@ -69,11 +84,6 @@ def error(estimate, true):
     return np.array([x - true.x, y - true.y, wrap(yaw - true.yaw)])
 
 
-def nees(estimate, true):
-    off = error(estimate, true)
-    return off @ np.linalg.solve(estimate.covariance, off)
-
-
 def run(estimator, scenario):
     """Each estimate with the true pose."""
     pairs = []
@@ -87,9 +97,3 @@ def run(estimator, scenario):
 
 def rmse(pairs):
     return np.sqrt(np.mean([np.sum(error(*pair)[:2] ** 2) for pair in pairs]))
-
-
-def mean_chi_square_interval(runs, dimensions):
-    from scipy.stats import chi2
-
-    return chi2.ppf([0.025, 0.975], runs * dimensions) / runs

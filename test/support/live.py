@@ -110,6 +110,10 @@ class Graph:
         self.until(lambda: all(publisher.get_subscription_count() for publisher in wanted))
         self.spin(0.5)  # The other side may see the match a little later.
 
+    def disconnect(self):
+        while self._publishers:
+            self.probe.destroy_publisher(self._publishers.popitem()[1])
+
     def send(self, topic, type_name, fields):
         message = build(type_name, fields) if isinstance(fields, dict) else fields
         self._publishers[topic].publish(message)

@@ -5,14 +5,22 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from math import isfinite, nan
 
+import numpy as np
+
 from ...errors import UserError
 from ...estimation.landmark_map import LandmarkMap
 
+FORMAT_VERSION = 1
+COVARIANCE_COLUMNS = ("var_x", "cov_xy", "var_y")
+
 
 def map_from_columns(columns: Mapping[str, Sequence[object]]) -> LandmarkMap:
+    _check_version(columns.get("format_version", [FORMAT_VERSION]))
+    if columns.keys() <= {"format_version", "correlations_file"}:
+        return LandmarkMap([], [])
     if missing := [name for name in ("id", "x", "y") if name not in columns]:
         raise UserError(f"landmarks has no {' or '.join(missing)}; give the lists id, x and y")
-    axes = [name for name in "xyz" if name in columns]
+    axes = [name for name in ("x", "y", "z", *COVARIANCE_COLUMNS) if name in columns]
     count = len(columns["id"])
     for name in axes:
         if len(columns[name]) != count:
@@ -20,8 +28,20 @@ def map_from_columns(columns: Mapping[str, Sequence[object]]) -> LandmarkMap:
                 f"{place(columns[name][:1])}landmarks.id has {count} entries but landmarks.{name} "
                 f"has {len(columns[name])}; give each landmark one entry in every list"
             )
-    numbers = [[_number(name, *entry) for entry in enumerate(columns[name])] for name in axes]
-    return LandmarkMap(columns["id"], list(zip(*numbers, strict=True)))
+    numbers = {name: [_number(name, *entry) for entry in enumerate(columns[name])] for name in axes}
+    x, y, z, xx, xy, yy = (
+        numbers.get(name, [0.0] * count) for name in ("x", "y", "z", *COVARIANCE_COLUMNS)
+    )
+    covariances = np.column_stack((xx, xy, xy, yy)).reshape(-1, 2, 2)
+    return LandmarkMap(columns["id"], np.column_stack((x, y, z)), covariances)
+
+
+def _check_version(given: Sequence[object]) -> None:
+    if [str(version) for version in given] != [str(FORMAT_VERSION)]:
+        raise UserError(
+            f"{place(given)}its format_version is not {FORMAT_VERSION}, the newest that this "
+            "release reads; upgrade ekf_localization"
+        )
 
 
 def place(values: Sequence[object]) -> str:

@@ -31,10 +31,7 @@ def split_off_map(parameters: Mapping[str, object]) -> tuple[dict[str, object], 
     return {name: value for name, value in parameters.items() if name not in of_map}, of_map
 
 
-def map_from_parameters(map_file: str, parameters: Mapping[str, object]) -> LandmarkMap | None:
-    """The map that a node or a replay was given, if any. A file wins over parameters."""
-    if map_file:
-        return read_map(map_file)
+def map_from_parameters(parameters: Mapping[str, object]) -> LandmarkMap | None:
     columns = {name.removeprefix(_PREFIX): _as_list(values) for name, values in parameters.items()}
     return map_from_columns(columns) if columns else None
 

@@ -2,22 +2,35 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections.abc import Iterable
 
+import yaml
+
 from ...estimation.landmark_map import LandmarkMap
+from .columns import COVARIANCE_COLUMNS, FORMAT_VERSION
 
-_PER_LINE = 6
+_PER_LINE = 12
 
 
-def map_text(landmark_map: LandmarkMap) -> str:
+def map_text(landmark_map: LandmarkMap, correlations_file: str | None = None) -> str:
+    lines = [
+        "/**:",
+        "  ros__parameters:",
+        "    landmarks:",
+        f"      format_version: {FORMAT_VERSION}",
+    ]
+    if correlations_file:
+        lines.append(f'      correlations_file: "{correlations_file}"')
     # ROS wants every entry of a list to have one type.
     are_numbers = all(re.fullmatch(r"-?[0-9]{1,9}", name) for name in landmark_map.ids)
-    lines = ["/**:", "  ros__parameters:", "    landmarks:"]
-    lines += _list("id", (name if are_numbers else json.dumps(name) for name in landmark_map.ids))
-    for axis, values in zip("xyz", landmark_map.positions.T.tolist(), strict=True):
-        lines += _list(axis, map(yaml_float, values))
+    lines += _list("id", (name if are_numbers else _quoted(name) for name in landmark_map.ids))
+    columns = dict(zip("xyz", landmark_map.positions.T, strict=True))
+    if landmark_map.covariances.any():
+        entries = landmark_map.covariances.reshape(-1, 4).T[[0, 1, 3]]
+        columns |= zip(COVARIANCE_COLUMNS, entries, strict=True)
+    for name, values in columns.items():
+        lines += _list(name, map(yaml_float, values))
     return "\n".join(lines) + "\n"
 
 
@@ -30,4 +43,9 @@ def yaml_float(value: float) -> str:
 def _list(name: str, entries: Iterable[str]) -> list[str]:
     items = list(entries)
     rows = [", ".join(items[at : at + _PER_LINE]) for at in range(0, len(items), _PER_LINE)]
-    return [f"      {name}: [" + ",\n        ".join(rows) + "]"]
+    # ROS cannot type an empty list.
+    return [f"      {name}: [" + ",\n        ".join(rows) + "]"] if items else []
+
+
+def _quoted(text: str) -> str:
+    return str(yaml.safe_dump(text, default_style='"', width=1_000_000)).strip()

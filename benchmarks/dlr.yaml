@@ -1,0 +1,13 @@
+# A camera looking down at discs on the floor. The robot stands still for each picture.
+/**:
+  ros__parameters:
+    use_ids: false
+    odometry:
+      forward_noise: 0.02
+      heading_noise: 0.04
+      turn_noise: 0.06
+    position_noise: 0.03
+    range_noise: 0.0
+    bearing_noise: 0.005
+    depth_share_sd: 0.0
+    delay_sd: 0.0

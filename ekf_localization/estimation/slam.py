@@ -1,0 +1,101 @@
+"""EKF-SLAM: the localizer's loop, on a map that grows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..errors import UserError
+from ..filters.gaussian import Matrix
+from ..models.se2 import Pose
+from ..models.sighting import Sighting
+from ..models.view import View
+from .estimator import Estimator
+from .ids import canonical_id
+from .landmark_map import LandmarkMap
+from .map_keeper import MapKeeper
+from .records import Detection, Outcome
+from .settings import Settings
+from .slam_belief import SlamBelief
+from .slam_state import Correlations, correlations_of, restore
+
+# The start defines the map's frame, so it is exact but for what keeps the covariance invertible.
+_EXACT = 1e-10 * np.eye(3)
+
+
+class Slam(Estimator):
+    def __init__(
+        self,
+        start_map: LandmarkMap | None = None,
+        settings: Settings | None = None,
+        correlations: Correlations | None = None,
+    ) -> None:
+        """Start afresh, or from a map. `read_slam_map` gives a saved one with its correlations."""
+        settings = settings or Settings()
+        self._start_map = start_map if start_map is not None else LandmarkMap([], [])
+        self._slam = SlamBelief(settings)
+        fixed_ids = set(map(canonical_id, settings.slam.fixed_ids))
+        _check_start(self._start_map, fixed_ids, settings)
+        restore(self._slam, self._start_map, correlations, fixed_ids)
+        super().__init__(self._slam)
+        self._keeper = MapKeeper(self._slam, self.events)
+        if correlations is None and self._start_map.covariances.any():
+            self.events.warn(
+                "no_correlations",
+                "the map came without its correlations, so its landmarks are held fixed; "
+                "keep the .npz file that SLAM saves beside a map",
+            )
+
+    @property
+    def merged_ids(self) -> Mapping[str, str]:
+        """The landmark that each duplicate was merged into."""
+        return self._keeper.merged
+
+    def landmark_map(self) -> LandmarkMap:
+        """The confirmed landmarks, as they stand now."""
+        belief, start = self._slam, self._start_map
+        rows = [row for row, each in enumerate(belief.order) if belief.landmarks[each].is_confirmed]
+        ids = [belief.name(belief.order[row]) for row in rows]
+        heights = [
+            0.0 if (at := start.find(name)) is None else start.positions[at, 2] for name in ids
+        ]
+        positions = np.column_stack((belief.positions[rows], heights))
+        return LandmarkMap(ids, positions, belief.covariances()[rows])
+
+    def joint_covariance(self, ids: Sequence[str]) -> Matrix:
+        """The covariance of x₁, y₁, x₂, … of these landmarks."""
+        landmarks = [landmark for name in ids if (landmark := self._slam.find(name)) is not None]
+        if len(landmarks) < len(ids):
+            raise ValueError("ids must all be those of mapped landmarks")
+        return self._slam.joint.tail_covariance.block(self._slam.entries(landmarks))
+
+    def correlations(self) -> Correlations:
+        belief = self._slam
+        return correlations_of(
+            belief, [n for n in belief.order if belief.landmarks[n].is_confirmed]
+        )
+
+    def _configured_start(self) -> tuple[Pose, Matrix] | None:
+        if self._slam.landmarks:
+            return super()._configured_start()
+        start = self.settings.initial_pose
+        return Pose(start.x, start.y, start.yaw), _EXACT
+
+    def _meet(
+        self, detection: Detection, view: View, strangers: list[Sighting], known: list[Outcome]
+    ) -> list[Outcome]:
+        return self._keeper.update(detection, view, strangers, known)
+
+
+def _check_start(start_map: LandmarkMap, fixed_ids: set[str], settings: Settings) -> None:
+    if len(start_map) > settings.slam.max_landmarks:
+        raise UserError(
+            f"the map has {len(start_map)} landmarks, past the limit of "
+            f"{settings.slam.max_landmarks}; raise slam.max_landmarks, or localize on it instead"
+        )
+    if missing := sorted(name for name in fixed_ids if start_map.find(name) is None):
+        raise UserError(
+            f"slam.fixed_ids names {', '.join(missing)}, which the starting map lacks; "
+            "give their positions in map_file"
+        )

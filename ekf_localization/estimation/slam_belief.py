@@ -1,0 +1,228 @@
+"""One Gaussian over the robot and every landmark."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import count
+from operator import is_
+
+import numpy as np
+
+from ..errors import UserError
+from ..filters import Gaussian, Innovation, LinearFit
+from ..filters.gaussian import Matrix, Vector
+from ..filters.large_gaussian import LargeGaussian
+from ..models.process import ProcessModel
+from ..models.se2 import Pose
+from ..models.sighting import Sighting, SightingModel, Target, point_in_sensor
+from ..models.spaces import along_arc
+from ..models.state import DISTANCE_SCALE, POSE, RANGE_SCALE, YAW, X, Y, sensor_slots
+from ..models.view import View
+from .belief import Belief
+from .filter_choice import make_filter
+from .ids import UNNAMED
+from .settings import Settings
+from .spatial_index import SpatialIndex
+
+FILTERS = ("iekf", "ekf")
+
+_IDENTITY = (1.0, 0.0, 0.0, 1.0)
+_LEFT_TURN = np.array(((0.0, 1.0), (-1.0, 0.0)))  # Applied from the right: (x, y) → (−y, x).
+_NEIGHBOURS = 6
+
+
+@dataclass
+class Landmark:
+    id: str
+    sightings: int = 1
+    is_confirmed: bool = False
+    is_loaded: bool = False
+    #: Close neighbours that it was seen together with, so they are no duplicates of it.
+    distinct_from: set[str] = field(default_factory=set)
+
+    @property
+    def is_unnamed(self) -> bool:
+        return self.id.startswith(UNNAMED)
+
+    def may_be_copied_by(self, other: Landmark) -> bool:
+        return (
+            other.is_unnamed
+            and self.is_confirmed
+            and other.is_confirmed
+            and not (self.is_loaded and other.is_loaded)
+            and other.id not in self.distinct_from
+        )
+
+
+class SlamBelief(Belief):
+    def __init__(self, settings: Settings) -> None:
+        if settings.filter not in FILTERS:
+            raise UserError(
+                f"SLAM does not offer filter {settings.filter}; set it to {' or '.join(FILTERS)}"
+            )
+        super().__init__(settings)
+        self.filter = make_filter(settings.filter)
+        self.joint = LargeGaussian(self._prior())
+        self.landmarks: dict[int, Landmark] = {}
+        #: The landmarks' numbers, in the order of the joint Gaussian's tail.
+        self.order: list[int] = []
+        self._rows: dict[int, int] = {}
+        self._by_id: dict[str, int] = {}
+        self._numbers = count()
+        self._index: tuple[tuple[object, ...], SpatialIndex] | None = None
+
+    @property
+    def robot(self) -> Gaussian:  # type: ignore[override]
+        return self.joint.head
+
+    @property
+    def positions(self) -> Matrix:
+        return self.joint.tail_mean.reshape(-1, 2)
+
+    def covariances(self) -> Matrix:
+        variances = np.maximum(self.joint.tail_covariance.diagonal(), 0.0)
+        xx, yy = variances[::2], variances[1::2]
+        bound = np.sqrt(xx * yy)  # Rounding can overstep it where a landmark is all but exact.
+        xy = np.clip(self.joint.tail_covariance.diagonal(1)[::2], -bound, bound)
+        return np.column_stack((xx, xy, xy, yy)).reshape(-1, 2, 2)
+
+    def index(self) -> SpatialIndex:
+        # Every change to the map replaces the head or the tail's mean.
+        if self._index is None or not all(map(is_, self._index[0], self._version())):
+            self._index = self._version(), SpatialIndex(self.positions.copy(), self.covariances())
+        return self._index[1]
+
+    def _version(self) -> tuple[object, ...]:
+        return self.joint.head, self.joint.tail_mean
+
+    def entries(self, landmarks: Sequence[int]) -> list[int]:
+        return [2 * self._rows[landmark] + axis for landmark in landmarks for axis in (0, 1)]
+
+    def find(self, landmark_id: str) -> int | None:
+        return self._by_id.get(landmark_id)
+
+    def name(self, landmark: int) -> str:
+        return self.landmarks[landmark].id
+
+    def counts_as_evidence(self, landmark: int) -> bool:
+        record = self.landmarks[landmark]
+        return (
+            record.is_confirmed or record.sightings + 1 >= self.settings.slam.sightings_to_confirm
+        )
+
+    def nearby(self, points: Matrix, radii: Vector, most: int) -> list[list[int]]:
+        return [
+            [self.order[row] for row in rows] for rows in self.index().nearby(points, radii, most)
+        ]
+
+    def densities(self, landmarks: Sequence[int]) -> Vector:
+        # As many as are mapped there: the next corridor is likely to look like this one.
+        neighbours = min(_NEIGHBOURS, len(self.order) - 1)
+        places = self.joint.tail_mean[self.entries(landmarks)].reshape(-1, 2)
+        reach = self.index().tree.query(places, [neighbours + 1])[0][:, 0]
+        return np.maximum(neighbours / (np.pi * np.maximum(reach, 0.1) ** 2), 1e-9)
+
+    def targets(self, sensor: int, landmarks: Sequence[int]) -> tuple[Gaussian, list[Target]]:
+        slots = dict(zip(dict.fromkeys(landmarks), count(len(self.robot.mean), 2), strict=False))
+        targets = [self._target(sensor, landmark, slots[landmark]) for landmark in landmarks]
+        return self.joint.local(self.entries(list(slots))), targets
+
+    def correct(self, landmarks: Sequence[int], innovation: Innovation) -> None:
+        joint = self.joint
+        of_robot, of_map = joint.condition(self.entries(list(dict.fromkeys(landmarks))), innovation)
+        before = joint.head.mean
+        joint.head = Gaussian.unchecked(
+            self.filter.space.plus(before, of_robot), joint.head.covariance
+        )
+        if self.settings.filter == "ekf":
+            joint.tail_mean += of_map
+            return
+        # The invariant form moves every landmark as `InvariantSpace` moves the robot.
+        moved = of_map.reshape(-1, 2) @ along_arc(of_robot[YAW]).T
+        joint.tail_mean += moved.ravel()
+        self._keep_unobservable(joint.head.mean - before, moved)
+
+    def _keep_unobservable(self, robot_moved: Vector, map_moved: Matrix) -> None:
+        """Sightings cannot tell a turned or a rescaled world from the true one.
+
+        Both changes act through levers that end at the estimate. If the levers stayed behind when
+        it moved, later updates would seem to measure the heading and the scale.
+        """
+        by_turning, by_scaling = np.zeros((2, len(robot_moved)))
+        by_turning[:YAW] = robot_moved[:YAW] @ _LEFT_TURN
+        self.joint.shear(YAW, by_turning, (map_moved @ _LEFT_TURN).ravel())
+
+        ranges = [
+            sensor_slots(each).start + RANGE_SCALE for each in range(len(self.settings.sensors))
+        ]
+        by_scaling[[X, Y, DISTANCE_SCALE]] = robot_moved[[X, Y, DISTANCE_SCALE]]
+        by_scaling[ranges] = -robot_moved[ranges]
+        scale = self.robot.mean[DISTANCE_SCALE]
+        self.joint.shear(DISTANCE_SCALE, by_scaling / scale, map_moved.ravel() / scale)
+
+    def place(self, robot_in_map: Pose, covariance: Matrix) -> None:
+        """A pose on an existing map is known relative to the landmarks around it.
+
+        Taken as absolute, it would make them more certain with no new evidence.
+        """
+        super().place(robot_in_map, covariance)
+        offsets = self.positions - robot_in_map[:2]
+        rows = np.argsort(np.hypot(*offsets.T))[:_NEIGHBOURS]
+        if len(rows):
+            by_pose = np.column_stack(
+                (np.tile(np.eye(2), (len(rows), 1)), (offsets[rows] @ _LEFT_TURN).ravel())
+            )
+            entries = self.entries([self.order[row] for row in rows])
+            self.joint.tie_to_tail(POSE, entries, np.linalg.pinv(by_pose, rcond=1e-3))
+
+    # z = h(x, l) + v, so δl = −H_l⁻¹ (H_x δx + v)
+    def add(
+        self, view: View, sensor: int, sightings: Sequence[Sighting], ids: Sequence[str]
+    ) -> None:
+        """Start a landmark from each sighting, with its exact correlations."""
+        landmarks = [self.register(Landmark(name)) for name in ids]
+        self.track_errors(sensor, landmarks)
+        robot = self.robot.mean
+        sensor_in_map, bias = view.sensor_in_map(robot.tolist()), view.bias(robot.tolist())
+        points = [
+            sensor_in_map.apply(*(point_in_sensor(each, bias) or (0, 0))) for each in sightings
+        ]
+        state = np.append(robot, points)
+        targets = [
+            self._target(sensor, each, len(robot) + 2 * at) for at, each in enumerate(landmarks)
+        ]
+        model = SightingModel(view, list(zip(sightings, targets, strict=True)), state)
+        _, jacobian, noise = model.linearize(state, self.filter.space, model.space)
+        by_robot, by_landmarks = np.hsplit(jacobian, [len(robot)])
+        inverse = np.linalg.inv(by_landmarks)
+        self.joint.extend_tail(
+            LinearFit(np.ravel(points), -inverse @ by_robot, inverse @ noise @ inverse.T)
+        )
+
+    def register(self, record: Landmark) -> int:
+        """Book a landmark whose entries are about to be appended to the joint Gaussian."""
+        landmark = next(self._numbers)
+        self.landmarks[landmark], self._rows[landmark] = record, len(self.order)
+        self._by_id[record.id] = landmark
+        self.order.append(landmark)
+        return landmark
+
+    def remove(self, landmark: int) -> None:
+        for entry in reversed(self.entries([landmark])):
+            self.joint.remove_from_tail(entry)
+        row, last = self._rows[landmark], self.order[-1]
+        self.order[row], self._rows[last] = last, row
+        del self.order[-1], self._rows[landmark], self._by_id[self.landmarks.pop(landmark).id]
+        for sensor in range(len(self.settings.sensors)):
+            self._lasting.release((sensor, landmark))
+
+    def _target(self, sensor: int, landmark: int, slot: int) -> Target:
+        return Target(0.0, 0.0, 0.0, _IDENTITY, slot, self._lasting.slot((sensor, landmark)))
+
+    def _propagate(self, model: ProcessModel) -> None:
+        space = self.filter.space
+        self.joint.propagate(self.filter.transform.fit(model, self.robot, space, space))
+
+    def _replace(self, first_slot: int, part: Gaussian) -> None:
+        self.joint.replace_in_head(first_slot, part)

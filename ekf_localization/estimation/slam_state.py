@@ -1,0 +1,92 @@
+"""What SLAM must keep, beyond the map, to go on later exactly where it stopped."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..filters import Gaussian
+from ..filters.gaussian import Matrix, Vector
+from .landmark_map import LandmarkMap
+from .slam_belief import Landmark, SlamBelief
+
+
+class Correlations(NamedTuple):
+    """The joint Gaussian of the landmarks and the biases. The map's scale hangs on the latter."""
+
+    ids: Sequence[str]
+    #: The lower triangle of the covariance of x₁, y₁, x₂, …, row after row.
+    landmark_covariance: Vector
+    #: The configured values and deviations that the biases started from.
+    bias_prior: Matrix
+    bias_mean: Vector
+    bias_covariance: Matrix
+    cross_covariance: Matrix  # A row for each bias.
+
+
+def correlations_of(belief: SlamBelief, landmarks: Sequence[int]) -> Correlations:
+    """`landmarks` must be in the belief's own order."""
+    entries, slots = np.array(belief.entries(landmarks), dtype=int), belief.biases.slots
+    packed = np.empty(_start_of(len(entries)))
+    rows = list(belief.joint.tail_covariance.lower_rows())
+    for at, entry in enumerate(entries):
+        packed[_start_of(at) : _start_of(at + 1)] = rows[entry][entries[: at + 1]]
+    return Correlations(
+        [belief.name(landmark) for landmark in landmarks],
+        packed,
+        _prior_of(belief),
+        belief.robot.mean[slots].copy(),
+        belief.robot.covariance[slots, slots].copy(),
+        belief.joint.cross_covariance[slots][:, entries],
+    )
+
+
+def restore(
+    belief: SlamBelief, start: LandmarkMap, saved: Correlations | None, fixed_ids: Collection[str]
+) -> None:
+    """Fill an empty belief. A landmark whose correlations are unknown is held fixed."""
+    joint = belief.joint
+    # The user may have deleted, added or surveyed landmarks since.
+    linked = [
+        (at, index)
+        for at, name in enumerate(saved.ids if saved else ())
+        if (index := start.find(name)) is not None and start.covariances[index].any()
+    ]
+    indices = [index for _, index in linked]
+    indices += sorted(set(range(len(start))) - set(indices))
+    joint.tail_covariance.reserve(2 * len(start))
+    joint.cross_covariance = np.zeros((len(joint.head.mean), 2 * len(start)))
+    if saved is not None:
+        entries = np.array([2 * at + axis for at, _ in linked for axis in (0, 1)], dtype=int)
+        for count, entry in enumerate(entries, start=1):
+            joint.tail_covariance.append(
+                saved.landmark_covariance[_start_of(entry) + entries[:count]]
+            )
+        # With other settings it is another robot, or a calibrated one, and they do not carry over.
+        if np.array_equal(saved.bias_prior, _prior_of(belief)):
+            slots = belief.biases.slots
+            joint.replace_in_head(
+                slots.start, Gaussian.unchecked(saved.bias_mean, saved.bias_covariance)
+            )
+            joint.cross_covariance[slots, : len(entries)] = saved.cross_covariance[:, entries]
+    for index in indices[len(linked) :]:
+        before = np.zeros(joint.tail_covariance.size)
+        joint.tail_covariance.append(np.append(before, start.covariances[index, 0, 0]))
+        joint.tail_covariance.append(np.append(before, start.covariances[index, 1]))
+
+    joint.tail_mean = start.positions[indices, :2].ravel()
+    is_fixed = [at >= len(linked) or start.ids[i] in fixed_ids for at, i in enumerate(indices)]
+    joint.is_fixed = np.repeat(np.array(is_fixed, dtype=bool), 2)
+    for index in indices:
+        belief.register(Landmark(start.ids[index], is_confirmed=True, is_loaded=True))
+
+
+def _prior_of(belief: SlamBelief) -> Matrix:
+    prior = belief.biases.prior
+    return np.array((prior.mean, np.sqrt(prior.covariance.diagonal())))
+
+
+def _start_of(row: int) -> int:
+    return row * (row + 1) // 2

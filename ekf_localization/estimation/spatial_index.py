@@ -1,0 +1,33 @@
+"""Finding the landmarks near a point, at a cost that barely grows with the map."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..filters.gaussian import Matrix, Vector
+
+#: How many standard deviations a search reaches. It is wider than any sensible gate.
+REACH = 6.0
+
+
+class SpatialIndex:
+    def __init__(self, positions: Matrix, covariances: Matrix) -> None:
+        self._positions = positions
+        self._own_radius = REACH * np.sqrt(np.trace(covariances, axis1=1, axis2=2).max(initial=0.0))
+
+    @cached_property
+    def tree(self) -> Any:
+        from scipy.spatial import cKDTree  # Slow to import, and sightings with ids never need it.
+
+        return cKDTree(self._positions, balanced_tree=False)
+
+    def nearby(self, points: Matrix, radii: Vector, most: int) -> list[list[int]]:
+        """Indices, the nearest first."""
+        if not len(self._positions):
+            return [[] for _ in points]
+        distances, indices = self.tree.query(points, range(1, most + 1))
+        within = distances <= np.hypot(radii, self._own_radius)[:, None]
+        return [row[keep].tolist() for row, keep in zip(indices, within, strict=True)]

@@ -1,0 +1,104 @@
+"""SLAM's saved map: a parameter file, and beside it the correlations that only SLAM needs."""
+
+from __future__ import annotations
+
+import re
+import secrets
+import zlib
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+from zipfile import BadZipFile
+
+import numpy as np
+
+from ...errors import UserError
+from ...estimation.landmark_map import LandmarkMap
+from ...estimation.slam import Slam
+from ...estimation.slam_state import Correlations
+from ..files import atomic_writer, read_text, write_text
+from .reading import read_map
+from .writing import map_text
+
+_REFERENCE = re.compile(r'^ +correlations_file: "?([\w.-]+\.npz)"?$', re.MULTILINE)
+
+
+def read_slam_map(path: str | Path) -> tuple[LandmarkMap, Correlations | None]:
+    """A map, with its correlations if their file lies beside it."""
+    path = Path(path).expanduser()
+    landmark_map, beside = read_map(path), _correlations_path(path)
+    return landmark_map, _read_correlations(beside) if beside and beside.exists() else None
+
+
+def save_slam_map(slam: Slam, path: str | Path) -> None:
+    """Replace the map at `path`. A crash at any moment leaves either it or the old one whole."""
+    path = Path(path).expanduser().resolve()
+    previous = _correlations_path(path)
+    # Under a new name, since the old map needs the old file until the moment it is replaced.
+    beside = path.with_name(f"{_stem(path)}.{secrets.token_hex(4)}.npz")
+    with atomic_writer(beside, binary=True) as file:
+        np.savez(file, **slam.correlations()._asdict())
+    try:
+        write_text(path, map_text(slam.landmark_map(), beside.name))
+    except UserError:
+        beside.unlink()
+        raise
+    # A copy of a map under another name still points at the original's file.
+    if previous is not None and previous.name.rsplit(".", 2)[0] == _stem(path):
+        with suppress(OSError):
+            previous.unlink()
+
+
+class MapSaver:
+    """Saves again and again to one path, but never over a file that is not its own."""
+
+    def __init__(self, path: Path, was_loaded: bool) -> None:
+        self._wanted = self.path = path
+        self._own_text = _text_if_only_a_saved_map(path) if was_loaded else None
+
+    def save(self, slam: Slam) -> None:
+        if self.path.exists() and (self._own_text is None or _text(self.path) != self._own_text):
+            wanted = self._wanted
+            numbered = (wanted.with_name(f"{wanted.stem}.{number}.yaml") for number in count(1))
+            self.path = next(path for path in numbered if not path.exists())
+        save_slam_map(slam, self.path)
+        self._own_text = _text(self.path)
+
+
+def _stem(path: Path) -> str:
+    return re.sub(r"[^A-Za-z0-9_.-]", "_", path.stem)[:100]
+
+
+def _text(path: Path) -> str | None:
+    try:
+        return read_text(path)
+    except UserError:
+        return None
+
+
+def _text_if_only_a_saved_map(path: Path) -> str | None:
+    """None for a file with anything that saving would lose, such as comments or parameters."""
+    beside, text = _correlations_path(path), _text(path)
+    return text if text == map_text(read_map(path), beside.name if beside else None) else None
+
+
+def _correlations_path(map_path: Path) -> Path | None:
+    reference = _REFERENCE.search(_text(map_path) or "")
+    return map_path.resolve().with_name(reference[1]) if reference else None
+
+
+def _read_correlations(path: Path) -> Correlations:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            saved = Correlations(*(archive[name] for name in Correlations._fields))
+        size, biases = 2 * len(saved.ids), len(saved.bias_mean)
+        shapes = [(size * (size + 1) // 2,), (2, biases), (biases,), (biases,) * 2, (biases, size)]
+        for array, shape in zip(saved[1:], shapes, strict=True):
+            if array.shape != shape or not np.isfinite(array.sum()):
+                raise ValueError("its arrays do not fit together")
+    except (OSError, ValueError, TypeError, KeyError, EOFError, BadZipFile, zlib.error) as error:
+        raise UserError(
+            f"{path}: cannot read the map's correlations ({error}); "
+            "restore the file, or delete it to go on with the map's landmarks held fixed"
+        ) from None
+    return saved._replace(ids=list(map(str, saved.ids)))

@@ -1,0 +1,81 @@
+"""`slam_node`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from std_srvs.srv import Trigger
+
+from ..errors import UserError
+from ..estimation.settings import Settings
+from ..estimation.slam import Slam
+from ..io.maps.slam_files import MapSaver
+from ..io.startup import make_slam
+from .estimator_node import EstimatorNode
+
+_DEFAULT_FILE = "ekf_slam_map.yaml"
+
+
+class SlamNode(EstimatorNode):
+    estimator: Slam
+
+    def __init__(self) -> None:
+        super().__init__("ekf_slam", _continue_or_start)
+        settings = self.estimator.settings
+        loaded = Path(settings.map_file).expanduser().absolute()
+        path = Path(settings.slam.output_file or settings.map_file or _DEFAULT_FILE)
+        path = path.expanduser().absolute()
+        self._saver = MapSaver(path, was_loaded=path == loaded and path.exists())
+        self._evidence_saved = 0
+        self.get_logger().info(
+            f"starting with {len(self.estimator.landmark_map())} landmarks; saving to {path}"
+        )
+        if not path.parent.is_dir():
+            self.get_logger().warning(f"{path.parent} does not exist; make it, or saving will fail")
+        self.create_service(Trigger, "~/save_map", self._on_save_map)
+        if settings.slam.autosave_period:
+            self.every(settings.slam.autosave_period, self._autosave)
+
+    def finish(self) -> None:
+        if self._has_news():
+            self.get_logger().info(self._save())
+
+    def _on_save_map(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        try:
+            response.message, response.success = self._save(), True
+            self.get_logger().info(response.message)
+        except UserError as error:
+            response.message = str(error)
+        return response
+
+    def _autosave(self) -> None:
+        try:
+            if self._has_news():
+                self._save()
+        except UserError as error:
+            self.estimator.events.warn("save_failed", str(error))
+
+    def _has_news(self) -> bool:
+        return self._evidence() > self._evidence_saved and bool(self.estimator.landmark_map())
+
+    def _evidence(self) -> int:
+        return sum(self.estimator.events.counts[verdict] for verdict in ("fused", "new"))
+
+    def _save(self) -> str:
+        if not (count := len(self.estimator.landmark_map())):
+            raise UserError("there is no confirmed landmark to save yet; drive past some first")
+        before = self._saver.path
+        self._saver.save(self.estimator)
+        self._evidence_saved = self._evidence()
+        if self._saver.path != before:
+            self.get_logger().warning(
+                f"{before} was written or edited by someone else, so it is left alone and the "
+                f"map goes to {self._saver.path}; set slam.output_file to choose the name"
+            )
+        return f"saved {count} landmarks to {self._saver.path}"
+
+
+def _continue_or_start(settings: Settings, of_map: dict[str, object]) -> Slam:
+    """A map_file that does not exist yet is where the new map goes."""
+    is_new = settings.map_file and not Path(settings.map_file).expanduser().exists()
+    return make_slam(settings, of_map, read_file=not is_new)

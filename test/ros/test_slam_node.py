@@ -1,0 +1,80 @@
+import signal
+
+import pytest
+
+from ekf_localization import read_map, read_slam_map
+from ekf_localization.sim.messages import messages
+from ekf_localization.sim.scenario import Scenario, Sensor
+from support.live import POSE, message_class, planar, starting_at
+from support.paths import EXAMPLE_MAP
+
+SCENARIO = Scenario(duration=5.0, odometry_rate=10.0)
+
+
+def drive(graph, node, scenario=SCENARIO):
+    poses = graph.listen(f"{node}/pose", POSE)
+    *_, truth = (each for each in messages(scenario) if each.topic == "ground_truth")
+    graph.play(
+        (each for each in messages(scenario) if each.topic != "ground_truth"), poses, node=node
+    )
+    position = truth.fields["pose"]["pose"]["position"]
+    return poses[-1], (position["x"], position["y"])
+
+
+def save(graph):
+    return graph.call("ekf_slam/save_map", message_class("std_srvs/srv/Trigger"))
+
+
+@pytest.mark.parametrize("type_name", [Sensor().type_name, "geometry_msgs/msg/PoseArray"])
+def test_map_then_save_then_localize_on_that_file(graph, tmp_path, type_name):
+    path, sensors = tmp_path / "room.yaml", (Sensor(type_name=type_name),)
+    mapper = graph.start("slam", {"map_file": path, **starting_at(SCENARIO.start)})
+    arrays = graph.listen("ekf_slam/markers", "visualization_msgs/msg/MarkerArray")
+    assert not save(graph).success
+    drive(graph, "ekf_slam", Scenario(0, 5.0, odometry_rate=10.0, sensors=sensors))
+    response = save(graph)
+    assert response.success
+    assert str(path) in response.message
+    graph.until(lambda: any(m.ns == "landmark_covariances" for a in arrays for m in a.markers))
+    assert mapper.stop() == 0
+
+    graph.disconnect()
+    graph.start("localization", starting_at(SCENARIO.start), "--params-file", path)
+    pose, true = drive(
+        graph, "ekf_localization", Scenario(1, 5.0, odometry_rate=10.0, sensors=sensors)
+    )
+    assert planar(pose)[:2] == pytest.approx(true, abs=0.15)
+    assert pose.pose.covariance[0] < 0.15**2
+
+
+@pytest.mark.parametrize("signals", [[signal.SIGINT], [signal.SIGTERM], [signal.SIGINT] * 2])
+def test_a_signal_saves_the_map_whole(graph, tmp_path, signals):
+    node = graph.start("slam", {"map_file": tmp_path / "room.yaml"})
+    drive(graph, "ekf_slam")
+    for number in signals:
+        node.handle.send_signal(number)
+        graph.spin(0.05)
+    assert node.wait() == 0
+    assert "Traceback" not in node.log
+    landmark_map, correlations = read_slam_map(tmp_path / "room.yaml")
+    assert len(landmark_map) == len(correlations.ids) >= 4
+
+
+def test_a_failed_save_is_reported_and_autosave_tries_again(graph, tmp_path):
+    path = tmp_path / "absent" / "room.yaml"
+    graph.start("slam", {"slam.output_file": path, "slam.autosave_period": 0.5})
+    drive(graph, "ekf_slam")
+    response = save(graph)
+    assert not response.success
+    assert "cannot write" in response.message
+    path.parent.mkdir()
+    graph.until(path.exists)
+    assert len(read_map(path)) >= 4
+
+
+def test_a_hand_written_map_is_extended_into_a_new_file(graph, tmp_path):
+    (path := tmp_path / "survey.yaml").write_text(text := EXAMPLE_MAP.read_text())
+    node = graph.start("slam", {"map_file": path, **starting_at(SCENARIO.start)})
+    assert save(graph).message.endswith("survey.1.yaml")
+    assert path.read_text() == text
+    assert "left alone" in node.log
