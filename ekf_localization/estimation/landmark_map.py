@@ -18,10 +18,18 @@ class LandmarkMap:
     """Ids with positions in the global frame: rows of x, y and optionally z.
 
     `covariances` holds a 2 × 2 matrix for each. Zero, the default, means surveyed exactly.
+    `yaws` holds the direction that each tag faces, or NaN where that is unknown.
+    `walls` holds rows of x1, y1, x2, y2, for sonar.
     """
 
     def __init__(
-        self, ids: Iterable[object], positions: ArrayLike, covariances: ArrayLike | None = None
+        self,
+        ids: Iterable[object],
+        positions: ArrayLike,
+        covariances: ArrayLike | None = None,
+        *,
+        yaws: ArrayLike | None = None,
+        walls: ArrayLike = (),
     ) -> None:
         self.ids = tuple(map(canonical_id, ids))
         given = np.array(positions, dtype=float) if self.ids else np.zeros((0, 3))
@@ -37,6 +45,10 @@ class LandmarkMap:
                 f"{self.positions[index, axis]}; give a number of metres within ±{FARTHEST:g}"
             )
         self.covariances = self._checked_covariances(covariances)
+        self.yaws = np.full(len(self.ids), np.nan) if yaws is None else np.array(yaws, dtype=float)
+        if self.yaws.shape != (len(self.ids),) or (np.abs(self.yaws) > 7.0).any():
+            raise UserError("give each landmark one yaw in radians, from -2π to 2π, or NaN")
+        self.walls = _checked_walls(walls)
         self._indices: dict[str, int] = {}
         for index, name in enumerate(self.ids):
             if not name:
@@ -49,6 +61,9 @@ class LandmarkMap:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def __bool__(self) -> bool:
+        return bool(self.ids) or bool(len(self.walls))
 
     def find(self, landmark_id: str) -> int | None:
         return self._indices.get(landmark_id)
@@ -67,3 +82,15 @@ class LandmarkMap:
                 "make var_x and var_y 0 or more, and cov_xy² at most their product"
             )
         return covariances
+
+
+def _checked_walls(given: ArrayLike) -> Matrix:
+    walls = np.array(given, dtype=float) if np.size(given) else np.zeros((0, 4))
+    if walls.ndim != 2 or walls.shape[1] != 4:
+        raise UserError(f"walls must be rows of x1, y1, x2, y2, not of shape {walls.shape}")
+    is_sound = (np.abs(walls) <= FARTHEST).all(axis=1) & (walls[:, :2] != walls[:, 2:]).any(axis=1)
+    for index in np.flatnonzero(~is_sound)[:1]:
+        raise UserError(
+            f"wall {index + 1} is {walls[index].tolist()}; give two different, finite ends"
+        )
+    return walls

@@ -57,11 +57,12 @@ class Slam(Estimator):
         belief, start = self._slam, self._start_map
         rows = [row for row, each in enumerate(belief.order) if belief.landmarks[each].is_confirmed]
         ids = [belief.name(belief.order[row]) for row in rows]
-        heights = [
-            0.0 if (at := start.find(name)) is None else start.positions[at, 2] for name in ids
-        ]
+        # Heights, yaws and walls are not estimated, but those that were given are passed on.
+        given = [start.find(name) for name in ids]
+        heights = [0.0 if at is None else start.positions[at, 2] for at in given]
+        yaws = [np.nan if at is None else start.yaws[at] for at in given]
         positions = np.column_stack((belief.positions[rows], heights))
-        return LandmarkMap(ids, positions, belief.covariances()[rows])
+        return LandmarkMap(ids, positions, belief.covariances()[rows], yaws=yaws, walls=start.walls)
 
     def joint_covariance(self, ids: Sequence[str]) -> Matrix:
         """The covariance of x₁, y₁, x₂, … of these landmarks."""
