@@ -12,15 +12,22 @@ from ...estimation.landmark_map import LandmarkMap
 
 FORMAT_VERSION = 1
 COVARIANCE_COLUMNS = ("var_x", "cov_xy", "var_y")
+WALL_COLUMNS = ("x1", "y1", "x2", "y2")
 
 
-def map_from_columns(columns: Mapping[str, Sequence[object]]) -> LandmarkMap:
+def map_from_columns(
+    columns: Mapping[str, Sequence[object]], of_walls: Mapping[str, Sequence[object]]
+) -> LandmarkMap:
+    ends = [[_number(n, *entry) for entry in enumerate(of_walls.get(n, []))] for n in WALL_COLUMNS]
+    if len(set(map(len, ends))) > 1:
+        raise UserError("the lists of walls differ in length; give each wall x1, y1, x2 and y2")
+    walls = np.column_stack(ends)
     _check_version(columns.get("format_version", [FORMAT_VERSION]))
     if columns.keys() <= {"format_version", "correlations_file"}:
-        return LandmarkMap([], [])
+        return LandmarkMap([], [], walls=walls)
     if missing := [name for name in ("id", "x", "y") if name not in columns]:
         raise UserError(f"landmarks has no {' or '.join(missing)}; give the lists id, x and y")
-    axes = [name for name in ("x", "y", "z", *COVARIANCE_COLUMNS) if name in columns]
+    axes = [name for name in ("x", "y", "z", "yaw", *COVARIANCE_COLUMNS) if name in columns]
     count = len(columns["id"])
     for name in axes:
         if len(columns[name]) != count:
@@ -33,7 +40,8 @@ def map_from_columns(columns: Mapping[str, Sequence[object]]) -> LandmarkMap:
         numbers.get(name, [0.0] * count) for name in ("x", "y", "z", *COVARIANCE_COLUMNS)
     )
     covariances = np.column_stack((xx, xy, xy, yy)).reshape(-1, 2, 2)
-    return LandmarkMap(columns["id"], np.column_stack((x, y, z)), covariances)
+    positions = np.column_stack((x, y, z))
+    return LandmarkMap(columns["id"], positions, covariances, yaws=numbers.get("yaw"), walls=walls)
 
 
 def _check_version(given: Sequence[object]) -> None:
@@ -50,6 +58,8 @@ def place(values: Sequence[object]) -> str:
 
 
 def _number(column: str, index: int, value: object) -> float:
+    if column == "yaw" and str(value).lower() in ("nan", ".nan"):
+        return nan
     try:
         number = float(str(value))
     except ValueError:

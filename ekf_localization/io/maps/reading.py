@@ -12,36 +12,43 @@ from ..files import naming, read_text
 from ..yaml_text import parse_yaml
 from .columns import map_from_columns
 
-_PREFIX = "landmarks."
+_SECTIONS = ("landmarks", "walls")
+_PREFIXES = ("landmarks.", "walls.")
 
 
 def read_map(path: str | Path) -> LandmarkMap:
     """Raises UserError, naming the file, the place and the fix."""
     path = Path(path).expanduser()
     with naming(path):
-        section = _find_section(parse_yaml(read_text(path)))
-        if section is None:
+        document = parse_yaml(read_text(path))
+        sections = [_find_section(document, name) for name in _SECTIONS]
+        if sections == [None, None]:
             raise UserError("it has no landmarks section; give one with the lists id, x and y")
-        return map_from_columns({name: _as_list(values) for name, values in section.items()})
+        return map_from_columns(
+            *({name: _as_list(values) for name, values in (s or {}).items()} for s in sections)
+        )
 
 
 def split_off_map(parameters: Mapping[str, object]) -> tuple[dict[str, object], dict[str, object]]:
     """The settings, and the parameters that describe a map."""
-    of_map = {name: value for name, value in parameters.items() if name.startswith(_PREFIX)}
+    of_map = {name: value for name, value in parameters.items() if name.startswith(_PREFIXES)}
     return {name: value for name, value in parameters.items() if name not in of_map}, of_map
 
 
 def map_from_parameters(parameters: Mapping[str, object]) -> LandmarkMap | None:
-    columns = {name.removeprefix(_PREFIX): _as_list(values) for name, values in parameters.items()}
-    return map_from_columns(columns) if columns else None
+    sections = (
+        {n.removeprefix(prefix): _as_list(v) for n, v in parameters.items() if n.startswith(prefix)}
+        for prefix in _PREFIXES
+    )
+    return map_from_columns(*sections) if parameters else None
 
 
-def _find_section(document: Any) -> dict[str, Any] | None:
+def _find_section(document: Any, name: str) -> dict[str, Any] | None:
     if not isinstance(document, dict):
         return None
-    if isinstance(section := document.get("landmarks"), dict):
+    if isinstance(section := document.get(name), dict):
         return section
-    return next(filter(None, map(_find_section, document.values())), None)
+    return next(filter(None, (_find_section(value, name) for value in document.values())), None)
 
 
 def _as_list(values: object) -> list[object]:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
+import numpy as np
 import yaml
 
 from ...estimation.landmark_map import LandmarkMap
-from .columns import COVARIANCE_COLUMNS, FORMAT_VERSION
+from ...filters.gaussian import Matrix
+from .columns import COVARIANCE_COLUMNS, FORMAT_VERSION, WALL_COLUMNS
 
 _PER_LINE = 12
 
@@ -25,19 +27,29 @@ def map_text(landmark_map: LandmarkMap, correlations_file: str | None = None) ->
     # ROS wants every entry of a list to have one type.
     are_numbers = all(re.fullmatch(r"-?[0-9]{1,9}", name) for name in landmark_map.ids)
     lines += _list("id", (name if are_numbers else _quoted(name) for name in landmark_map.ids))
+    for name, values in _number_columns(landmark_map).items():
+        lines += _list(name, map(yaml_float, values))
+    if len(landmark_map.walls):
+        lines.append("    walls:")
+        for name, values in zip(WALL_COLUMNS, landmark_map.walls.T, strict=True):
+            lines += _list(name, map(yaml_float, values))
+    return "\n".join(lines) + "\n"
+
+
+def _number_columns(landmark_map: LandmarkMap) -> dict[str, Matrix]:
     columns = dict(zip("xyz", landmark_map.positions.T, strict=True))
+    if not np.isnan(landmark_map.yaws).all():
+        columns["yaw"] = landmark_map.yaws
     if landmark_map.covariances.any():
         entries = landmark_map.covariances.reshape(-1, 4).T[[0, 1, 3]]
         columns |= zip(COVARIANCE_COLUMNS, entries, strict=True)
-    for name, values in columns.items():
-        lines += _list(name, map(yaml_float, values))
-    return "\n".join(lines) + "\n"
+    return columns
 
 
 def yaml_float(value: float) -> str:
     """Exact, and with the decimal point that YAML 1.1 needs to see a float."""
     text = repr(float(value))
-    return text if "." in text else text.replace("e", ".0e")
+    return text if "." in text else text.replace("e", ".0e").replace("nan", ".nan")
 
 
 def _list(name: str, entries: Iterable[str]) -> list[str]:
