@@ -1,0 +1,158 @@
+"""The landmarks of a Gazebo world: its models with names such as landmark_7."""
+
+from __future__ import annotations
+
+import re
+from math import dist, isfinite, radians
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
+
+from ...errors import UserError
+from ...estimation.landmark_map import LandmarkMap
+from ...models.se3 import Transform3, normalized
+
+MAX_DEPTH = 64
+MAX_ELEMENTS = 1_000_000
+_SAME_PLACE = 1e-3  # Metres. Gazebo rounds the poses that it saves.
+
+_KIND = r"(?:landmark|(?:april)?tag(?:[0-9]+h[0-9]+)?|marker|fiducial|aruco|beacon)"
+_LANDMARK_NAME = re.compile(rf"(?:{_KIND}[ _:-]?){{1,2}}[0-9]{{1,20}}", re.IGNORECASE)
+
+
+def is_landmark_name(name: str) -> bool:
+    return _LANDMARK_NAME.fullmatch(name) is not None
+
+
+def map_from_sdf(text: str) -> LandmarkMap:
+    """Each landmark stands at its model's origin, which is what a logical camera reports."""
+    root = _parse(text)
+    worlds = root.findall("world")
+    if root.tag != "sdf" or len(worlds) != 1:
+        raise UserError("it does not hold exactly one <world> inside <sdf>; give a world file")
+    frames = _WorldFrames(worlds[0])
+    names = [_name(each) for each in worlds[0] if each.tag in ("model", "include")]
+    names = list(filter(is_landmark_name, names))
+    if not names:
+        raise UserError(
+            "no <model> or <include> directly inside <world> is named as a landmark; "
+            "name them landmark_1, landmark_2 and so on (or tag, marker, fiducial, aruco, beacon)"
+        )
+    return LandmarkMap(names, [frames.in_world(name).translation for name in names])
+
+
+class _WorldFrames:
+    def __init__(self, world: Element) -> None:
+        self._known = {"world": Transform3()}
+        self._elements = {
+            _name(each): each for each in world if each.tag in ("model", "include", "frame")
+        }
+        self._saved = {_name(each): each for each in world.iterfind("state/model")}
+
+    def in_world(self, name: str) -> Transform3:
+        chain: dict[str, Transform3] = {}
+        while name not in self._known:
+            if name in chain:
+                raise UserError(f"the pose of {name} is relative to itself; break that cycle")
+            if name not in self._elements:
+                raise UserError(
+                    f"the pose of {next(reversed(chain))} is relative to '{name}', which is not "
+                    "a model or frame directly inside <world>; give it relative to one that is"
+                )
+            element = self._elements[name]
+            chain[name], name = _in_parent(element), _parent(element)
+        frame_in_world = self._known[name]
+        for child, child_in_parent in reversed(chain.items()):
+            frame_in_world = self._known[child] = frame_in_world.compose(child_in_parent)
+            self._check_saved_state(child)
+        return frame_in_world
+
+    def _check_saved_state(self, name: str) -> None:
+        if name in self._saved:
+            saved, declared = _in_parent(self._saved[name]), self._known[name]
+            if dist(saved.translation, declared.translation) > _SAME_PLACE:
+                raise UserError(
+                    f"<state> puts {name} somewhere else than its <pose> does; "
+                    "copy the right position into its <pose> and delete <state>"
+                )
+
+
+def _name(element: Element) -> str:
+    if element.tag != "include":
+        return element.get("name", "").strip()
+    name = element.findtext("name", "").strip()
+    folder = element.findtext("uri", "").strip().rstrip("/").rpartition("/")[2]
+    if not name and is_landmark_name(folder):
+        raise UserError(f"the <include> of {folder} takes its name from there; give it a <name>")
+    return name
+
+
+def _parent(element: Element) -> str:
+    pose = element.find("pose")
+    # SDFormat before 1.7 calls the attribute `frame`.
+    given = None if pose is None else pose.get("relative_to") or pose.get("frame")
+    return (given or element.get("attached_to") or "world").strip()
+
+
+def _in_parent(element: Element) -> Transform3:
+    name, pose = _name(element), element.find("pose")
+    if element.get("placement_frame") or element.findtext("placement_frame", "").strip():
+        raise UserError(f"{name} has a placement_frame; give the pose of its origin instead")
+    if pose is None and element.tag == "include":
+        raise UserError(f"the <include> of {name} takes its pose from another file; add a <pose>")
+    if pose is None or not (words := (pose.text or "").split()):
+        return Transform3()
+    rotation_format = pose.get("rotation_format", "euler_rpy")
+    degrees = pose.get("degrees", "false").strip().lower()
+    if degrees not in ("true", "1", "false", "0"):
+        raise UserError(f"the pose of {name} has degrees='{degrees[:20]}'; write true or false")
+    try:
+        numbers = [float(word) for word in words]
+    except ValueError:
+        numbers = []
+    if all(map(isfinite, numbers)):
+        if rotation_format == "euler_rpy" and len(numbers) == 6:
+            x, y, z, *angles = numbers
+            in_radians = map(radians, angles) if degrees in ("true", "1") else angles
+            return Transform3.from_euler((x, y, z), *in_radians)
+        if rotation_format == "quat_xyzw" and len(numbers) == 7 and any(numbers[3:]):
+            x, y, z, i, j, k, w = numbers
+            return Transform3((x, y, z), normalized((i, j, k, w)))
+    raise UserError(
+        f"the pose of {name} is '{' '.join(words)[:80]}'; write six numbers, x y z roll pitch yaw, "
+        "or x y z and a quaternion with rotation_format='quat_xyzw'"
+    )
+
+
+def _parse(text: str) -> Element:
+    # Bare expat, because worlds use prefixes such as gz: without declaring them.
+    parser, builder = expat.ParserCreate(), TreeBuilder()
+    depth = count = 0
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal depth, count
+        depth, count = depth + 1, count + 1
+        if depth > MAX_DEPTH or count > MAX_ELEMENTS:
+            raise UserError(
+                f"it is over the limit of {MAX_DEPTH} levels of nesting or {MAX_ELEMENTS} "
+                "elements; check that it is a world file"
+            )
+        builder.start(tag, attributes)
+
+    def end(tag: str) -> None:
+        nonlocal depth
+        depth -= 1
+        builder.end(tag)
+
+    def refuse_doctype(*_: object) -> None:
+        raise UserError("it has a <!DOCTYPE>, whose entities can expand without limit; delete that")
+
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = builder.data, refuse_doctype
+    # Gazebo forgives blank lines before the XML declaration, and expat does not.
+    body = text.lstrip("\ufeff \t\r\n")
+    try:
+        parser.Parse(body.encode(errors="replace").decode(), True)
+    except expat.ExpatError as error:
+        line = error.lineno + text.count("\n", 0, len(text) - len(body))
+        raise UserError(f"line {line}: {expat.ErrorString(error.code)}; mend the XML") from None
+    return builder.close()
