@@ -14,7 +14,7 @@ from .runs import print_table, replay, score
 
 def _converted_rows(data: Path, out: Path) -> Iterator[Sequence[object]]:
     scores = []
-    for name in (*MRCLAM, "woods"):
+    for name in (*MRCLAM, "woods", "plaza"):
         recording = READERS[name](data)
         bag = converted(name, recording, out)
         start = ("--initial-pose", *recording.start)
@@ -25,6 +25,16 @@ def _converted_rows(data: Path, out: Path) -> Iterator[Sequence[object]]:
         if len(scores) == len(MRCLAM):
             rmse, inside, radius = np.mean(scores, axis=0).tolist()
             yield "**MRCLAM mean**", f"**{rmse:.3f}**", f"{inside:.0%}", radius, ""
+
+
+def _plaza_with_its_scale(data: Path, out: Path) -> Sequence[object]:
+    recording = READERS["plaza"](data)
+    bag, told = converted("plaza", recording, out), ("-p", "range_scale:=1.07")
+    run = replay(
+        bag, out / "plaza", "--map", bag / "map.yaml", "--initial-pose", *recording.start, *told
+    )
+    rmse, inside, radius = score(run.poses, recording)
+    return "plaza, `range_scale:=1.07`", rmse, f"{inside:.0%}", radius, ""
 
 
 def _turtlebot_rows(data: Path, out: Path) -> Iterator[Sequence[object]]:
@@ -41,7 +51,10 @@ def main() -> None:
     arguments = parser_with_folders(__doc__).parse_args()
     print_table(
         ("Recording", "RMSE (m)", "Truth in 95% ellipse", "Its radius (m)", "× real time"),
-        _converted_rows(arguments.data, arguments.out),
+        [
+            *_converted_rows(arguments.data, arguments.out),
+            _plaza_with_its_scale(arguments.data, arguments.out),
+        ],
     )
     print_table(
         ("TurtleBot3 bag", "Fused", "Gated", "RMSE (m)"),

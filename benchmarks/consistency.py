@@ -65,11 +65,14 @@ def matched(scenario: Scenario, kind: str) -> Settings:
     return Settings({**scenario.errors, "learn_biases": False, "filter": kind})
 
 
-def localizer_nees(kind: str, runs: int = 100) -> Matrix:
+def localizer_nees(kind: str, runs: int = 100, heading_error: float = 0.0) -> Matrix:
+    """The start is drawn from its covariance, but for a heading error of one deviation."""
+
     def make(scenario: Scenario) -> Localizer:
         localizer = Localizer(scenario.landmarks, matched(scenario, kind))
-        offset = Pose(*np.random.default_rng(scenario.seed).normal(0, 0.1, 3))
-        localizer.set_pose(scenario.start.compose(offset), 0.01 * np.eye(3))
+        x, y, yaw = np.random.default_rng(scenario.seed).normal(0, 0.1, 3)
+        guess = scenario.start.compose(Pose(x, y, heading_error or yaw))
+        localizer.set_pose(guess, np.diag([0.1, 0.1, heading_error or 0.1]) ** 2)
         return localizer
 
     return nees(FIGURE_OF_EIGHT, runs, make)

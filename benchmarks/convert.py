@@ -18,7 +18,8 @@ from ekf_localization.io.files import write_text
 from ekf_localization.io.maps import map_text
 from ekf_localization.io.outgoing import ODOMETRY, TRANSFORMS, Outgoing
 from ekf_localization.models.se3 import Transform3
-from ekf_localization.sim.messages import ENCODERS, Spotted
+from ekf_localization.sim.encoders import ENCODERS, Spotted
+from ekf_localization.sim.scenario import BEACONS, Sensor
 
 from .recordings import DEFAULT_DATA, READERS, Recording
 
@@ -56,10 +57,11 @@ def _odometry(recording: Recording) -> Iterator[Outgoing]:
 
 
 def _detections(recording: Recording) -> Iterator[Outgoing]:
-    type_name = "landmark_msgs/msg/LandmarkArray"
+    has_bearings = recording.detections[0].sightings[0].bearing is not None
+    type_name = "landmark_msgs/msg/LandmarkArray" if has_bearings else BEACONS
     for detection in recording.detections:
         spotted = [Spotted(sighting, Transform3()) for sighting in detection.sightings]
-        fields = ENCODERS[type_name](outgoing.header(detection.stamp, "sensor"), spotted)
+        fields = ENCODERS[type_name](outgoing.header(detection.stamp, "sensor"), spotted, Sensor())
         yield Outgoing(detection.stamp, "/landmarks", type_name, fields)
 
 

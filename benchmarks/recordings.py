@@ -92,6 +92,15 @@ def victoria_park(data: Path) -> Recording:
     return Recording(odometry, _detections(rows, Pose(3.78, 0.5, 0.0)), None, truth)
 
 
+def plaza(data: Path) -> Recording:
+    mat = loadmat(data / "plaza" / "Plaza1.mat")
+    times = np.r_[mat["GT"][0, 0], mat["DR"][:, 0]]
+    steps = (Twist(forward, 0.0, turn).exp() for _, forward, turn in mat["DR"].tolist())
+    rows = [(t, beacon, distance, None) for t, _, beacon, distance in mat["TD"].tolist()]
+    beacons = LandmarkMap(mat["TL"][:, 0], mat["TL"][:, 1:])
+    return Recording(_from_steps(times, steps), _detections(rows), beacons, _unwrapped(mat["GT"]))
+
+
 def dlr(data: Path) -> Recording:
     """Steps are given a second each. The file's -Y is forward and its X is to the left."""
     steps, rows = [], []
@@ -115,6 +124,7 @@ MRCLAM = {
 READERS: dict[str, Callable[[Path], Recording]] = {
     **MRCLAM,
     "woods": woods,
+    "plaza": plaza,
     "victoria_park": victoria_park,
     "dlr": dlr,
 }

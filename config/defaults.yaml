@@ -36,7 +36,7 @@
     ## Start from initial_pose.
     # set_initial_pose: false
 
-    ## The kind of Kalman filter. Takes one of ekf, iekf.
+    ## The kind of Kalman filter. Takes one of ekf, es_ekf, iekf, ukf, cdkf.
     # filter: "iekf"
 
     ## The share of true sightings that the gate admits.
@@ -110,6 +110,10 @@
     ## False matches sightings to landmarks by position alone.
     # use_ids: true
 
+    ## What to use of a sighting. `pose` adds the orientation of tags whose yaw is on the map.
+    ## Takes one of range_bearing, range, bearing, pose.
+    # measures: "range_bearing"
+
     ## Farther sightings are left out. [m]
     # max_range: 200.0
 
@@ -124,6 +128,9 @@
 
     ## Further error in bearing. [rad]
     # bearing_noise: 0.015
+
+    ## Error in a tag's orientation. [rad]
+    # yaw_noise: 0.15
 
     ## The share of that variance that repeats when a landmark is seen from the same place.
     # repeat_share: 0.6

@@ -5,10 +5,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from math import exp
+from typing import NamedTuple
 
 import numpy as np
 
-from ..filters import Gaussian, Innovation, KalmanFilter
+from ..filters import Gaussian, Innovation
 from ..filters.gaussian import Matrix, Vector
 from ..models.motion import Motion
 from ..models.process import ProcessModel
@@ -16,10 +17,23 @@ from ..models.se2 import Pose
 from ..models.sighting import Target
 from ..models.state import ODOMETRY_BIAS, POSE, OdometryBias
 from .biases import Biases
+from .filter_choice import FILTERS
+from .landmark_map import LandmarkMap
 from .lasting_errors import LastingErrors
 from .settings import Settings
 
 _UNIT_PAIR = Gaussian.unchecked(np.zeros(2), np.eye(2))
+
+
+class Fixture(NamedTuple):
+    """Something known exactly, which needs no place in any state."""
+
+    name: str
+    target: Target
+
+
+#: A landmark's number, or a fixture.
+Feature = int | Fixture
 
 
 class Belief(ABC):
@@ -30,10 +44,12 @@ class Belief(ABC):
 
     #: The pose, the biases and the lasting errors.
     robot: Gaussian
-    filter: KalmanFilter
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, survey: LandmarkMap, settings: Settings) -> None:
+        #: The map that was given.
+        self.survey = survey
         self.settings = settings
+        self.filter = FILTERS[settings.filter]
         self.biases = Biases(settings)
         self._lasting = LastingErrors(self.biases.slots.stop)
         self._fades = np.zeros(self.biases.slots.stop)  # 1 in the slots of repeating errors.
@@ -61,16 +77,26 @@ class Belief(ABC):
         variances[self.biases.slots] = self.biases.drift(self.robot, travel)
         self._propagate(ProcessModel(motion, self.robot.mean, decay, variances))
 
-    def track_errors(self, sensor: int, landmarks: Sequence[int]) -> None:
+    def track_errors(self, sensor: int, landmarks: Sequence[Feature]) -> None:
         """Make room in the state for the lasting errors of these landmarks."""
         repeats = self.settings.sensors[sensor].repeat_share > 0
         repeating: list[Hashable] = [(sensor, landmark) for landmark in landmarks if repeats]
-        constant = self._constant_errors(landmarks)
+        constant = self._constant_errors([each for each in landmarks if isinstance(each, int)])
         for key, slot in self._lasting.claim(sensor, [*repeating, *constant]).items():
             if slot == len(self._fades):
                 self._fades = np.append(self._fades, (0.0, 0.0))
             self._fades[slot : slot + 2] = key not in constant
             self._replace(slot, _UNIT_PAIR)
+
+    def targets(self, sensor: int, features: Sequence[Feature]) -> tuple[Gaussian, list[Target]]:
+        """A Gaussian that covers the robot and these landmarks or fixtures, and where each is."""
+        if landmarks := [each for each in features if isinstance(each, int)]:
+            return self._targets(sensor, landmarks)
+        return self.robot, [
+            each.target._replace(repeat_slot=self._lasting.slot((sensor, each)))
+            for each in features
+            if isinstance(each, Fixture)
+        ]
 
     def _prior(self) -> Gaussian:
         return Gaussian(np.zeros(3), np.eye(3)).replaced(POSE.stop, self.biases.prior)
@@ -97,8 +123,7 @@ class Belief(ABC):
     def name(self, landmark: int) -> str: ...
 
     @abstractmethod
-    def targets(self, sensor: int, landmarks: Sequence[int]) -> tuple[Gaussian, list[Target]]:
-        """A Gaussian that covers the robot and these landmarks, and where each is in it."""
+    def _targets(self, sensor: int, landmarks: Sequence[int]) -> tuple[Gaussian, list[Target]]: ...
 
     @abstractmethod
     def correct(self, landmarks: Sequence[int], innovation: Innovation) -> None:

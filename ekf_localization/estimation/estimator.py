@@ -14,6 +14,7 @@ from ..models.view import View
 from .association import associate
 from .belief import Belief
 from .events import Events
+from .fixtures import fuse_echoes, fuse_orientations
 from .fusion import fuse, set_aside
 from .health import Health, HealthMonitor
 from .joint_compatibility import branch_and_bound
@@ -173,15 +174,22 @@ class Estimator(ABC):
     def _observe(self, detection: Detection, view: View) -> list[Outcome]:
         """Sightings with ids go first: they narrow the search for those without."""
         belief = self._belief
+        if detection.beam_width is not None:
+            if not len(belief.survey.walls):
+                return self._meet(detection, view, list(detection.sightings), [])
+            return fuse_echoes(belief, view, detection, detection.beam_width)
         matches, strangers, anonymous = [], [], []
         for sighting in detection.sightings:
-            if sighting.id is None:
+            if sighting.id is None and None not in (sighting.range, sighting.bearing):
                 anonymous.append(sighting)
-            elif (landmark := belief.find(sighting.id)) is None:
+            elif sighting.id is None or (landmark := belief.find(sighting.id)) is None:
                 strangers.append(sighting)
             else:
                 matches.append((sighting, landmark))
         outcomes = fuse(belief, view, detection, matches)
+        if self.settings.sensors[detection.sensor].measures == "pose":
+            oriented = fuse_orientations(belief, view, detection, outcomes)
+            self.events.counts.update(f"orientation_{outcome.verdict}" for outcome in oriented)
         if anonymous:
             taken = {landmark for _, landmark in matches}
             found = associate(belief, view, detection.sensor, anonymous, taken, self._search)
@@ -194,6 +202,13 @@ class Estimator(ABC):
         self, detection: Detection, view: View, strangers: list[Sighting], known: list[Outcome]
     ) -> list[Outcome]:
         """Deal with the sightings of things that are not on the map."""
+        if any(each.id is None and None in (each.range, each.bearing) for each in strangers):
+            topic = self.settings.landmark_topics[detection.sensor]
+            self.events.warn(
+                "cannot_match",
+                f"a range or a bearing alone, as on {topic}, needs an id, and a sonar needs walls; "
+                "turn use_ids on, or add walls to the map",
+            )
         named = [sighting for sighting in strangers if sighting.id is not None]
         anonymous = [sighting for sighting in strangers if sighting.id is None]
         return [

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from ..filters import KalmanFilter, Linearization
-from ..models.spaces import ADDITIVE, InvariantSpace
+from ..filters import CentralDifference, KalmanFilter, Linearization, Unscented
+from ..models.spaces import ADDITIVE, ComposedSpace, InvariantSpace
 
-
-def make_filter(name: str) -> KalmanFilter:
-    return {
-        "ekf": KalmanFilter(Linearization(), ADDITIVE),
-        "iekf": KalmanFilter(Linearization(), InvariantSpace()),
-    }[name]
+FILTERS = {
+    "ekf": KalmanFilter(Linearization(), ADDITIVE),
+    "es_ekf": KalmanFilter(Linearization(), ComposedSpace()),
+    "iekf": KalmanFilter(Linearization(), InvariantSpace()),
+    "ukf": KalmanFilter(Unscented(), ADDITIVE),
+    "cdkf": KalmanFilter(CentralDifference(), ADDITIVE),
+}

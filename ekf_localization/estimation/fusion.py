@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from functools import partial
 
 from ..filters import Innovation, chi_square_gate
-from ..models.sighting import Sighting, SightingModel
+from ..models.sighting import Sighting
+from ..models.sighting_model import SightingModel
 from ..models.view import View
-from .belief import Belief
+from .belief import Belief, Feature, Fixture
 from .records import Detection, Outcome, Verdict
 
-Match = tuple[Sighting, int]
+Match = tuple[Sighting, Feature]
 
 
 def innovate(
@@ -19,7 +20,14 @@ def innovate(
 ) -> tuple[Innovation, list[range]]:
     """The joint innovation of these pairs of sighting and landmark, and each pair's rows in it."""
     state, targets = belief.targets(sensor, [landmark for _, landmark in matches])
-    pairs = [(sighting, target) for (sighting, _), target in zip(matches, targets, strict=True)]
+    pairs = [
+        # A tag's orientation is fused apart from its position.
+        (
+            seen if seen.yaw is None or isinstance(feature, Fixture) else seen._replace(yaw=None),
+            target,
+        )
+        for (seen, feature), target in zip(matches, targets, strict=True)
+    ]
     model = SightingModel(view, pairs, state.mean)
     fit = belief.filter.transform.fit(model, state, belief.filter.space, model.space)
     residual = model.space.minus(model.measurement, fit.value)
@@ -43,7 +51,7 @@ def fuse(
         kept = [row for rows, passes in zip(groups, passed, strict=True) if passes for row in rows]
         innovation = innovation.select(kept) if kept else innovation
     if any(passed):
-        belief.correct(landmarks, innovation)
+        belief.correct([each for each in landmarks if isinstance(each, int)], innovation)
 
     sensor_in_map = view.sensor_in_map(belief.robot.mean.tolist())
     return [
@@ -53,7 +61,7 @@ def fuse(
             sighting,
             verdict,
             sensor_in_map,
-            belief.name(landmark),
+            landmark.name if isinstance(landmark, Fixture) else belief.name(landmark),
             tuple(residuals[rows.start : rows.stop]),
             distance,
         )
@@ -78,7 +86,11 @@ def set_aside(
     return [Outcome(stamp, sensor, sighting, verdict, sensor_in_map) for sighting in sightings]
 
 
-def _judge(belief: Belief, landmark: int, rows: range, squared_distance: float) -> Verdict:
+def _judge(belief: Belief, landmark: Feature, rows: range, squared_distance: float) -> Verdict:
     if not squared_distance <= chi_square_gate(belief.settings.gate_probability, len(rows)):
         return "gated"
-    return "fused" if belief.counts_as_evidence(landmark) else "tentative"
+    return (
+        "fused"
+        if isinstance(landmark, Fixture) or belief.counts_as_evidence(landmark)
+        else "tentative"
+    )

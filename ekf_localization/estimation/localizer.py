@@ -12,7 +12,6 @@ from ..models.process import ProcessModel
 from ..models.sighting import Target
 from .belief import Belief
 from .estimator import Estimator
-from .filter_choice import make_filter
 from .landmark_map import LandmarkMap
 from .settings import Settings
 from .spatial_index import SpatialIndex
@@ -20,30 +19,27 @@ from .spatial_index import SpatialIndex
 
 class Localizer(Estimator):
     def __init__(self, landmark_map: LandmarkMap, settings: Settings | None = None) -> None:
-        self._map = landmark_map
         super().__init__(_MappedBelief(landmark_map, settings or Settings()))
 
     def landmark_map(self) -> LandmarkMap:
-        return self._map
+        return self._belief.survey
 
 
 class _MappedBelief(Belief):
     def __init__(self, landmark_map: LandmarkMap, settings: Settings) -> None:
-        super().__init__(settings)
-        self._map = landmark_map
+        super().__init__(landmark_map, settings)
         self._index = SpatialIndex(landmark_map.positions[:, :2], landmark_map.covariances)
         self._is_uncertain = np.count_nonzero(landmark_map.covariances, axis=(1, 2)) > 0
-        self.filter = make_filter(settings.filter)
         self.robot = self._prior()
 
     def find(self, landmark_id: str) -> int | None:
-        return self._map.find(landmark_id)
+        return self.survey.find(landmark_id)
 
     def name(self, landmark: int) -> str:
-        return self._map.ids[landmark]
+        return self.survey.ids[landmark]
 
-    def targets(self, sensor: int, landmarks: Sequence[int]) -> tuple[Gaussian, list[Target]]:
-        positions, slot = self._map.positions.take(landmarks, axis=0).tolist(), self._lasting.slot
+    def _targets(self, sensor: int, landmarks: Sequence[int]) -> tuple[Gaussian, list[Target]]:
+        positions, slot = self.survey.positions.take(landmarks, axis=0).tolist(), self._lasting.slot
         return self.robot, [
             Target(x, y, z, self._spread(landmark), slot(landmark), slot((sensor, landmark)))
             for landmark, (x, y, z) in zip(landmarks, positions, strict=True)
@@ -62,7 +58,7 @@ class _MappedBelief(Belief):
     def _spread(self, landmark: int) -> tuple[float, float, float, float] | None:
         if not self._is_uncertain[landmark]:
             return None
-        (a, b), (c, d) = square_root(self._map.covariances[landmark]).tolist()
+        (a, b), (c, d) = square_root(self.survey.covariances[landmark]).tolist()
         return a, b, c, d
 
     def _propagate(self, model: ProcessModel) -> None:

@@ -35,6 +35,10 @@ class Detection(NamedTuple):
     sensor_in_base: Pose = ORIGIN
     #: The sensor's place in `landmark_topics`.
     sensor: int = 0
+    #: The sensor's height, if its ranges are slant distances and not horizontal ones.
+    height: float | None = None
+    #: For a sonar, whose one range is to a wall: the full angle of its beam.
+    beam_width: float | None = None
 
 
 class Estimate(NamedTuple):

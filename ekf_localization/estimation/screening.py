@@ -23,11 +23,9 @@ def screened(detection: Detection, settings: Settings, events: Events) -> Detect
     """The detection with only the sightings that can be used."""
     sensor = settings.sensors[detection.sensor]
     topic = settings.landmark_topics[detection.sensor]
-    is_mounted = all(abs(value) < 1e3 for value in detection.sensor_in_base)
-    named = [
-        Sighting(None if name is None else canonical_id(name) or None, distance, bearing)
-        for name, distance, bearing in detection.sightings
-    ]
+    geometry = (*detection.sensor_in_base, detection.height or 0.0, detection.beam_width or 0.0)
+    is_mounted = all(abs(value) < 1e3 for value in geometry)
+    named = [_as_measured(sighting, sensor.measures) for sighting in detection.sightings]
     possible = [s for s in named if is_mounted and _is_possible(s)]
     if impossible := len(detection.sightings) - len(possible):
         events.warn(
@@ -70,8 +68,18 @@ def pose_covariance(given: ArrayLike | None, defaults: InitialPose) -> Matrix:
     return np.diag(np.where(variances > 1e-12, np.minimum(variances, _WIDEST_POSE), fallback))
 
 
+def _as_measured(sighting: Sighting, measures: str) -> Sighting:
+    name, distance, bearing, yaw = sighting
+    return Sighting(
+        None if name is None else canonical_id(name) or None,
+        None if measures == "bearing" else distance,
+        None if measures == "range" else bearing,
+        yaw if measures == "pose" and yaw is not None and abs(yaw) < 1e3 else None,
+    )
+
+
 def _is_possible(sighting: Sighting) -> bool:
-    _, distance, bearing = sighting
+    _, distance, bearing, _ = sighting
     return (
         (distance is not None or bearing is not None)
         and (distance is None or (isfinite(distance) and distance >= _MIN_RANGE))

@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from ..errors import UserError
+from .filter_choice import FILTERS
 from .parameters import Group, Parameter, Value, parameter
 
 MAX_SENSORS = 32
@@ -64,6 +65,11 @@ class SensorSettings(Group):
         "", "The frame that detections are in. Empty means the one in each message."
     )
     use_ids: bool = parameter(True, "False matches sightings to landmarks by position alone.")
+    measures: str = parameter(
+        "range_bearing",
+        "What to use of a sighting. `pose` adds the orientation of tags whose yaw is on the map.",
+        choices=("range_bearing", "range", "bearing", "pose"),
+    )
     max_range: float = parameter(
         200.0, "Farther sightings are left out.", "m", within=(0.1, 1e5), tunable=True
     )
@@ -71,6 +77,7 @@ class SensorSettings(Group):
     range_noise: float = _noise(0.02, "Further error in range, at any distance.", "m")
     range_noise_per_metre: float = _noise(0.015, "Further error per metre of range.", "m/m")
     bearing_noise: float = _noise(0.015, "Further error in bearing.", "rad", 1e-5)
+    yaw_noise: float = _noise(0.15, "Error in a tag's orientation.", "rad", 1e-4)
     repeat_share: float = parameter(
         0.6,
         "The share of that variance that repeats when a landmark is seen from the same place.",
@@ -132,7 +139,7 @@ class Settings(Group):
         1.0, "How far ahead map→odom is stamped.", "s", within=(0.0, 60.0)
     )
     set_initial_pose: bool = parameter(False, "Start from initial_pose.")
-    filter: str = parameter("iekf", "The kind of Kalman filter.", choices=("ekf", "iekf"))
+    filter: str = parameter("iekf", "The kind of Kalman filter.", choices=tuple(FILTERS))
     gate_probability: float = parameter(
         0.999, "The share of true sightings that the gate admits.", within=(0.5, 1.0), tunable=True
     )

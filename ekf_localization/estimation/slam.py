@@ -33,14 +33,14 @@ class Slam(Estimator):
     ) -> None:
         """Start afresh, or from a map. `read_slam_map` gives a saved one with its correlations."""
         settings = settings or Settings()
-        self._start_map = start_map if start_map is not None else LandmarkMap([], [])
-        self._slam = SlamBelief(settings)
+        start_map = start_map or LandmarkMap([], [])
+        self._slam = SlamBelief(start_map, settings)
         fixed_ids = set(map(canonical_id, settings.slam.fixed_ids))
-        _check_start(self._start_map, fixed_ids, settings)
-        restore(self._slam, self._start_map, correlations, fixed_ids)
+        _check_start(start_map, fixed_ids, settings)
+        restore(self._slam, correlations, fixed_ids)
         super().__init__(self._slam)
         self._keeper = MapKeeper(self._slam, self.events)
-        if correlations is None and self._start_map.covariances.any():
+        if correlations is None and start_map.covariances.any():
             self.events.warn(
                 "no_correlations",
                 "the map came without its correlations, so its landmarks are held fixed; "
@@ -54,7 +54,7 @@ class Slam(Estimator):
 
     def landmark_map(self) -> LandmarkMap:
         """The confirmed landmarks, as they stand now."""
-        belief, start = self._slam, self._start_map
+        belief, start = self._slam, self._slam.survey
         rows = [row for row, each in enumerate(belief.order) if belief.landmarks[each].is_confirmed]
         ids = [belief.name(belief.order[row]) for row in rows]
         # Heights, yaws and walls are not estimated, but those that were given are passed on.
@@ -78,7 +78,7 @@ class Slam(Estimator):
         )
 
     def _configured_start(self) -> tuple[Pose, Matrix] | None:
-        if self._slam.landmarks:
+        if self._slam.landmarks or self._slam.survey:
             return super()._configured_start()
         start = self.settings.initial_pose
         return Pose(start.x, start.y, start.yaw), _EXACT
@@ -86,6 +86,13 @@ class Slam(Estimator):
     def _meet(
         self, detection: Detection, view: View, strangers: list[Sighting], known: list[Outcome]
     ) -> list[Outcome]:
+        if any(None in (sighting.range, sighting.bearing) for sighting in strangers):
+            self.events.warn(
+                "cannot_start",
+                "SLAM cannot start a landmark from a range alone, a bearing alone or a sonar echo, "
+                f"as on {self.settings.landmark_topics[detection.sensor]}; such a sensor only "
+                "corrects against landmarks and walls that are already on the map",
+            )
         return self._keeper.update(detection, view, strangers, known)
 
 

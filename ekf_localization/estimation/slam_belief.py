@@ -15,13 +15,14 @@ from ..filters.gaussian import Matrix, Vector
 from ..filters.large_gaussian import LargeGaussian
 from ..models.process import ProcessModel
 from ..models.se2 import Pose
-from ..models.sighting import Sighting, SightingModel, Target, point_in_sensor
+from ..models.sighting import Sighting, Target, point_in_sensor
+from ..models.sighting_model import SightingModel
 from ..models.spaces import along_arc
 from ..models.state import DISTANCE_SCALE, POSE, RANGE_SCALE, YAW, X, Y, sensor_slots
 from ..models.view import View
 from .belief import Belief
-from .filter_choice import make_filter
 from .ids import UNNAMED
+from .landmark_map import LandmarkMap
 from .settings import Settings
 from .spatial_index import SpatialIndex
 
@@ -38,6 +39,7 @@ class Landmark:
     sightings: int = 1
     is_confirmed: bool = False
     is_loaded: bool = False
+    height: float = 0.0
     #: Close neighbours that it was seen together with, so they are no duplicates of it.
     distinct_from: set[str] = field(default_factory=set)
 
@@ -56,13 +58,12 @@ class Landmark:
 
 
 class SlamBelief(Belief):
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, survey: LandmarkMap, settings: Settings) -> None:
         if settings.filter not in FILTERS:
             raise UserError(
                 f"SLAM does not offer filter {settings.filter}; set it to {' or '.join(FILTERS)}"
             )
-        super().__init__(settings)
-        self.filter = make_filter(settings.filter)
+        super().__init__(survey, settings)
         self.joint = LargeGaussian(self._prior())
         self.landmarks: dict[int, Landmark] = {}
         #: The landmarks' numbers, in the order of the joint Gaussian's tail.
@@ -123,7 +124,7 @@ class SlamBelief(Belief):
         reach = self.index().tree.query(places, [neighbours + 1])[0][:, 0]
         return np.maximum(neighbours / (np.pi * np.maximum(reach, 0.1) ** 2), 1e-9)
 
-    def targets(self, sensor: int, landmarks: Sequence[int]) -> tuple[Gaussian, list[Target]]:
+    def _targets(self, sensor: int, landmarks: Sequence[int]) -> tuple[Gaussian, list[Target]]:
         slots = dict(zip(dict.fromkeys(landmarks), count(len(self.robot.mean), 2), strict=False))
         targets = [self._target(sensor, landmark, slots[landmark]) for landmark in landmarks]
         return self.joint.local(self.entries(list(slots))), targets
@@ -189,6 +190,7 @@ class SlamBelief(Belief):
             sensor_in_map.apply(*(point_in_sensor(each, bias) or (0, 0))) for each in sightings
         ]
         state = np.append(robot, points)
+        sightings = [sighting._replace(yaw=None) for sighting in sightings]
         targets = [
             self._target(sensor, each, len(robot) + 2 * at) for at, each in enumerate(landmarks)
         ]
@@ -218,7 +220,8 @@ class SlamBelief(Belief):
             self._lasting.release((sensor, landmark))
 
     def _target(self, sensor: int, landmark: int, slot: int) -> Target:
-        return Target(0.0, 0.0, 0.0, _IDENTITY, slot, self._lasting.slot((sensor, landmark)))
+        height = self.landmarks[landmark].height
+        return Target(0.0, 0.0, height, _IDENTITY, slot, self._lasting.slot((sensor, landmark)))
 
     def _propagate(self, model: ProcessModel) -> None:
         space = self.filter.space

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..filters import Gaussian
 from ..filters.gaussian import Matrix, Vector
-from .landmark_map import LandmarkMap
 from .slam_belief import Landmark, SlamBelief
 
 
@@ -43,11 +42,9 @@ def correlations_of(belief: SlamBelief, landmarks: Sequence[int]) -> Correlation
     )
 
 
-def restore(
-    belief: SlamBelief, start: LandmarkMap, saved: Correlations | None, fixed_ids: Collection[str]
-) -> None:
-    """Fill an empty belief. A landmark whose correlations are unknown is held fixed."""
-    joint = belief.joint
+def restore(belief: SlamBelief, saved: Correlations | None, fixed_ids: Collection[str]) -> None:
+    """Fill an empty belief from its survey. Landmarks with unknown correlations are held fixed."""
+    joint, start = belief.joint, belief.survey
     # The user may have deleted, added or surveyed landmarks since.
     linked = [
         (at, index)
@@ -80,7 +77,8 @@ def restore(
     is_fixed = [at >= len(linked) or start.ids[i] in fixed_ids for at, i in enumerate(indices)]
     joint.is_fixed = np.repeat(np.array(is_fixed, dtype=bool), 2)
     for index in indices:
-        belief.register(Landmark(start.ids[index], is_confirmed=True, is_loaded=True))
+        name, height = start.ids[index], start.positions.item(index, 2)
+        belief.register(Landmark(name, is_confirmed=True, is_loaded=True, height=height))
 
 
 def _prior_of(belief: SlamBelief) -> Matrix:

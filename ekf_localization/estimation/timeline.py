@@ -51,6 +51,7 @@ class Timeline:
             belief.settings.sensors[detection.sensor],
             sensor_slots(detection.sensor),
             detection.sensor_in_base,
+            detection.height,
             delay=self._delay(detection),
             velocity=self.odometry.velocity_at(moment),
         )

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtrs
+from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
 from scipy.special import chdtri
 
 from .gaussian import Gaussian, Matrix, Vector
@@ -36,13 +36,20 @@ class Innovation(NamedTuple):
 
     def whiten(self, columns: Matrix) -> Matrix:
         """L⁻¹ · columns, where S = L Lᵀ."""
+        return dtrtrs(self._root(), columns, lower=True)[0]
+
+    def solve(self, columns: Matrix) -> Matrix:
+        """S⁻¹ · columns."""
+        return dpotrs(self._root(), columns, lower=True)[0]
+
+    def _root(self) -> Matrix:
         root, failed = dpotrf(self.covariance, lower=True)
         if failed:
             raise np.linalg.LinAlgError(
                 "the innovation's covariance is not positive definite: "
-                "give the measurement some noise"
+                "give the measurement's covariance some noise"
             )
-        return dtrtrs(root, columns, lower=True)[0]
+        return root
 
     def squared_distance(self) -> float:
         """νᵀ S⁻¹ ν, the squared Mahalanobis distance."""

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .gaussian import Gaussian, symmetrized
+from .gaussian import Gaussian, Matrix, as_covariance, as_matrix, as_vector, symmetrized
 from .innovation import Innovation
-from .model import LinearFit
+from .model import LinearFit, Model, NonAdditiveModel
 from .spaces import Space, VectorSpace
 from .transform import Linearization, Transform
 
@@ -18,19 +19,58 @@ class KalmanFilter:
         self.transform = transform or Linearization()
         self.space = space or VectorSpace()
 
+    def predict(self, state: Gaussian, model: Model) -> Gaussian:
+        """The state after a motion."""
+        fit = self._checked_fit(state, model, self.space, len(state.mean))
+        return self.propagate(state, fit)
+
+    def update(self, state: Gaussian, model: Model, measurement: ArrayLike) -> Gaussian:
+        """The state after a measurement. To gate it first, call `innovate` and then `correct`."""
+        return self.correct(state, self.innovate(state, model, measurement))
+
+    def expect(self, state: Gaussian, model: Model) -> Gaussian:
+        """The distribution of the model's result."""
+        return self.propagate(state, self._checked_fit(state, model, model.space))
+
+    def innovate(self, state: Gaussian, model: Model, measurement: ArrayLike) -> Innovation:
+        fit = self._checked_fit(state, model, model.space)
+        measurement = as_vector(measurement, "measurement", len(fit.value))
+        return Innovation.from_fit(state, fit, model.space.minus(measurement, fit.value))
+
+    # K = P Hᵀ S⁻¹
+    @staticmethod
+    def gain(state: Gaussian, innovation: Innovation) -> Matrix:
+        return innovation.solve(innovation.jacobian @ state.covariance).T
+
     # x ← f(x),  P ← F P Fᵀ + Q
     @staticmethod
     def propagate(state: Gaussian, fit: LinearFit) -> Gaussian:
         covariance = fit.jacobian @ state.covariance @ fit.jacobian.T + fit.covariance
         return Gaussian.unchecked(fit.value, symmetrized(covariance))
 
-    # K = P Hᵀ S⁻¹,  x ← x ⊞ K ν,  P ← G [(I − K H) P (I − K H)ᵀ + K R Kᵀ] Gᵀ
+    # x ← x ⊞ K ν,  P ← G [(I − K H) P (I − K H)ᵀ + K R Kᵀ] Gᵀ
     # Joseph's form is a sum of squares, so rounding cannot make P indefinite.
     def correct(self, state: Gaussian, innovation: Innovation) -> Gaussian:
-        gain = np.linalg.solve(innovation.covariance, innovation.jacobian @ state.covariance).T
+        gain = self.gain(state, innovation)
         correction = gain @ innovation.residual
         kept = np.eye(len(correction)) - gain @ innovation.jacobian
         covariance = kept @ state.covariance @ kept.T + gain @ innovation.noise @ gain.T
         if (reset := self.space.reset(state.mean, correction)) is not None:
             covariance = reset @ covariance @ reset.T
         return Gaussian.unchecked(self.space.plus(state.mean, correction), symmetrized(covariance))
+
+    def _checked_fit(
+        self, state: Gaussian, model: Model, result_space: Space, size: int | None = None
+    ) -> LinearFit:
+        errors = len(self.space.minus(state.mean, state.mean))
+        as_matrix(state.covariance, "state.covariance", errors, errors)
+        value = as_vector(model.evaluate(state.mean), "model.evaluate", size)
+        rows = len(result_space.minus(value, value))
+        noise_size = None if isinstance(model, NonAdditiveModel) else rows
+        as_covariance(model.covariance(state.mean), "model.covariance", noise_size)
+        fit = self.transform.fit(model, state, self.space, result_space)
+        return LinearFit(
+            as_vector(fit.value, "model.evaluate"),
+            as_matrix(fit.jacobian, "model.jacobian", rows, errors),
+            as_matrix(fit.covariance, "model.covariance", rows, rows),
+        )

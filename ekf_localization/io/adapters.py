@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
+from ..models.se3 import Transform3
 from .fields import frame_name, from_pose, stamp_of
-from .readings import Batch, Located, Polar, Reading
+from .readings import Batch, Located, Polar, Ranged, Reading
 
 Adapter = Callable[[Any], Iterable[Batch]]
 
@@ -57,3 +58,25 @@ def _marker_array(message: Any) -> list[Batch]:
 @adapter("geometry_msgs/msg/PoseArray")
 def _pose_array(message: Any) -> Iterator[Batch]:
     yield Batch.under(message.header, [Located(None, from_pose(pose)) for pose in message.poses])
+
+
+@adapter("mrpt_msgs/msg/ObservationRangeBeacon")
+def _range_beacon(message: Any) -> Iterator[Batch]:
+    yield _from_mrpt(message, [Ranged(each.id, each.range) for each in message.sensed_data])
+
+
+def _from_mrpt(message: Any, readings: Sequence[Reading]) -> Batch:
+    """Its mount counts where it is filled in. Otherwise the header's frame does."""
+    mount = from_pose(message.sensor_pose_on_robot)
+    is_given = mount.is_finite() and mount != Transform3()
+    return Batch.under(message.header, readings)._replace(
+        sensor_in_base=mount if is_given else None
+    )
+
+
+@adapter("sensor_msgs/msg/Range")
+def _sonar(message: Any) -> Iterator[Batch]:
+    # Drivers report "no echo" as infinity, or as a limit itself.
+    if message.min_range < message.range < message.max_range:
+        batch = Batch.under(message.header, [Ranged(None, message.range)])
+        yield batch._replace(beam_width=message.field_of_view)

@@ -24,6 +24,8 @@ class Mounts:
         self.needs_moving_transforms = False
 
     def find(self, batch: Batch) -> Mount | None:
+        if batch.sensor_in_base is not None:
+            return _mount(batch.sensor_in_base)
         if not batch.frame or not self.base_frame:
             return None
         if batch.frame == self.base_frame:

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..estimation.estimator import Estimator
-from ..estimation.records import SECOND, Detection, Estimate, Odometry
-from ..models.mount import Mount
-from ..models.sighting import Sighting
+from ..estimation.records import SECOND, Estimate, Odometry
 from .adapters import Adapter
 from .fields import PLANAR_COVARIANCE, frame_name, from_pose, stamp_of
 from .frames import Frames
+from .levelling import levelled
 from .mounts import Mounts
-from .readings import Batch, Polar, Reading
+from .readings import Batch
 
 _PATIENCE = SECOND  # For a transform to arrive.
 _MAX_WAITING = 500
@@ -68,7 +67,7 @@ class Pipeline:
         self.estimator.heard_from(sensor)
         for batch in batches:
             if frame := frame_name(settings.sensors[sensor].sensor_frame):
-                batch = batch._replace(frame=frame)
+                batch = batch._replace(frame=frame, sensor_in_base=None)
             if not batch.readings:
                 continue
             if batch.stamp == 0 and (self._now or 0) > _PATIENCE:
@@ -100,10 +99,8 @@ class Pipeline:
     def _submit(self, waiting: _Waiting) -> None:
         sensor, batch, since = waiting
         if (mount := self.mounts.find(batch)) is not None:
-            sightings = [_sighting(reading, mount) for reading in batch.readings]
-            self.estimator.add_detection(
-                Detection(batch.stamp, sightings, mount.level_in_base, sensor)
-            )
+            measures = self.estimator.settings.sensors[sensor].measures
+            self.estimator.add_detection(levelled(batch, mount, sensor, measures))
         elif since is None or self._now is None:
             self._waiting.append(waiting._replace(since=self._now))
         elif abs(self._now - since) < _PATIENCE:
@@ -113,13 +110,3 @@ class Pipeline:
             self.estimator.events.warn(
                 "no_transform", self.mounts.describe_failure(topic, batch.frame)
             )
-
-
-def _sighting(reading: Reading, mount: Mount) -> Sighting:
-    # Detectors that number their sightings give -1 to one that they could not identify.
-    name = None if reading.id is None or reading.id == -1 else str(reading.id)
-    if not isinstance(reading, Polar):
-        return Sighting(name, *mount.range_and_bearing(reading.landmark_in_sensor.translation))
-    if not (reading.range > 0 and abs(reading.bearing) < 1e3):
-        return Sighting(name, None, None)  # The estimator counts it as invalid.
-    return Sighting(name, *mount.range_and_bearing(mount.point_at(reading.range, reading.bearing)))

@@ -20,7 +20,14 @@ class Polar(NamedTuple):
     bearing: float
 
 
-Reading = Located | Polar
+class Ranged(NamedTuple):
+    """A slant distance, in no known direction."""
+
+    id: object
+    range: float
+
+
+Reading = Located | Polar | Ranged
 
 
 class Batch(NamedTuple):
@@ -29,6 +36,10 @@ class Batch(NamedTuple):
     stamp: int
     frame: str
     readings: Sequence[Reading]
+    #: The mount, where the message carries its own.
+    sensor_in_base: Transform3 | None = None
+    #: A sonar's.
+    beam_width: float | None = None
 
     @classmethod
     def under(cls, header: Any, readings: Sequence[Reading]) -> Batch:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..filters import Space, VectorSpace
 from ..filters.gaussian import Matrix, Vector
-from .se2 import chord_ratio, wrap
+from .se2 import chord_ratio, chord_ratio_slope, wrap
 from .state import YAW, X, Y
 
 #: Adds each slot's correction to it, as the textbook does.
@@ -24,11 +24,10 @@ def along_arc(turn: float) -> Matrix:
     return np.array(((c, -s), (s, c)))
 
 
-class InvariantSpace(Space):
-    """The right-invariant error on SE(2): a rigid motion of the whole estimate in the map.
+class ComposedSpace(Space):
+    """A nominal pose with an error in its own frame: pose ∘ exp(error).
 
-    That error's covariance is unchanged by a correction. In ordinary coordinates the reset is
-    therefore a shear, which moves the lever of the heading's error to the new position.
+    That error is only turned to lie along the map's axes.
     """
 
     def plus(self, value: Vector, error: Vector) -> Vector:
@@ -41,6 +40,22 @@ class InvariantSpace(Space):
         error = ADDITIVE.minus(value, origin)
         error[:YAW] = np.linalg.solve(along_arc(error[YAW]), error[:YAW])
         return error
+
+    def reset(self, value: Vector, correction: Vector) -> Matrix:
+        turn, jacobian = correction[YAW], np.eye(len(correction))
+        jacobian[:YAW, :YAW] = along_arc(turn)
+        dx, dy = along_arc(turn) @ correction[:YAW]
+        stretch = chord_ratio_slope(turn) / chord_ratio(turn)
+        jacobian[X, YAW], jacobian[Y, YAW] = stretch * dx - dy / 2, stretch * dy + dx / 2
+        return jacobian
+
+
+class InvariantSpace(ComposedSpace):
+    """The right-invariant error on SE(2): a rigid motion of the whole estimate in the map.
+
+    That error's covariance is unchanged by a correction. In ordinary coordinates the reset is
+    therefore a shear, which moves the lever of the heading's error to the new position.
+    """
 
     def reset(self, value: Vector, correction: Vector) -> Matrix:
         dx, dy = along_arc(correction[YAW]) @ correction[:YAW]

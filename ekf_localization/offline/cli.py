@@ -53,6 +53,18 @@ def build_parser() -> argparse.ArgumentParser:
     simulate.add_argument(
         "--out", metavar="BAG", type=Path, required=True, help="a new folder; gets map.yaml too"
     )
+
+    check = commands.add_parser("map", help="check, plot or convert a map")
+    check.add_argument("file", metavar="FILE", type=Path, help="YAML, JSON, CSV, TSV or SDF")
+    check.add_argument(
+        "--units",
+        choices=("m", "cm", "mm", "in", "ft"),
+        help="the unit of length, if the file states none; default m",
+    )
+    check.add_argument("--plot", metavar="PNG", type=Path, help="draw the map")
+    check.add_argument(
+        "--out", metavar="FILE", type=Path, help="convert to a parameter file (.yaml), .csv or .tsv"
+    )
     return parser
 
 

@@ -11,6 +11,7 @@ from ..io.files import write_text
 from ..io.maps import map_text
 from ..sim.messages import TRUTH_TOPIC, bag_messages
 from ..sim.scenario import Scenario
+from .map_command import check_map
 from .options import Options
 from .replay import replay as replay_bag
 
@@ -36,6 +37,10 @@ def replay(arguments: Namespace) -> None:
     if arguments.slam:
         print(f"map of {summary['landmarks']} landmarks: {arguments.out / 'map.yaml'}")
     print(f"report: {arguments.out / 'report.html'}")
+
+
+def map(arguments: Namespace) -> None:
+    check_map(arguments.file, arguments.units, arguments.plot, arguments.out)
 
 
 def simulate(arguments: Namespace) -> None:

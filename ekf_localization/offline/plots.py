@@ -101,6 +101,8 @@ def draw_map(axes: Axes, landmark_map: LandmarkMap) -> None:
     is_sparse = len(landmark_map) <= _MOST_LABELS
     positions = landmark_map.positions[:, :2]
     axes.plot(*positions.T, "^", color=GREEN, ms=6 if is_sparse else 2, label="landmark")
+    for index, (x1, y1, x2, y2) in enumerate(landmark_map.walls):
+        axes.plot((x1, x2), (y1, y2), color="black", lw=1.5, label=None if index else "wall")
     if is_sparse:
         for name, position in zip(landmark_map.ids, positions, strict=True):
             axes.annotate(

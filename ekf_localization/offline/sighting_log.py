@@ -27,7 +27,7 @@ class SightingLog:
             self._add(outcome)
 
     def _add(self, outcome: Outcome) -> None:
-        name, distance, bearing = outcome.sighting
+        name, distance, bearing, _ = outcome.sighting
         self._writer.writerow(
             (
                 seconds_text(outcome.stamp),

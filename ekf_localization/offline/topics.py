@@ -13,7 +13,11 @@ from ..io.outgoing import ODOMETRY
 from .truth import TRUTH_TYPES
 
 # These also carry things that are no detections, so a detector's own type goes first.
-_GENERAL_TYPES = {"visualization_msgs/msg/MarkerArray", "geometry_msgs/msg/PoseArray"}
+_GENERAL_TYPES = {
+    "visualization_msgs/msg/MarkerArray",
+    "geometry_msgs/msg/PoseArray",
+    "sensor_msgs/msg/Range",
+}
 _OWN_OUTPUTS = ("/ekf_localization/", "/ekf_slam/")
 
 

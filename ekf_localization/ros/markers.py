@@ -30,11 +30,14 @@ class Markers:
         if not self._viewers:
             return
         self._calls += 1
+        landmark_map, markers = self._estimator.landmark_map(), []
         if self._viewers > viewers or self._calls % _RESEND_EVERY == 0:
             self._map.resend()
+            walls = landmark_map.walls.reshape(-1, 2).tolist()
+            markers.append(shapes.lines("walls", 0, walls, shapes.WHITE))
         estimate = self._estimator.estimate()
         robot_in_map = estimate.robot_in_map if estimate else ORIGIN
-        markers = self._map.changes(self._estimator.landmark_map(), robot_in_map)
+        markers += self._map.changes(landmark_map, robot_in_map)
         if estimate is None:
             markers.append(shapes.deletion("covariance", 0))
         else:
@@ -51,7 +54,7 @@ def _rays(outcomes: Sequence[Outcome]) -> list[Marker]:
     used: list[Sequence[float]] = []
     unused: list[Sequence[float]] = []
     for outcome in outcomes:
-        _, distance, bearing = outcome.sighting
+        _, distance, bearing, _ = outcome.sighting
         if outcome.stamp == newest[outcome.sensor] and bearing is not None:
             length = distance or _BEARING_ONLY_RAY
             end = outcome.sensor_in_map.apply(length * cos(bearing), length * sin(bearing))

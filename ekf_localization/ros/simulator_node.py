@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from math import inf
+from math import inf, tau
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
@@ -11,7 +11,7 @@ from rclpy.node import Node
 from ..estimation.parameters import Group, parameter
 from ..io.outgoing import Outgoing
 from ..sim.messages import messages
-from ..sim.scenario import Scenario
+from ..sim.scenario import Scenario, Sensor, sonar
 from .conversions import build, message_class
 from .qos import LATCHED
 
@@ -21,6 +21,7 @@ class SimulatorSettings(Group):
 
     seed: int = parameter(0, "The same seed gives the same run.", within=(0, 2**31))
     duration: float = parameter(0.0, "When to exit. 0 means never.", "s", within=(0.0, 1e9))
+    sonars: int = parameter(0, "A ring of this many, on sonar_0 and so on.", within=(0, 16))
     frame_prefix: str = parameter("", "Goes before every frame but the map, such as r1/.")
 
 
@@ -36,10 +37,16 @@ class SimulatorNode(Node):
             )
             given[name] = self.declare_parameter(name, declared.default, descriptor).value
         self._settings = SimulatorSettings(given)
-        self._scenario = Scenario(self._settings.seed, self._settings.duration or inf)
+        ring = range(self._settings.sonars)
+        sensors = (Sensor(), *(sonar(f"sonar_{at}", tau * at / len(ring)) for at in ring))
+        self._scenario = Scenario(
+            self._settings.seed, self._settings.duration or inf, sensors=sensors
+        )
 
         # A second's dry run names the topics, which must exist before anyone can subscribe.
-        types = {each.topic: each.type_name for each in messages(Scenario(duration=1.0))}
+        types = {
+            each.topic: each.type_name for each in messages(Scenario(duration=1.0, sensors=sensors))
+        }
         self._outlets = {
             topic: self.create_publisher(
                 message_class(type_name), topic, LATCHED if topic == "/tf_static" else 100

@@ -14,7 +14,7 @@ from ..models.se2 import Pose, wrap
 from ..models.sighting import Sighting
 from ..models.view import noise_at
 from .robot import Robot
-from .scenario import Sensor
+from .scenario import BEACONS, Sensor
 
 _BLIND_WITHIN = 0.3
 
@@ -29,13 +29,17 @@ class Detector:
     ) -> None:
         self.sensor, self.errors, self._random = sensor, errors, random
         self.level_in_base = Mount(sensor.in_base).level_in_base
+        self.height = sensor.in_base.translation[2] if sensor.type_name == BEACONS else None
         self._repeat_distance = repeat_distance
         self._repeating: dict[int, tuple[float, Vector]] = {}  # The travel when drawn, the error.
 
+    def in_map(self, robot: Robot) -> Pose:
+        x, y, yaw = self.level_in_base
+        return robot.in_map.compose(Pose(x + self.errors.mount_x, y + self.errors.mount_y, yaw))
+
     def look(self, robot: Robot, landmarks: LandmarkMap) -> list[tuple[Sighting, int | None]]:
         """Sightings, each with its landmark's index."""
-        errors, (x, y, yaw) = self.errors, self.level_in_base
-        in_map = robot.in_map.compose(Pose(x + errors.mount_x, y + errors.mount_y, yaw))
+        errors, in_map, is_beacon = self.errors, self.in_map(robot), self.height is not None
         offsets = landmarks.positions[:, :2] - in_map[:2]
         seen: list[tuple[Sighting, int | None]] = []
         for index in np.flatnonzero(np.hypot(*offsets.T) < self.sensor.max_range).tolist():
@@ -43,14 +47,16 @@ class Detector:
             bearing = in_map.bearing_to(*landmarks.positions[index, :2])
             if distance < _BLIND_WITHIN or abs(bearing) > self.sensor.field_of_view / 2:
                 continue
+            if self.height is not None:
+                distance = hypot(distance, landmarks.positions[index, 2] - self.height)
             range_error, bearing_error = (
-                self._unit_error(index, robot.travel) * noise_at(errors, distance)
+                self.unit_error(index, robot.travel) * noise_at(errors, distance)
             ).tolist()
             distance *= 1 - errors.depth_share * (1 - cos(bearing))
             sighting = Sighting(
                 landmarks.ids[index],
                 errors.range_scale * distance + errors.range_offset + range_error,
-                wrap(bearing + errors.bearing_offset + bearing_error),
+                None if is_beacon else wrap(bearing + errors.bearing_offset + bearing_error),
             )
             seen.append((sighting, index))
         for _ in range(self._random.poisson(self.sensor.clutter * len(seen))):
@@ -63,7 +69,7 @@ class Detector:
         bearing = self._random.uniform(-0.5, 0.5) * self.sensor.field_of_view
         return Sighting(landmarks.ids[self._random.integers(len(landmarks))], distance, bearing)
 
-    def _unit_error(self, landmark: int, travel: float) -> Vector:
+    def unit_error(self, landmark: int, travel: float) -> Vector:
         fresh, white = self._random.normal(size=(2, 2))
         then, before = self._repeating.get(landmark, (-np.inf, fresh))
         kept = exp((then - travel) / self._repeat_distance)

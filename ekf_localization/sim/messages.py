@@ -2,60 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from math import cos, sin
-from typing import NamedTuple
 
 from ..estimation.records import SECOND
 from ..io import outgoing
-from ..io.outgoing import ODOMETRY, TRANSFORMS, Fields, Outgoing
+from ..io.outgoing import ODOMETRY, TRANSFORMS, Outgoing
 from ..models.mount import Mount
 from ..models.se3 import Transform3
-from ..models.sighting import Sighting
+from .encoders import ENCODERS, Spotted
 from .scenario import Scenario, Sensor
 from .simulation import Moved, Seen, simulate
 
 TRUTH_TOPIC = "ground_truth"
-
-
-class Spotted(NamedTuple):
-    sighting: Sighting
-    in_sensor: Transform3
-
-
-Encoder = Callable[[Fields, Sequence[Spotted]], Fields]
-
-
-def _marker_array(header: Fields, spotted: Sequence[Spotted]) -> Fields:
-    look = {"type": 2, "scale": outgoing.xyz((0.1, 0.1, 0.1)), "color": {"r": 1.0, "a": 1.0}}
-    look["lifetime"] = {"nanosec": SECOND // 4}
-    return {
-        "markers": [
-            {"header": header, "id": int(sighting.id or -1), "pose": outgoing.pose(at), **look}
-            for sighting, at in spotted
-        ]
-    }
-
-
-def _landmark_array(header: Fields, spotted: Sequence[Spotted]) -> Fields:
-    return {
-        "header": header,
-        "landmarks": [
-            {"id": int(name or -1), "range": distance, "bearing": bearing}
-            for (name, distance, bearing), _ in spotted
-        ],
-    }
-
-
-def _pose_array(header: Fields, spotted: Sequence[Spotted]) -> Fields:
-    return {"header": header, "poses": [outgoing.pose(at) for _, at in spotted]}
-
-
-ENCODERS: dict[str, Encoder] = {
-    "geometry_msgs/msg/PoseArray": _pose_array,
-    "visualization_msgs/msg/MarkerArray": _marker_array,
-    "landmark_msgs/msg/LandmarkArray": _landmark_array,
-}
 
 
 def messages(
@@ -82,7 +41,9 @@ def messages(
         else:
             sensor = scenario.sensors[sample.detection.sensor]
             header = outgoing.header(sample.detection.stamp, prefix + sensor.frame)
-            fields = ENCODERS[sensor.type_name](header, list(_spotted(scenario, sensor, sample)))
+            fields = ENCODERS[sensor.type_name](
+                header, list(_spotted(scenario, sensor, sample)), sensor
+            )
             yield Outgoing(sample.arrival, sensor.topic, sensor.type_name, fields)
 
 

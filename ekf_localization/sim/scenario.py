@@ -26,6 +26,7 @@ ROOM = LandmarkMap(
         (1.5, -3.0, 1.2),
         (3.7, -3.0, 0.7),
     ],
+    walls=[(4.5, -3, 4.5, 3), (4.5, 3, -4.5, 3), (-4.5, 3, -4.5, -3), (-4.5, -3, 4.5, -3)],
 )
 
 FIGURE_OF_EIGHT = tuple((2.8 * sin(k * pi / 16), 1.4 * sin(k * pi / 8)) for k in range(32))
@@ -46,6 +47,9 @@ EVERYDAY_ERRORS: Mapping[str, object] = {
     "repeat_share": 0.3,
     "range_scale": 1.02,
 }
+
+
+BEACONS, SONAR = "mrpt_msgs/msg/ObservationRangeBeacon", "sensor_msgs/msg/Range"
 
 
 def optical_mount(x: float, y: float, z: float, pitch: float = 0.0, yaw: float = 0.0) -> Transform3:
@@ -93,3 +97,9 @@ def circle(radius: float) -> tuple[tuple[float, float], ...]:
     """A route that starts at the origin, heading along x, and turns left."""
     angles = [k * pi / 16 for k in range(32)]
     return tuple((radius * sin(angle), radius * (1 - cos(angle))) for angle in angles)
+
+
+def sonar(name: str, yaw: float) -> Sensor:
+    """One of a ring of 0.15 m radius."""
+    in_base = Transform3.from_pose(Pose(0.15 * cos(yaw), 0.15 * sin(yaw), yaw))
+    return Sensor(name, SONAR, name, in_base, latency=0.03, field_of_view=0.5, max_range=5.0)

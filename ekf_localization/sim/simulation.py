@@ -14,7 +14,8 @@ from ..estimation.settings import Settings
 from ..models.se2 import Pose, Twist
 from .detector import Detector
 from .robot import Robot
-from .scenario import Scenario
+from .scenario import SONAR, Scenario
+from .sonar import Sonar
 
 _WHEELS = -1
 
@@ -44,7 +45,9 @@ def simulate(scenario: Scenario, start: int = 1000 * SECOND) -> Iterator[Moved |
     streams = map(np.random.default_rng, zip(repeat(scenario.seed), count()))
     robot = Robot(scenario, errors.odometry, next(streams))
     detectors = [
-        Detector(sensor, sensor_errors, errors.repeat_distance, next(streams))
+        (Sonar if sensor.type_name == SONAR else Detector)(
+            sensor, sensor_errors, errors.repeat_distance, next(streams)
+        )
         for sensor, sensor_errors in zip(scenario.sensors, errors.sensors, strict=True)
     ]
     rates = {_WHEELS: scenario.odometry_rate} | dict(enumerate(s.rate for s in scenario.sensors))
@@ -65,7 +68,11 @@ def simulate(scenario: Scenario, start: int = 1000 * SECOND) -> Iterator[Moved |
         detector = detectors[source]
         seen = detector.look(robot, scenario.landmarks)
         stamp = now + round(detector.errors.delay * SECOND)
-        detection = Detection(stamp, [each for each, _ in seen], detector.level_in_base, source)
+        beam_width = detector.sensor.field_of_view if isinstance(detector, Sonar) else None
+        sightings = [each for each, _ in seen]
+        detection = Detection(
+            stamp, sightings, detector.level_in_base, source, detector.height, beam_width
+        )
         arrival = now + round(detector.sensor.latency * SECOND)
         heapq.heappush(in_flight, (arrival, source, Seen(arrival, detection, [i for _, i in seen])))
 

@@ -35,7 +35,7 @@ def test_the_fast_path_equals_a_dense_textbook_filter(kind):
     for _ in range(100):
         seen = [
             Sighting(name, distance + random.normal(0, 0.02), bearing + random.normal(0, 0.01))
-            for name, distance, bearing in sightings_from(true, world)
+            for name, distance, bearing, _ in sightings_from(true, world)
             if 0.5 < distance < 4.0
         ]
         script.show(seen)

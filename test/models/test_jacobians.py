@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from ekf_localization import Settings
-from ekf_localization.filters import VectorSpace, check_jacobians
+from ekf_localization.filters import Space, VectorSpace, check_jacobians
 from ekf_localization.filters.spaces import differentiate
 from ekf_localization.models.motion import Motion
 from ekf_localization.models.process import ProcessModel
 from ekf_localization.models.se2 import Pose, Twist
-from ekf_localization.models.sighting import Sighting, SightingModel, Target
+from ekf_localization.models.sighting import Sighting, Target
+from ekf_localization.models.sighting_model import SightingModel
+from ekf_localization.models.spaces import ComposedSpace
 from ekf_localization.models.state import ODOMETRY_BIAS, YAW, OdometryBias, SensorBias, sensor_slots
 from ekf_localization.models.view import View
 
@@ -92,6 +94,14 @@ def test_sighting_model(random, state, height):
         (Sighting("a", 3.0, 0.4), Target(6.0, 1.0, 2.0)),
         (Sighting("b", 3.0, -2.0), Target(-6.0, 5.0, 0.0, spread, FREE, FREE + 2)),
         (Sighting("c", 3.0, None), Target(1.0, -7.0, 1.0, spread, FREE, FREE + 4)),
+        (Sighting(None, 2.0, None), Target(9.0, 9.0, normal=(0.6, -0.8), repeat_slot=FREE)),
+        (Sighting("e", None, None, 1.0), Target(0.0, 0.0, yaw=0.3, repeat_slot=FREE)),
         (Sighting("d", None, 1.0), Target(0.0, 8.0, 0.0, spread, FREE, FREE + 4)),
     ]
     check_jacobians(SightingModel(view, pairs, state), state, SPACE)
+
+
+def test_the_error_state_reset(random, state):
+    space, correction = ComposedSpace(), random.normal(0, 0.5, len(state))
+    numerical = Space.reset(space, state, correction)
+    assert space.reset(state, correction) == pytest.approx(numerical, abs=1e-7)

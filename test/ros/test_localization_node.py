@@ -9,7 +9,7 @@ from ekf_localization.io import outgoing
 from ekf_localization.io.fields import PLANAR_COVARIANCE, from_transform, stamp_of
 from ekf_localization.io.outgoing import ODOMETRY, TRANSFORMS, Outgoing
 from ekf_localization.sim.messages import messages
-from ekf_localization.sim.scenario import ROOM, Scenario, Sensor
+from ekf_localization.sim.scenario import BEACONS, ROOM, Scenario, Sensor, sonar
 from support.driving import localizer, run
 from support.live import LATCHED, POSE, by_stamp, needs_type, planar, starting_at
 from support.paths import DATA, EXAMPLE_MAP, ROOT, needs_data
@@ -141,6 +141,40 @@ def test_it_follows_the_simulator_node(graph):
     last = [pose for pose in poses if stamp_of(pose.header) in truth][-1]
     assert planar(last) == pytest.approx(planar(truth[stamp_of(last.header)]), abs=0.1)
     assert np.hypot(*planar(last)[:2]) > 1.5
+
+
+@pytest.mark.parametrize("kind", ["ekf", "es_ekf", "ukf", "cdkf"])
+def test_the_other_filters_run_live(graph, kind):
+    graph.start("localization", READY | {"filter": kind})
+    poses, scenario = graph.listen("ekf_localization/pose", POSE), replace(SCENARIO, duration=2.0)
+    graph.play(inputs(scenario), poses)
+    expected, _ = run(localizer(ROOM, scenario.start, filter=kind), scenario)[-1]
+    assert planar(poses[-1]) == pytest.approx(tuple(expected.robot_in_map), abs=1e-6)
+
+
+@needs_type("mrpt_msgs")
+def test_beacons_sonars_and_bearings_together(graph):
+    radio = Sensor("radio", BEACONS, "radio", field_of_view=6.3)
+    sensors = (Sensor(), radio, sonar("left", 0.8), sonar("right", -0.8))
+    given = {
+        "landmark_topics": [each.topic for each in sensors],
+        "sensors.landmarks.measures": "bearing",
+    }
+    graph.start("localization", READY | given)
+    poses = graph.listen("ekf_localization/pose", POSE)
+    arrays = graph.listen("ekf_localization/markers", "visualization_msgs/msg/MarkerArray")
+    graph.play(inputs(scenario := replace(SCENARIO, duration=3.0, sensors=sensors)), poses)
+    expected, _ = run(estimator := localizer(ROOM, scenario.start, **given), scenario)[-1]
+    assert {each.sensor for each in estimator.take_outcomes() if each.verdict == "fused"} == {
+        0,
+        1,
+        2,
+        3,
+    }
+    assert planar(poses[-1]) == pytest.approx(tuple(expected.robot_in_map), abs=1e-5)
+    graph.until(
+        lambda: any(m.ns == "walls" and len(m.points) == 8 for a in arrays for m in a.markers)
+    )
 
 
 @needs_data
