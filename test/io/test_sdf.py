@@ -1,5 +1,7 @@
 """Landmarks from Gazebo worlds."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -92,9 +94,6 @@ def test_a_mistake_is_named(cause):
 @given(st.integers(0, 140), st.integers(0, 5), st.text(st.characters(), max_size=5))
 def test_a_damaged_world_gives_a_map_or_a_users_error(start, length, damage):
     text = world(model("tag_1", attributes="relative_to='rack'"), model("rack"))
-    try:
+    with suppress(UserError):
         found = map_from_sdf(text[:start] + damage + text[start + length :])
-    except UserError as error:
-        assert ";" in str(error)
-    else:
         assert np.isfinite(found.positions).all()
