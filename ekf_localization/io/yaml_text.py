@@ -16,6 +16,7 @@ from ..errors import UserError
 MAX_DEPTH = 32
 MAX_VALUES = 3_000_000  # With aliases expanded.
 
+_CHARACTERS_PER_VALUE = 64  # Or aliases could repeat a long text without limit.
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -35,6 +36,7 @@ class Scalar(str):
 
 def parse_yaml(text: str) -> Any:
     """Nested dicts and lists of `Scalar`, or None for an empty document."""
+    check_count(text.count(",") + text.count("- "))  # At once, where parsing would take seconds.
     try:
         return _Builder(yaml.parse(text, Loader=_LOADER)).document()
     except yaml.MarkedYAMLError as error:
@@ -46,6 +48,14 @@ def parse_yaml(text: str) -> Any:
         ) from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise UserError(f"not valid YAML ({str(error).splitlines()[0]}); retype it") from None
+
+
+def check_count(values: int, where: str = "") -> None:
+    if values > MAX_VALUES:
+        raise UserError(
+            f"{where}past the limit of {MAX_VALUES:,} values, counting what aliases expand to; "
+            "make it smaller"
+        )
 
 
 class _Builder:
@@ -78,6 +88,7 @@ class _Builder:
         self._count(1, depth, line)
         if isinstance(event, yaml.ScalarEvent):
             value = Scalar.at(event.value, line, bool(event.style))
+            self._size += len(value) // _CHARACTERS_PER_VALUE
         elif isinstance(event, yaml.SequenceStartEvent):
             value = list(self._items(depth + 1))
         else:
@@ -100,8 +111,10 @@ class _Builder:
                 raise UserError(f"line {line}: a key is a list or a mapping; use a name")
             if key in mapping:
                 raise UserError(f"line {key.line}: {key} is given twice; keep one")
-            if key == "<<" and isinstance(value, dict):
-                merged |= value
+            parents = value if isinstance(value, list) else [value]
+            if key == "<<" and all(isinstance(parent, dict) for parent in parents):
+                for parent in reversed(parents):
+                    merged |= parent
             else:
                 mapping[key] = value
         return merged | mapping
@@ -112,7 +125,4 @@ class _Builder:
         if depth > MAX_DEPTH:
             raise UserError(f"line {line}: nested past the limit of {MAX_DEPTH} levels; flatten it")
         if self._size > MAX_VALUES:
-            raise UserError(
-                f"line {line}: past the limit of {MAX_VALUES:,} values, counting what aliases "
-                "expand to; make it smaller"
-            )
+            check_count(self._size, f"line {line}: ")

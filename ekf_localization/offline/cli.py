@@ -55,6 +55,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
 
     check = commands.add_parser("map", help="check, plot or convert a map")
+    check.set_defaults(command="map_file")  # A function named map would hide the builtin.
     check.add_argument("file", metavar="FILE", type=Path, help="YAML, JSON, CSV, TSV or SDF")
     check.add_argument(
         "--units",

@@ -39,7 +39,7 @@ def replay(arguments: Namespace) -> None:
     print(f"report: {arguments.out / 'report.html'}")
 
 
-def map(arguments: Namespace) -> None:
+def map_file(arguments: Namespace) -> None:
     check_map(arguments.file, arguments.units, arguments.plot, arguments.out)
 
 

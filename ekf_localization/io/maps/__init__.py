@@ -1,6 +1,13 @@
 """Map files."""
 
-from .reading import map_from_parameters, read_map, split_off_map
-from .writing import map_text
+from .reading import map_from_parameters, read_map, read_map_with_notes, split_off_map
+from .writing import map_text, table_text
 
-__all__ = ["map_from_parameters", "map_text", "read_map", "split_off_map"]
+__all__ = [
+    "map_from_parameters",
+    "map_text",
+    "read_map",
+    "read_map_with_notes",
+    "split_off_map",
+    "table_text",
+]

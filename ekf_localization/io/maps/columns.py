@@ -2,70 +2,98 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
-from math import isfinite, nan
 
 import numpy as np
 
 from ...errors import UserError
+from ...estimation.ids import UNNAMED
 from ...estimation.landmark_map import LandmarkMap
+from .foreign import yaws_from_quaternions
+from .headings import COVARIANCE_COLUMNS, QUATERNION_COLUMNS, WALL_COLUMNS
+from .quantities import quantities
+from .selection import select
+from .source import Column, Source, is_blank, place, shown
 
-FORMAT_VERSION = 1
-COVARIANCE_COLUMNS = ("var_x", "cov_xy", "var_y")
-WALL_COLUMNS = ("x1", "y1", "x2", "y2")
+MAX_ID_LENGTH = 256
+
+_LANDMARK_COLUMNS = ("x", "y", "id", "z", "yaw", *COVARIANCE_COLUMNS, *QUATERNION_COLUMNS)
+_TOGETHER = (("var_x", "var_y"), QUATERNION_COLUMNS)
+_USABLE_ID = re.compile(rf"[^\x00-\x1f\x7f-\x9f]{{1,{MAX_ID_LENGTH}}}")
+_ENTRY = re.compile(r"^(wall|entry) (\d+)|\((entry|entries \d+ and) (\d+)\)")
 
 
-def map_from_columns(
-    columns: Mapping[str, Sequence[object]], of_walls: Mapping[str, Sequence[object]]
-) -> LandmarkMap:
-    ends = [[_number(n, *entry) for entry in enumerate(of_walls.get(n, []))] for n in WALL_COLUMNS]
-    if len(set(map(len, ends))) > 1:
-        raise UserError("the lists of walls differ in length; give each wall x1, y1, x2 and y2")
-    walls = np.column_stack(ends)
-    _check_version(columns.get("format_version", [FORMAT_VERSION]))
-    if columns.keys() <= {"format_version", "correlations_file"}:
-        return LandmarkMap([], [], walls=walls)
-    if missing := [name for name in ("id", "x", "y") if name not in columns]:
-        raise UserError(f"landmarks has no {' or '.join(missing)}; give the lists id, x and y")
-    axes = [name for name in ("x", "y", "z", "yaw", *COVARIANCE_COLUMNS) if name in columns]
-    count = len(columns["id"])
-    for name in axes:
-        if len(columns[name]) != count:
-            raise UserError(
-                f"{place(columns[name][:1])}landmarks.id has {count} entries but landmarks.{name} "
-                f"has {len(columns[name])}; give each landmark one entry in every list"
-            )
-    numbers = {name: [_number(name, *entry) for entry in enumerate(columns[name])] for name in axes}
+def map_from_source(source: Source) -> LandmarkMap:
+    landmarks = select(source.landmarks, _LANDMARK_COLUMNS, source.notes)
+    walls = select(source.walls, WALL_COLUMNS, source.notes)
+    count = _count("landmarks", source.landmarks, landmarks, ("x", "y"))
+    _count("walls", source.walls, walls, WALL_COLUMNS)
+    for names in _TOGETHER:
+        if landmarks.keys() & names:
+            _count("landmarks", source.landmarks, landmarks, names)
+    ids = _ids(landmarks.pop("id", None), count)
+    filled = {
+        name: column
+        for name, column in (landmarks | walls).items()
+        if name != "z" or not all(map(is_blank, column.values))
+    }
+    numbers = quantities(filled, source)
     x, y, z, xx, xy, yy = (
-        numbers.get(name, [0.0] * count) for name in ("x", "y", "z", *COVARIANCE_COLUMNS)
+        numbers.get(name, np.zeros(count)) for name in ("x", "y", "z", *COVARIANCE_COLUMNS)
     )
-    covariances = np.column_stack((xx, xy, xy, yy)).reshape(-1, 2, 2)
-    positions = np.column_stack((x, y, z))
-    return LandmarkMap(columns["id"], positions, covariances, yaws=numbers.get("yaw"), walls=walls)
-
-
-def _check_version(given: Sequence[object]) -> None:
-    if [str(version) for version in given] != [str(FORMAT_VERSION)]:
-        raise UserError(
-            f"{place(given)}its format_version is not {FORMAT_VERSION}, the newest that this "
-            "release reads; upgrade ekf_localization"
-        )
-
-
-def place(values: Sequence[object]) -> str:
-    """'line 3: ' for the first value that knows its line."""
-    return next((f"line {value.line}: " for value in values if hasattr(value, "line")), "")
-
-
-def _number(column: str, index: int, value: object) -> float:
-    if column == "yaw" and str(value).lower() in ("nan", ".nan"):
-        return nan
+    if "qw" in numbers and "yaw" not in numbers:
+        numbers["yaw"] = yaws_from_quaternions(*(numbers[name] for name in QUATERNION_COLUMNS))
     try:
-        number = float(str(value))
-    except ValueError:
-        number = nan
-    if not isfinite(number):
-        raise UserError(
-            f"{place([value])}entry {index + 1} of {column} is {value!r:.40}; give a finite number"
+        return LandmarkMap(
+            ids,
+            np.column_stack((x, y, z)),
+            np.column_stack((xx, xy, xy, yy)).reshape(-1, 2, 2),
+            yaws=numbers.get("yaw"),
+            walls=np.column_stack([numbers.get(name, []) for name in WALL_COLUMNS]),
         )
-    return number
+    except UserError as error:
+        raise UserError(_place_of_entry(str(error), ids, filled) + str(error)) from None
+
+
+def _count(
+    section: str, given: Sequence[Column], chosen: Mapping[str, Column], needed: Sequence[str]
+) -> int:
+    if not given:
+        return 0
+    if missing := [name for name in needed if name not in chosen]:
+        raise UserError(
+            f"{given[0].place}{section} has no {' or '.join(missing)}, only "
+            f"{', '.join(shown(column.name) for column in given[:12])}; "
+            f"give {', '.join(needed)} together"
+        )
+    first = "id" if "id" in chosen else needed[0]
+    count = len(chosen[first].values)
+    for name, column in chosen.items():
+        if len(column.values) != count:
+            raise UserError(
+                f"{column.place}{section}.{first} has {count} entries but {section}.{name} has "
+                f"{len(column.values)}; give each {section[:-1]} one entry in every list"
+            )
+    return count
+
+
+def _ids(column: Column | None, count: int) -> Sequence[object]:
+    if column is None:
+        return [f"{UNNAMED}{number + 1}" for number in range(count)]
+    for index, value in enumerate(column.values):
+        if not (isinstance(value, str | int | float) and _USABLE_ID.fullmatch(str(value))):
+            raise UserError(
+                f"{place([value]) or column.place}entry {index + 1} of id is {shown(value)}; "
+                f"give a number, or one line of at most {MAX_ID_LENGTH} characters"
+            )
+    return column.values
+
+
+def _place_of_entry(message: str, ids: Sequence[object], columns: Mapping[str, Column]) -> str:
+    """A map counts entries, but someone mending a file looks for a line."""
+    if not (entry := _ENTRY.search(message)):
+        return ""
+    index = int(entry[2] or entry[4]) - 1
+    lists = [columns["x1"].values] if entry[1] == "wall" else [ids, columns["x"].values]
+    return place(value for values in lists for value in values[index : index + 1])

@@ -1,32 +1,46 @@
-"""Finding the map in a file or among a node's parameters."""
+"""Reading a map from a file of any layout, or from a node's parameters."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from ...errors import UserError
 from ...estimation.landmark_map import LandmarkMap
 from ..files import naming, read_text
 from ..yaml_text import parse_yaml
-from .columns import map_from_columns
+from .columns import map_from_source
+from .documents import document_source
+from .sdf import map_from_sdf
+from .source import Source
+from .tables import MAX_TITLE_LINES, table_source
+from .units import doubt_from_remark
 
-_SECTIONS = ("landmarks", "walls")
 _PREFIXES = ("landmarks.", "walls.")
+_DOCUMENT_START = re.compile(r"^ {0,80}([\[{]|- |[^#\n,;\t]{1,80}: {0,80}(\[|\{|$))", re.MULTILINE)
 
 
-def read_map(path: str | Path) -> LandmarkMap:
-    """Raises UserError, naming the file, the place and the fix."""
+def read_map(path: str | Path, units: str | None = None) -> LandmarkMap:
+    """Raises UserError, naming the file, the place and the fix.
+
+    `units` is the unit of length for a file that does not state its own.
+    """
+    return read_map_with_notes(path, units)[0]
+
+
+def read_map_with_notes(path: str | Path, units: str | None) -> tuple[LandmarkMap, list[str]]:
+    """The map, and what the file holds besides."""
     path = Path(path).expanduser()
     with naming(path):
-        document = parse_yaml(read_text(path))
-        sections = [_find_section(document, name) for name in _SECTIONS]
-        if sections == [None, None]:
-            raise UserError("it has no landmarks section; give one with the lists id, x and y")
-        return map_from_columns(
-            *({name: _as_list(values) for name, values in (s or {}).items()} for s in sections)
-        )
+        text, suffix = read_text(path), path.suffix.lower()
+        if suffix in (".sdf", ".world"):
+            if units not in (None, "m"):
+                raise UserError("SDF is always in metres; leave out --units")
+            return map_from_sdf(text), []
+        source = _source(text, suffix)
+        source.units += [units] if units else []
+        return map_from_source(source), source.notes
 
 
 def split_off_map(parameters: Mapping[str, object]) -> tuple[dict[str, object], dict[str, object]]:
@@ -36,20 +50,27 @@ def split_off_map(parameters: Mapping[str, object]) -> tuple[dict[str, object], 
 
 
 def map_from_parameters(parameters: Mapping[str, object]) -> LandmarkMap | None:
-    sections = (
-        {n.removeprefix(prefix): _as_list(v) for n, v in parameters.items() if n.startswith(prefix)}
-        for prefix in _PREFIXES
-    )
-    return map_from_columns(*sections) if parameters else None
+    sections: dict[str, dict[str, object]] = {}
+    for name, value in parameters.items():
+        section, _, column = name.partition(".")
+        sections.setdefault(section, {})[column] = (
+            list(value) if isinstance(value, tuple) else value
+        )
+    return map_from_source(document_source(sections)) if sections else None
 
 
-def _find_section(document: Any, name: str) -> dict[str, Any] | None:
-    if not isinstance(document, dict):
-        return None
-    if isinstance(section := document.get(name), dict):
-        return section
-    return next(filter(None, (_find_section(value, name) for value in document.values())), None)
-
-
-def _as_list(values: object) -> list[object]:
-    return list(values) if isinstance(values, list | tuple) else [values]
+def _source(text: str, suffix: str) -> Source:
+    if suffix not in (".yaml", ".yml", ".json"):
+        if table := table_source(text):
+            return table
+        if not _DOCUMENT_START.search(text):
+            raise UserError(
+                "line 1: no header names the columns x and y, so their order is unknown; "
+                "start the table with one such as id,x,y, for lengths in a flat frame"
+            )
+    source = document_source(parse_yaml(text))
+    if "ros__parameters" not in text:  # There, a comment may be about any setting.
+        lines = text.split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES]
+        doubts = (doubt_from_remark(line.partition("#")[2], n) for n, line in enumerate(lines, 1))
+        source.doubt = next(filter(None, doubts), "")
+    return source

@@ -1,4 +1,4 @@
-"""A map as a parameter file that ROS's own parser accepts."""
+"""A map as a parameter file that ROS's own parser accepts, or as a table."""
 
 from __future__ import annotations
 
@@ -8,9 +8,11 @@ from collections.abc import Iterable
 import numpy as np
 import yaml
 
+from ...errors import UserError
 from ...estimation.landmark_map import LandmarkMap
 from ...filters.gaussian import Matrix
-from .columns import COVARIANCE_COLUMNS, FORMAT_VERSION, WALL_COLUMNS
+from .documents import FORMAT_VERSION
+from .headings import COVARIANCE_COLUMNS, WALL_COLUMNS
 
 _PER_LINE = 12
 
@@ -34,6 +36,25 @@ def map_text(landmark_map: LandmarkMap, correlations_file: str | None = None) ->
         for name, values in zip(WALL_COLUMNS, landmark_map.walls.T, strict=True):
             lines += _list(name, map(yaml_float, values))
     return "\n".join(lines) + "\n"
+
+
+def table_text(landmark_map: LandmarkMap, delimiter: str = ",") -> str:
+    if len(landmark_map.walls):
+        raise UserError("a table of landmarks cannot hold the map's walls; write a .yaml file")
+    columns = _number_columns(landmark_map)
+    units = {"yaw": "rad"} | dict.fromkeys(COVARIANCE_COLUMNS, "m^2")
+    rows = [["id", *(f"{name} ({units.get(name, 'm')})" for name in columns)]]
+    numbers = np.column_stack(list(columns.values())).tolist()
+    for name, values in zip(landmark_map.ids, numbers, strict=True):
+        rows.append([_text_cell(name), *(repr(value).replace("nan", "") for value in values)])
+    text = "".join(delimiter.join(row) + "\n" for row in rows)
+    return text if text.isascii() else "\ufeff" + text  # Or Excel would assume a code page.
+
+
+def _text_cell(text: str) -> str:
+    """Quoted, and behind an apostrophe if a spreadsheet would run it as a formula."""
+    guard = "'" if re.match(r"'*[-=+@]", text) and not re.fullmatch(r"-[0-9]+", text) else ""
+    return '"' + guard + text.replace('"', '""') + '"'
 
 
 def _number_columns(landmark_map: LandmarkMap) -> dict[str, Matrix]:

@@ -1,0 +1,140 @@
+"""Finding the landmarks and the walls in YAML, JSON or a node's parameters."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from ...errors import UserError
+from ..yaml_text import Scalar
+from .headings import KINDS
+from .outlines import holds_many, holds_positions, is_parallel, is_position
+from .selection import is_near
+from .shapes import section_columns
+from .source import Column, Source, place, shown
+
+FORMAT_VERSION = 1
+
+_LANDMARK_SECTIONS = (*KINDS, *(f"{kind}s" for kind in KINDS))
+_FLAT_NAME = re.compile(rf"((?:{'|'.join(KINDS)}|wall)s)[._/](.+)", re.IGNORECASE)
+_UNITS = ("unit", "units", "length_unit", "length_units")
+_ABOUT = (*_UNITS, "format_version", "correlations_file", "frame", "frame_id", "description")
+
+
+def document_source(document: Any) -> Source:
+    source = Source()
+    entries = list(_entries(document, source)) if isinstance(document, dict) else []
+    walls = [entry for entry in entries if entry[0].lower() == "walls"]
+    landmarks = [entry for entry in entries if _is_landmarks(*entry)]
+    others = {k: v for k, v in entries if k.lower() != "walls" and not _is_landmarks(k, v)}
+    for name, value in others.items() if landmarks or walls else ():
+        for section in ("landmarks", "walls"):
+            if is_near(name[:40].lower(), section) and holds_positions(value):
+                raise UserError(
+                    f"{place([name])}{shown(name)} may be meant as {section}; "
+                    f"name it {section}, or something unlike that to skip it"
+                )
+    if landmarks:
+        unused = [name for name, value in others.items() if holds_positions(value)]
+        source.notes += [f"{place([name])}{shown(name)} is not used" for name in unused]
+    elif (unnamed := _unnamed_section(document, source)) is not None:
+        landmarks = [("landmarks", unnamed)]
+    elif not walls:
+        raise UserError("it has no landmarks section; give one with the lists id, x and y")
+    source.landmarks = _columns(landmarks, source, is_walls=False)
+    source.walls = _columns(walls, source, is_walls=True)
+    return source
+
+
+def _entries(mapping: dict[str, Any], source: Source) -> Iterator[tuple[str, Any]]:
+    """Every key at any depth outside the sections. Units on the way to a section apply to it."""
+    has_section = False
+    for name, value in _grouped(mapping).items():
+        entries = [(name, value)]
+        if isinstance(value, dict) and not _is_section(name, value):
+            entries += _entries(value, source)
+        has_section = has_section or any(_is_section(*entry) for entry in entries)
+        yield from entries
+    if has_section:
+        _without_about(mapping, source)
+
+
+def _grouped(mapping: dict[str, Any]) -> dict[str, Any]:
+    """With `landmarks.x` and `obstacles_x` moved into sections."""
+    flat: dict[str, dict[str, Any]] = {}
+    for name, value in mapping.items():
+        if parts := _FLAT_NAME.fullmatch(name):
+            flat.setdefault(parts[1], {})[_like(name, parts[2])] = value
+    grouped = dict(mapping)
+    for name, section in flat.items():
+        if (
+            name in mapping
+            and isinstance(mapping[name], dict)
+            and not mapping[name].keys() & section
+        ):
+            grouped[name] = mapping[name] | section
+        elif is_parallel(section):
+            if name in mapping:
+                raise UserError(f"{place(section)}{name} is given twice; keep one")
+            grouped[_like(next(iter(section)), name)] = section
+    return grouped
+
+
+def _like(original: str, text: str) -> str:
+    return Scalar.at(text, original.line) if isinstance(original, Scalar) else text
+
+
+def _is_section(name: str, value: Any) -> bool:
+    return name.lower() == "walls" or _is_landmarks(name, value)
+
+
+def _is_landmarks(name: str, value: Any) -> bool:
+    name = name.lower()
+    return name == "landmarks" or (name in _LANDMARK_SECTIONS and holds_positions(value))
+
+
+def _unnamed_section(document: Any, source: Source) -> Any:
+    """The whole document, or what its only key holds, if that is a collection of positions."""
+    while isinstance(document, dict):
+        rest = _without_about(document, source)
+        document = {name: value for name, value in rest.items() if not _is_walls(name)}
+        if len(document) != 1 or not holds_many(inner := next(iter(document.values()))):
+            break
+        # Parameters are mostly settings, and some of those are short lists of numbers.
+        is_settings = "ros__parameters" in document and isinstance(inner, dict)
+        if is_settings and not all(is_position(v) for n, v in inner.items() if not _is_walls(n)):
+            return inner if is_parallel(inner) else None
+        document = inner
+    return document if holds_positions(document) else None
+
+
+def _is_walls(name: str) -> bool:
+    return bool(re.match(r"walls([._/]|$)", name, re.IGNORECASE))
+
+
+def _columns(sections: list[tuple[str, Any]], source: Source, is_walls: bool) -> list[Column]:
+    for name, section in sections[1:]:
+        if section != sections[0][1]:
+            raise UserError(
+                f"{place([name])}{shown(name)} is a second such section, after "
+                f"{place([sections[0][0]]).rstrip(': ')}; join them or keep one"
+            )
+    if not sections:
+        return []
+    section = sections[0][1]
+    if isinstance(section, dict):
+        section = _without_about(section, source)
+    return section_columns(section, is_walls)
+
+
+def _without_about(mapping: dict[str, Any], source: Source) -> dict[str, Any]:
+    """Takes out, and heeds, what is said about the map as a whole."""
+    about = {n: v for n, v in mapping.items() if n.lower() in _ABOUT and not is_position(v)}
+    source.units += [value for name, value in about.items() if name.lower() in _UNITS]
+    if str(version := mapping.get("format_version", FORMAT_VERSION)) != str(FORMAT_VERSION):
+        raise UserError(
+            f"{place([version])}its format_version is not {FORMAT_VERSION}, the newest that this "
+            "release reads; upgrade ekf_localization"
+        )
+    return {name: value for name, value in mapping.items() if name not in about}

@@ -1,0 +1,99 @@
+"""Columns as written, made into metres and radians."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from math import inf, nan, pi, tau
+
+import numpy as np
+
+from ...errors import UserError
+from ...filters.gaussian import Matrix
+from .headings import COVARIANCE_COLUMNS, QUATERNION_COLUMNS, heading
+from .source import Column, Source, place, shown
+from .units import METRES_PER, RADIANS_PER, UNIT_OF
+
+_UNKNOWN = ("", "nan", ".nan", "null", "~", "none", "na", "n/a", "#n/a", "-")
+_LARGEST = 1e100  # So that squares stay finite.
+
+
+def quantities(columns: Mapping[str, Column], source: Source) -> dict[str, Matrix]:
+    numbers = {
+        name: np.array([_number(name, *entry) for entry in enumerate(column.values)])
+        for name, column in columns.items()
+    }
+    lengths = {n: c for n, c in columns.items() if n not in ("yaw", *QUATERNION_COLUMNS)}
+    own_units = {name: _own_unit(column, METRES_PER) for name, column in lengths.items()}
+    stated, doubt = _stated_unit(source), source.doubt
+    for name, unit in own_units.items():
+        column = lengths[name]
+        if stated and unit not in (None, stated):
+            raise UserError(
+                f"{column.place}{shown(column.name)} contradicts the unit {stated}; keep one"
+            )
+        if unit not in (None, "m"):
+            doubt = f"{column.place}{shown(column.name)} is in {unit}"
+    for name, unit in own_units.items():
+        if doubt and not (unit or stated) and numbers[name].any():
+            raise UserError(
+                f"{doubt}, but {name} has no unit; name it as in '{name} (mm)', or convert the map "
+                f"with: ekf-localization map FILE --units {'|'.join(METRES_PER)} --out map.yaml"
+            )
+        numbers[name] *= METRES_PER[unit or stated or "m"] ** (1 + (name in COVARIANCE_COLUMNS))
+    if "yaw" in columns:
+        numbers["yaw"] = _radians(columns["yaw"], numbers["yaw"])
+    return numbers
+
+
+def _number(name: str, index: int, value: object) -> float:
+    if value is None and name in ("z", *COVARIANCE_COLUMNS):
+        return 0.0
+    text = "" if value is None else str(value)
+    if name == "yaw" and text.lower() in _UNKNOWN:
+        return nan
+    try:
+        number = inf if "_" in text else float(text.replace("−", "-"))  # Python reads 1_5 as 15.
+    except ValueError:
+        number = inf
+    if not abs(number) < _LARGEST:
+        raise UserError(
+            f"{place([value])}entry {index + 1} of {name} is {shown(value)}; "
+            "give a finite number, such as -1.5, with any unit in the column's name"
+        )
+    return number
+
+
+def _stated_unit(source: Source) -> str | None:
+    units = [UNIT_OF.get(str(written).strip().lower()) for written in source.units]
+    for written, unit in zip(source.units, units, strict=True):
+        if unit not in METRES_PER:
+            raise UserError(
+                f"{place([written])}the unit is {shown(written)}; use {', '.join(METRES_PER)}"
+            )
+        if unit != units[0]:
+            raise UserError(
+                f"{place(source.units)}the unit is given as both {units[0]} and {unit}; keep one"
+            )
+    return units[0] if units else None
+
+
+def _own_unit(column: Column, allowed: Mapping[str, float]) -> str | None:
+    unit = heading(column.name).unit
+    if unit is not None and unit not in allowed:
+        raise UserError(
+            f"{column.place}the unit of {shown(column.name)} is not one that it can have; "
+            f"use {', '.join(allowed)}"
+        )
+    return unit
+
+
+def _radians(column: Column, angles: Matrix) -> Matrix:
+    unit = _own_unit(column, RADIANS_PER)
+    if unit == "deg":
+        return pi - (pi - angles * RADIANS_PER[unit]) % tau
+    for index in np.flatnonzero(np.abs(angles) > 7.0)[:1]:
+        raise UserError(
+            f"{place([column.values[index]])}entry {index + 1} of yaw is {angles[index]:g}, over a "
+            "full turn in radians; if it is in degrees, name the column yaw_deg"
+        )
+    return angles
