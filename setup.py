@@ -18,10 +18,11 @@ setup(
         (f"share/{PACKAGE}", ["package.xml"]),
         (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
         (f"share/{PACKAGE}/config", glob("config/*.*")),
+        (f"share/{PACKAGE}/gazebo", glob("gazebo/*.*")),
     ],
     # ROS is absent on purpose: on a robot, its wheels would shadow the installed one.
     install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML", "rosbags>=0.11", "matplotlib", "tqdm"],
-    extras_require={"test": ["pytest", "hypothesis"]},
+    extras_require={"test": ["pytest", "hypothesis", "filterpy"]},
     entry_points={
         "console_scripts": [
             "ekf-localization = ekf_localization.offline.cli:main",

@@ -22,22 +22,28 @@ def shared(*parts: str) -> str:
 
 def estimator_actions(executable: str, node_name: str, **defaults: str) -> list[Any]:
     """The usual arguments, the node and RViz. `defaults` replaces the arguments' own."""
+    return [
+        *estimator_arguments(**defaults),
+        OpaqueFunction(function=estimator_nodes, args=[executable, node_name]),
+    ]
+
+
+def estimator_arguments(**defaults: str) -> list[DeclareLaunchArgument]:
     arguments = {
         "map": ("", "The landmark map, if the parameter file does not hold or name one"),
         "params_file": (shared("config", "defaults.yaml"), "A ROS 2 parameter file"),
         "initial_pose": ("", "'X Y YAW' in metres and radians"),
         "odom_topic": ("", "Overrides the parameter file"),
         "landmark_topics": ("", "Separated by commas; overrides the parameter file"),
+        "pose_topic": ("", "Replaces ~/pose; amcl_pose for Nav2"),
         "namespace": ("", "The robot's namespace"),
+        "namespaced_tf": ("false", "Use tf and tf_static inside the namespace, as Nav2 does"),
         "use_sim_time": ("false", "Follow /clock"),
         "rviz": ("false", "Start RViz"),
     }
     return [
-        *(
-            DeclareLaunchArgument(name, default_value=defaults.get(name, default), description=text)
-            for name, (default, text) in arguments.items()
-        ),
-        OpaqueFunction(function=_nodes, args=[executable, node_name]),
+        DeclareLaunchArgument(name, default_value=defaults.get(name, default), description=text)
+        for name, (default, text) in arguments.items()
     ]
 
 
@@ -52,12 +58,19 @@ def is_true(context: LaunchContext, name: str) -> bool:
     return value in ("true", "1")
 
 
-def _nodes(context: LaunchContext, executable: str, node_name: str) -> list[Node]:
+def tf_remappings(context: LaunchContext) -> list[tuple[str, str]]:
+    is_namespaced = is_true(context, "namespaced_tf")
+    return [("/tf", "tf"), ("/tf_static", "tf_static")] if is_namespaced else []
+
+
+def estimator_nodes(context: LaunchContext, executable: str, node_name: str) -> list[Node]:
     namespace, params_file = argument(context, "namespace"), argument(context, "params_file")
     if not Path(params_file).expanduser().is_file():
         # launch_ros would only warn, and start the node on its defaults.
         raise ValueError(f"params_file {params_file} does not exist; check the path")
     clock = {"use_sim_time": is_true(context, "use_sim_time")}
+    outputs = {name: f"{node_name}/{name}" for name in ("pose", "path", "markers")}
+    outputs["pose"] = argument(context, "pose_topic") or outputs["pose"]
     nodes = [
         Node(
             package=PACKAGE,
@@ -65,13 +78,14 @@ def _nodes(context: LaunchContext, executable: str, node_name: str) -> list[Node
             name=node_name,
             namespace=namespace,
             parameters=[Path(params_file).expanduser(), clock | _overrides(context)],
+            remappings=[("~/pose", outputs["pose"]), *tf_remappings(context)],
             output="screen",
             on_exit=Shutdown(),
             sigkill_timeout="60",  # Saving a large map takes a while.
         )
     ]
     if is_true(context, "rviz"):
-        outputs = ("pose", "path", "markers")
+        shown = [(f"{PACKAGE}/{name}", topic) for name, topic in outputs.items()]
         nodes.append(
             Node(
                 package="rviz2",
@@ -79,7 +93,7 @@ def _nodes(context: LaunchContext, executable: str, node_name: str) -> list[Node
                 namespace=namespace,
                 arguments=["-d", shared("config", "localization.rviz")],
                 parameters=[clock],
-                remappings=[(f"{PACKAGE}/{name}", f"{node_name}/{name}") for name in outputs],
+                remappings=[*shown, *tf_remappings(context)],
             )
         )
     return nodes

@@ -1,14 +1,17 @@
 """The launch files, built with colcon and started by the real `ros2 launch`."""
 
 import os
+import runpy
 import shutil
 import signal
 import subprocess
 from importlib.util import find_spec
+from xml.etree import ElementTree
 
 import pytest
 
 from ekf_localization import read_map
+from ekf_localization.io.outgoing import TRANSFORMS
 from ekf_localization.sim.messages import messages
 from ekf_localization.sim.scenario import Scenario
 from support.live import POSE, planar
@@ -52,6 +55,34 @@ def test_demo(graph, launch):
     assert "ERROR" not in process.log
 
 
+def links(transform_messages):
+    transforms = [each for message in transform_messages for each in message.transforms]
+    return {(each.header.frame_id, each.child_frame_id) for each in transforms}
+
+
+def test_a_fleet_shares_one_map_and_one_tf_tree(graph, launch):
+    robots, transforms = ("r1", "r2", "r3"), graph.listen("/tf", TRANSFORMS)
+    poses = [graph.listen(f"/{robot}/ekf_localization/pose", POSE) for robot in robots]
+    for seed, robot in enumerate(robots):
+        launch("demo.launch.py", f"namespace:={robot}", f"frame_prefix:={robot}/", f"seed:={seed}")
+    graph.until(lambda: all(each and planar(each[-1]).x > 1.0 for each in poses))
+    assert all(each[-1].pose.covariance[0] < 0.1**2 for each in poses)
+    assert links(transforms) == {
+        link
+        for robot in robots
+        for link in (("map", f"{robot}/odom"), (f"{robot}/odom", f"{robot}/base_link"))
+    }
+
+
+def test_standing_in_for_amcl_in_a_namespace(graph, launch):
+    poses, transforms = graph.listen("/r1/amcl_pose", POSE), graph.listen("/r1/tf", TRANSFORMS)
+    launch("demo.launch.py", "namespace:=r1", "namespaced_tf:=true", "pose_topic:=amcl_pose")
+    graph.until(lambda: poses and poses[-1].pose.covariance[0] < 0.1**2)
+    graph.until(lambda: links(transforms) == {("map", "odom"), ("odom", "base_link")})
+    for topic in ("/tf", "/tf_static", "/r1/ekf_localization/pose"):
+        assert graph.probe.count_publishers(topic) == 0
+
+
 def test_slam_saves_when_the_launch_is_interrupted(graph, launch, tmp_path):
     poses = graph.listen("/ekf_slam/pose", POSE)
     process = launch("slam.launch.py", f"map:={tmp_path / 'new.yaml'}")
@@ -91,3 +122,37 @@ def test_replay_starts_the_node_and_the_player(graph, launch, short_bag):
     if not find_spec("ros2bag"):
         pytest.skip("the launch file started, but playing needs a full ROS install, for ros2 bag")
     assert poses[-1].pose.covariance[0] < 0.1**2
+
+
+@pytest.mark.parametrize(("slam", "node"), [("false", "ekf_localization"), ("true", "ekf_slam")])
+def test_gazebos_node_needs_no_map_argument(graph, launch, slam, node):
+    poses = graph.listen(f"/{node}/pose", POSE)
+    launch("gazebo.launch.py", f"slam:={slam}", "gazebo:=false", "rviz:=false")
+    stream = [each for each in messages(Scenario(duration=0.2)) if each.topic == "odom"]
+    graph.play(stream, poses, node=node)
+    assert planar(poses[0]) == pytest.approx((0, 0, 0))
+
+
+def test_gazebo(graph, launch, workspace, monkeypatch):
+    monkeypatch.setenv("GZ_IP", "127.0.0.1")
+    monkeypatch.setenv("GZ_PARTITION", f"test{os.getpid()}")
+    installed = workspace / "install" / "ekf_localization" / "share" / "ekf_localization"
+    assert sorted(os.listdir(installed / "gazebo")) == sorted(os.listdir(ROOT / "gazebo"))
+    poses = graph.listen("/ekf_localization/pose", POSE)
+    process = launch("gazebo.launch.py", "gui:=false", "rviz:=false")
+    graph.until(lambda: poses or process.handle.poll() is not None)
+    if not poses:
+        assert "install ros_gz" in process.log
+        pytest.skip("the launch file started, but the rest needs Gazebo and ros_gz")
+    graph.until(lambda: poses[-1].pose.covariance[0] < 0.2**2)
+    assert planar(poses[-1]) == pytest.approx((0, 0, 0), abs=0.05)
+
+
+def test_the_cameras_transform_is_its_pose_in_the_world_file():
+    mount = runpy.run_path(ROOT / "launch" / "gazebo.launch.py")["CAMERA_IN_BASE"]
+    link = ElementTree.parse(ROOT / "gazebo" / "landmarks.sdf").find(".//link[sensor]")
+    pose = link.findtext("sensor/pose").split()
+    assert mount == dict(zip(("x", "y", "z", "roll", "pitch", "yaw"), pose, strict=True)) | {
+        "frame-id": link.get("name"),
+        "child-frame-id": link.findtext("sensor/gz_frame_id"),
+    }
