@@ -14,6 +14,7 @@ from typing import IO, Any
 from ..errors import UserError
 
 MAX_TEXT_BYTES = 32 * 2**20
+GUESSED_ENCODING = "cp1252"  # For bytes that are not UTF-8 and have no mark.
 
 # UTF-32's little-endian mark starts with UTF-16's, so it goes first.
 _MARKS = (
@@ -35,6 +36,10 @@ def naming(path: Path) -> Iterator[None]:
 
 
 def read_text(path: Path) -> str:
+    return read_text_and_encoding(path)[0]
+
+
+def read_text_and_encoding(path: Path) -> tuple[str, str]:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_TEXT_BYTES + 1)
@@ -48,7 +53,7 @@ def read_text(path: Path) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), encoding
     raise UserError("it is not text in a known encoding; save it as UTF-8")
 
 
@@ -58,7 +63,7 @@ def _encodings(data: bytes) -> list[str]:
             return [encoding]
     if b"\0" in data[:2]:
         return ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    return ["utf-8", "cp1252"]
+    return ["utf-8", GUESSED_ENCODING]
 
 
 @contextmanager

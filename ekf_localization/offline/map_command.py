@@ -26,18 +26,17 @@ def check_map(path: Path, units: str | None, plot: Path | None, out: Path | None
     landmark_map, notes = read_map_with_notes(path, units)
     if not landmark_map:
         raise UserError(f"{path}: it holds no landmarks and no walls; add some")
-    # Before anything is written, since a table can refuse the map.
-    converted = _converted(landmark_map, out) if out else ""
+    if out:
+        write_text(out, _converted(landmark_map, out))
+    if plot:
+        _plot(landmark_map, plot)
     print(*_summary(landmark_map), sep="\n")
     for level, messages in (("note", notes), ("warning", _warnings(landmark_map))):
         for message in messages:
             print(f"{level}: {message}", file=sys.stderr)
-    if plot:
-        _plot(landmark_map, plot)
-        print(f"plot: {plot}")
-    if out:
-        write_text(out, converted)
-        print(f"map, in metres and radians: {out}")
+    for label, written in (("map, in metres and radians", out), ("plot", plot)):
+        if written:
+            print(f"{label}: {written}")
 
 
 def _check_target(flag: str, target: Path | None, suffixes: tuple[str, ...], path: Path) -> None:
@@ -88,12 +87,10 @@ def _points(landmark_map: LandmarkMap) -> Matrix:
 
 
 def _plot(landmark_map: LandmarkMap, path: Path) -> None:
-    from .plots import GREEN, GREY, map_figure  # Late, so that checking a map needs no matplotlib.
+    from .plots import GREEN, map_figure  # Late, so that checking a map needs no matplotlib.
 
     figure = map_figure(landmark_map)
     axes = figure.axes[0]
-    strokes = np.pad(landmark_map.walls, ((0, 0), (0, 2)), constant_values=np.nan)
-    axes.plot(*strokes.reshape(-1, 2).T, color=GREY, lw=2)  # NaN lifts the pen between walls.
     if (is_known := np.isfinite(landmark_map.yaws)).any():
         (x, y, _), yaws = landmark_map.positions[is_known].T, landmark_map.yaws[is_known]
         axes.quiver(x, y, np.cos(yaws), np.sin(yaws), color=GREEN, scale=40, width=0.002)

@@ -42,6 +42,8 @@ def read(tmp_path, name, text, units=None, encoding="utf-8"):
         ("a.csv", "Hall 2, x, y in metres\n\n Y ; Tag ID ; X \n;;\n-2,5;007;1\n4;Tür;1e-3\n\n"),
         ("a.csv", 'sep=;\r\nid;x (mm);y [cm];note\r\n7.0;1000;-250;"a\r\nb"\r\nTür;1;400\r\n'),
         ("a.csv", '# id,x,y,z\n7,1,"−2,5",\n# 8,0,0\n"Tür" ,"0,001",4,,\n'),
+        ("a.json", '// Hall 2\n{"7": [1, -2.5], "Tu\u0308r": [0.001, 4]}'),
+        ("a.csv", "id,x,y,Unit\n7,100,-250,cm\nTür,0.1,400,cm"),
         ("a.tsv", "name\tEasting\tNorthing\n7\t1\t-2.5\nTür\t0.001\t4"),
         ("a.txt", "id   x (m)  y (m)\n7    1      -2.5\nTür  0.001  4"),
     ],
@@ -66,6 +68,7 @@ def test_every_encoding_gives_the_same_map(tmp_path, encoding):
         ("a.csv", "id,x,y\n1,2,5,3,5", "line 2: 5 cells under 3 headings"),
         ("a.csv", "id,x,y\n1,2,3\n\n01,4,5", "line 4: id 1 is repeated"),
         ("a.csv", "id,x,y\n1,2,3\n,4,5", "line 3: entry 2 of id is empty"),
+        ("a.csv", "id,x,y\n1,2,3\nTotal,2,3", "line 3: 'Total' looks like a summary"),
         ("a.csv", "id,x,y\n1,2", "line 2: entry 1 of y is empty"),
         ("a.csv", "id,x,y\n1,1_5,2", "line 2: entry 1 of x"),
         ("a.csv", "id,x,y\n#1,2,3", "line 2: .* a comment or a landmark"),
@@ -83,6 +86,9 @@ def test_every_encoding_gives_the_same_map(tmp_path, encoding):
         ("a.csv", "id,x (mm),y\n1,2,3", "line 1: .* y has no unit"),
         ("a.csv", "All in mm\nid,x,y\n1,2,3", "line 1: it mentions mm"),
         ("a.yaml", "# units: cm\na: [1, 2]", "line 1: it mentions cm"),
+        ("a.yaml", "tags: {a: [1, 2]}\nabout: {units: mm}", "line 2: it mentions mm"),
+        ("a.yaml", "landmarks: {x: [1], y: [2]}\nz: [3]", "line 2: z is outside"),
+        ("a.csv", "x,y,unit\n1,2,mm\n1,3,m", "line 2: the unit is given as both mm and m"),
         ("a.yaml", "units: yd\na: [1, 2]", "line 1: the unit is 'yd'"),
         ("a.yaml", "a: [1, 2]\nb: [1,5, 2,5]", "line 2: this is not a position"),
         ("a.yaml", "a: [1, 2]\nb: 1 2", "line 2: 'b' has no position"),
@@ -116,6 +122,13 @@ def test_walls_in_any_layout(tmp_path, name, text):
     landmarks = read(tmp_path, name, text)
     assert landmarks.walls.tolist() == [[0, 1, 2, 3]]
     assert len(landmarks) == text.count("[5, 5]")
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Дверь", "cp1251"), ("门", "gbk")])
+def test_another_code_page_matters_only_in_an_id(tmp_path, name, encoding):
+    assert read(tmp_path, "a.csv", f"{name}\nid,x,y\n1,2,3", encoding=encoding).ids == ("1",)
+    with pytest.raises(UserError, match=r"line 2: .* code page; save the file as UTF-8"):
+        read(tmp_path, "a.csv", f"id,x,y\n{name},2,3", encoding=encoding)
 
 
 def test_units_scale_lengths_and_variances_but_not_angles(tmp_path):

@@ -18,7 +18,8 @@ def room(tmp_path):
 def test_it_summarizes_and_plots(room, tmp_path, capsys):
     pytest.importorskip("matplotlib")
     assert command("map", room, "--plot", tmp_path / "room.png") == 0
-    printed = capsys.readouterr().out
+    printed, remarks = capsys.readouterr()
+    assert "note:" not in remarks
     assert "landmarks: 2 (1 with a yaw, 0 with a covariance); walls: 1" in printed
     assert "x from 0.000 to 4.000 m" in printed
     assert (tmp_path / "room.png").read_bytes().startswith(b"\x89PNG")

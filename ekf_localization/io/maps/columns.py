@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import UserError
 from ...estimation.ids import UNNAMED
 from ...estimation.landmark_map import LandmarkMap
+from .code_pages import check_guessed_ids
 from .foreign import yaws_from_quaternions
 from .headings import COVARIANCE_COLUMNS, QUATERNION_COLUMNS, WALL_COLUMNS
 from .quantities import quantities
@@ -25,6 +26,8 @@ _ENTRY = re.compile(r"^(wall|entry) (\d+)|\((entry|entries \d+ and) (\d+)\)")
 
 
 def map_from_source(source: Source) -> LandmarkMap:
+    for columns in (source.landmarks, source.walls):
+        _move_units(columns, source)
     landmarks = select(source.landmarks, _LANDMARK_COLUMNS, source.notes)
     walls = select(source.walls, WALL_COLUMNS, source.notes)
     count = _count("landmarks", source.landmarks, landmarks, ("x", "y"))
@@ -33,6 +36,8 @@ def map_from_source(source: Source) -> LandmarkMap:
         if landmarks.keys() & names:
             _count("landmarks", source.landmarks, landmarks, names)
     ids = _ids(landmarks.pop("id", None), count)
+    if source.is_encoding_guessed:
+        check_guessed_ids(ids, source.notes)
     filled = {
         name: column
         for name, column in (landmarks | walls).items()
@@ -54,6 +59,13 @@ def map_from_source(source: Source) -> LandmarkMap:
         )
     except UserError as error:
         raise UserError(_place_of_entry(str(error), ids, filled) + str(error)) from None
+
+
+def _move_units(columns: list[Column], source: Source) -> None:
+    """A column that gives each row's unit is a statement about the map."""
+    for column in [c for c in columns if c.name.lower() in ("unit", "units")]:
+        source.units += [unit for unit in column.values if not is_blank(unit)]
+        columns.remove(column)
 
 
 def _count(

@@ -7,17 +7,17 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...errors import UserError
-from ..yaml_text import Scalar
+from .flat_names import with_sections
 from .headings import KINDS
 from .outlines import holds_many, holds_positions, is_parallel, is_position
 from .selection import is_near
 from .shapes import section_columns
 from .source import Column, Source, place, shown
+from .units import METRES_PER, UNIT_OF
 
 FORMAT_VERSION = 1
 
 _LANDMARK_SECTIONS = (*KINDS, *(f"{kind}s" for kind in KINDS))
-_FLAT_NAME = re.compile(rf"((?:{'|'.join(KINDS)}|wall)s)[._/](.+)", re.IGNORECASE)
 _UNITS = ("unit", "units", "length_unit", "length_units")
 _ABOUT = (*_UNITS, "format_version", "correlations_file", "frame", "frame_id", "description")
 
@@ -27,62 +27,45 @@ def document_source(document: Any) -> Source:
     entries = list(_entries(document, source)) if isinstance(document, dict) else []
     walls = [entry for entry in entries if entry[0].lower() == "walls"]
     landmarks = [entry for entry in entries if _is_landmarks(*entry)]
-    others = {k: v for k, v in entries if k.lower() != "walls" and not _is_landmarks(k, v)}
-    for name, value in others.items() if landmarks or walls else ():
-        for section in ("landmarks", "walls"):
-            if is_near(name[:40].lower(), section) and holds_positions(value):
-                raise UserError(
-                    f"{place([name])}{shown(name)} may be meant as {section}; "
-                    f"name it {section}, or something unlike that to skip it"
-                )
-    if landmarks:
-        unused = [name for name, value in others.items() if holds_positions(value)]
-        source.notes += [f"{place([name])}{shown(name)} is not used" for name in unused]
-    elif (unnamed := _unnamed_section(document, source)) is not None:
-        landmarks = [("landmarks", unnamed)]
-    elif not walls:
+    others = [entry for entry in entries if not _is_section(*entry)]
+    if not landmarks and (unnamed := _unnamed_section(document, source)) is not None:
+        landmarks, others = [("landmarks", unnamed)], []  # All of it is read, or refused.
+    if not landmarks and not walls:
         raise UserError("it has no landmarks section; give one with the lists id, x and y")
+    for name, value in others:
+        _check_outside_the_map(name, value, source)
     source.landmarks = _columns(landmarks, source, is_walls=False)
     source.walls = _columns(walls, source, is_walls=True)
     return source
 
 
+def _check_outside_the_map(name: str, value: Any, source: Source) -> None:
+    where = place([name])
+    if name.lower() in _UNITS and UNIT_OF.get(str(value)[:20].lower()) in METRES_PER.keys() - {"m"}:
+        source.doubt = f"{where}it mentions {value}"
+    if isinstance(value, list) and name.lower() in ("z", "yaw", "id"):
+        raise UserError(f"{where}{name} is outside the landmarks section; indent it like x and y")
+    if holds_positions(value) or is_position(value):
+        for section in ("landmarks", "walls"):
+            if is_near(name[:40].lower(), section):
+                raise UserError(
+                    f"{where}{shown(name)} may be meant as {section}; "
+                    f"name it {section}, or something unlike that to skip it"
+                )
+        source.notes.append(f"{where}{shown(name)} is not used")
+
+
 def _entries(mapping: dict[str, Any], source: Source) -> Iterator[tuple[str, Any]]:
     """Every key at any depth outside the sections. Units on the way to a section apply to it."""
     has_section = False
-    for name, value in _grouped(mapping).items():
-        entries = [(name, value)]
-        if isinstance(value, dict) and not _is_section(name, value):
-            entries += _entries(value, source)
-        has_section = has_section or any(_is_section(*entry) for entry in entries)
-        yield from entries
+    for name, value in with_sections(mapping).items():
+        is_open = isinstance(value, dict) and not _is_section(name, value)
+        inner = list(_entries(value, source)) if is_open else []
+        wraps_a_section = any(_is_section(*entry) for entry in inner)
+        has_section = has_section or wraps_a_section or _is_section(name, value)
+        yield from inner if wraps_a_section else [(name, value), *inner]
     if has_section:
         _without_about(mapping, source)
-
-
-def _grouped(mapping: dict[str, Any]) -> dict[str, Any]:
-    """With `landmarks.x` and `obstacles_x` moved into sections."""
-    flat: dict[str, dict[str, Any]] = {}
-    for name, value in mapping.items():
-        if parts := _FLAT_NAME.fullmatch(name):
-            flat.setdefault(parts[1], {})[_like(name, parts[2])] = value
-    grouped = dict(mapping)
-    for name, section in flat.items():
-        if (
-            name in mapping
-            and isinstance(mapping[name], dict)
-            and not mapping[name].keys() & section
-        ):
-            grouped[name] = mapping[name] | section
-        elif is_parallel(section):
-            if name in mapping:
-                raise UserError(f"{place(section)}{name} is given twice; keep one")
-            grouped[_like(next(iter(section)), name)] = section
-    return grouped
-
-
-def _like(original: str, text: str) -> str:
-    return Scalar.at(text, original.line) if isinstance(original, Scalar) else text
 
 
 def _is_section(name: str, value: Any) -> bool:
@@ -91,7 +74,8 @@ def _is_section(name: str, value: Any) -> bool:
 
 def _is_landmarks(name: str, value: Any) -> bool:
     name = name.lower()
-    return name == "landmarks" or (name in _LANDMARK_SECTIONS and holds_positions(value))
+    is_alike = name in _LANDMARK_SECTIONS and holds_many(value) and holds_positions(value)
+    return name == "landmarks" or is_alike
 
 
 def _unnamed_section(document: Any, source: Source) -> Any:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 
 from ...errors import UserError
 from ...estimation.landmark_map import LandmarkMap
-from ..files import naming, read_text
+from ..files import GUESSED_ENCODING, naming, read_text_and_encoding
 from ..yaml_text import parse_yaml
 from .columns import map_from_source
 from .documents import document_source
@@ -33,12 +34,13 @@ def read_map_with_notes(path: str | Path, units: str | None) -> tuple[LandmarkMa
     """The map, and what the file holds besides."""
     path = Path(path).expanduser()
     with naming(path):
-        text, suffix = read_text(path), path.suffix.lower()
+        (text, encoding), suffix = read_text_and_encoding(path), path.suffix.lower()
         if suffix in (".sdf", ".world"):
             if units not in (None, "m"):
                 raise UserError("SDF is always in metres; leave out --units")
             return map_from_sdf(text), []
-        source = _source(text, suffix)
+        source = _source(unicodedata.normalize("NFC", text), suffix)
+        source.is_encoding_guessed = encoding == GUESSED_ENCODING
         source.units += [units] if units else []
         return map_from_source(source), source.notes
 
@@ -60,6 +62,10 @@ def map_from_parameters(parameters: Mapping[str, object]) -> LandmarkMap | None:
 
 
 def _source(text: str, suffix: str) -> Source:
+    if not text.strip():
+        raise UserError("it is empty, so it has no landmarks; check the path")
+    if suffix == ".json":
+        text = re.sub(r"(?m)^[ \t]*//", "#", text)  # Editors allow these comments.
     if suffix not in (".yaml", ".yml", ".json"):
         if table := table_source(text):
             return table
@@ -72,5 +78,5 @@ def _source(text: str, suffix: str) -> Source:
     if "ros__parameters" not in text:  # There, a comment may be about any setting.
         lines = text.split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES]
         doubts = (doubt_from_remark(line.partition("#")[2], n) for n, line in enumerate(lines, 1))
-        source.doubt = next(filter(None, doubts), "")
+        source.doubt = next(filter(None, doubts), source.doubt)
     return source

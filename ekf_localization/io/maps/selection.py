@@ -38,10 +38,10 @@ def select(given: Sequence[Column], wanted: Sequence[str], notes: list[str]) -> 
     for column in unused:
         if all(map(is_blank, column.values)):
             continue
-        if name := _might_be(column, lacking):
+        if meant := _might_be(column, lacking):
             raise UserError(
                 f"{column.place}{shown(column.name) if column.name else 'a column with no name'} "
-                f"may be meant as {name}; name it {name}, or start its name with 'note' to skip it"
+                f"may be meant as {meant}; name it so, or start its name with 'note' to skip it"
             )
         notes.append(f"{column.place}{shown(column.name)} is not used")
     return chosen

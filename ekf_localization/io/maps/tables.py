@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import csv
 import re
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Sequence
 
 from ...errors import UserError
 from ..yaml_text import Scalar, check_count
 from .decimals import with_decimal_points
 from .foreign import FIDUCIAL_SLAM_ROW, adapt_wpilib_table, fiducial_slam_source
 from .headings import heading, names_positions
+from .rows import LONGEST_HEADER, holds_numbers, read_rows, split_line
 from .selection import check_width
 from .source import Column, Source, shown
 from .units import doubt_from_remark
@@ -19,10 +18,8 @@ from .units import doubt_from_remark
 MAX_TITLE_LINES = 100
 
 _DELIMITERS = ",;\t| "
-_LONGEST_HEADER = 10_000
-_NUMBER = re.compile(r"[-+]?[0-9]{1,30}(?:[.,][0-9]{0,30})?(?:[eE][-+]?[0-9]{1,3})?")
+_SUMMARIES = ("total", "totals", "grand total", "sum", "average", "mean")
 _YAML = re.compile(r"{|: +[-\[0-9]")
-_FORMULA_GUARD = re.compile(r"^'(?='*[-=+@])")  # As `table_text` writes it.
 
 
 def table_source(text: str) -> Source | None:
@@ -38,16 +35,22 @@ def table_source(text: str) -> Source | None:
         is_fiducial_slam = lines and FIDUCIAL_SLAM_ROW.fullmatch(lines[0])
         return fiducial_slam_source(lines) if is_fiducial_slam else None
     at, delimiter = header
-    names = [Scalar.at(name, lines[at].line) for name in _split(lines[at], delimiter)]
+    names = [Scalar.at(name, lines[at].line) for name in split_line(lines[at], delimiter)]
     check_width(len(names), f"line {lines[at].line}: ")
     check_count(len(names) * (len(lines) - at))
     for line in lines[:at]:
-        if _holds_numbers(line, delimiter) and not line.startswith("#"):
+        if holds_numbers(line, delimiter) and not line.startswith("#"):
             raise UserError(
                 f"line {line.line}: a row of numbers is above the header; "
                 "move it below, or start it with '# ' to skip it"
             )
-    rows = list(_rows(lines[at + 1 :], delimiter, len(names)))
+    rows = list(read_rows(lines[at + 1 :], delimiter, len(names)))
+    for cell in rows[-1][:1] if rows else ():
+        if cell.lower().rstrip(":") in _SUMMARIES:
+            raise UserError(
+                f"line {cell.line}: {shown(cell)} looks like a summary of the rows above; "
+                "delete the row, or give the landmark another id"
+            )
     columns = [Column(name, [row[index] for row in rows]) for index, name in enumerate(names)]
     source = Source(columns)
     source.doubt = next(filter(None, (doubt_from_remark(t, t.line) for t in lines[:at])), "")
@@ -76,57 +79,5 @@ def _find_header(lines: Sequence[Scalar]) -> tuple[int, str] | None:
 
 
 def _is_header(line: str, delimiter: str) -> bool:
-    could_be = len(line) < _LONGEST_HEADER and delimiter in line and not _YAML.search(line)
-    return could_be and names_positions(_split(line, delimiter))
-
-
-def _holds_numbers(line: str, delimiter: str) -> bool:
-    numbers = filter(_NUMBER.fullmatch, _split(line[:_LONGEST_HEADER], delimiter))
-    return len(list(islice(numbers, 2))) == 2
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    line = line.lstrip("\ufeff").removeprefix("# ").lstrip(" ")
-    if delimiter == " ":  # A unit in brackets stays with its name.
-        return re.findall(r"\S+(?:\s+[(\[]\S*[)\]])?", line)
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    return [cell.strip() for cell in cells]
-
-
-def _rows(lines: Sequence[Scalar], delimiter: str, width: int) -> Iterator[list[Scalar]]:
-    lines = [line for line in lines if not _is_comment(line, delimiter)]
-    spaced = (" ".join(line.split()) if delimiter == " " else line for line in lines)
-    reader = csv.reader(
-        (line + "\n" for line in spaced), delimiter=delimiter, skipinitialspace=True
-    )
-    start = 0
-    try:
-        for cells in reader:
-            line, continued = lines[start].line, lines[start + 1 : reader.line_num]
-            if any(_holds_numbers(more, delimiter) for more in continued):
-                raise csv.Error
-            start, cells = reader.line_num, [cell.strip() for cell in cells]
-            # With nothing to mark an empty cell, a short row could lack any of them.
-            if any(cells[width:]) or (delimiter == " " and 0 < len(cells) < width):
-                raise UserError(
-                    f"line {line}: {len(cells)} cells under {width} headings; give each column "
-                    "one heading and one cell, and quote any cell that holds the separator"
-                )
-            if any(cells):
-                cells = cells[:width] + [""] * (width - len(cells))
-                yield [Scalar.at(_FORMULA_GUARD.sub("", cell), line) for cell in cells]
-    except csv.Error:
-        raise UserError(
-            f"line {lines[start].line}: a cell runs on and on; close its quotation mark"
-        ) from None
-
-
-def _is_comment(line: Scalar, delimiter: str) -> bool:
-    if not line.lstrip().startswith("#"):
-        return False
-    if not line.lstrip().startswith("# ") and _holds_numbers(line, delimiter):
-        raise UserError(
-            f"line {line.line}: {shown(line)} may be a comment or a landmark; "
-            "put a space after # to skip it, or quote the id to keep it"
-        )
-    return True
+    could_be = len(line) < LONGEST_HEADER and delimiter in line and not _YAML.search(line)
+    return could_be and names_positions(split_line(line, delimiter))
