@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .convert import converted, parser_with_folders
+from .convert import DEFAULT_OUT, converted, parser_with_folders
 from .recordings import MRCLAM, READERS, TURTLEBOT_STARTS
 from .runs import print_table, replay, score
 
@@ -29,12 +29,30 @@ def _converted_rows(data: Path, out: Path) -> Iterator[Sequence[object]]:
 
 def _plaza_with_its_scale(data: Path, out: Path) -> Sequence[object]:
     recording = READERS["plaza"](data)
-    bag, told = converted("plaza", recording, out), ("-p", "range_scale:=1.07")
+    bag, told = (
+        converted("plaza", recording, out),
+        ("--params", Path(__file__).with_name("plaza.yaml")),
+    )
     run = replay(
         bag, out / "plaza", "--map", bag / "map.yaml", "--initial-pose", *recording.start, *told
     )
     rmse, inside, radius = score(run.poses, recording)
-    return "plaza, `range_scale:=1.07`", rmse, f"{inside:.0%}", radius, ""
+    return "plaza, with `benchmarks/plaza.yaml`", rmse, f"{inside:.0%}", radius, ""
+
+
+def _pillars_from_the_scan(data: Path, out: Path) -> Iterator[Sequence[object]]:
+    bag, params = (
+        data / "bags" / "tb3_gazebo_2025_11_20",
+        DEFAULT_OUT.parents[1] / "config" / "turtlebot3.yaml",
+    )
+    summary = replay(bag, out / "tb3_scan", "--params", params, "--truth", "/ground_truth").summary
+    counts = summary["counts"]
+    yield (
+        f"{bag.name}, `/scan` alone",
+        counts["fused"],
+        counts["gated"],
+        summary["errors"]["position_rmse"],
+    )
 
 
 def _turtlebot_rows(data: Path, out: Path) -> Iterator[Sequence[object]]:
@@ -58,7 +76,10 @@ def main() -> None:
     )
     print_table(
         ("TurtleBot3 bag", "Fused", "Gated", "RMSE (m)"),
-        _turtlebot_rows(arguments.data, arguments.out),
+        [
+            *_turtlebot_rows(arguments.data, arguments.out),
+            *_pillars_from_the_scan(arguments.data, arguments.out),
+        ],
     )
 
 

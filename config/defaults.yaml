@@ -114,6 +114,12 @@
     ## Takes one of range_bearing, range, bearing, pose.
     # measures: "range_bearing"
 
+    ## For a LaserScan: the radius of the poles to find. [m]
+    # landmark_radius: 0.0
+
+    ## For a LaserScan: above 0, landmarks are the returns at least this bright.
+    # min_intensity: 0.0
+
     ## Farther sightings are left out. [m]
     # max_range: 200.0
 

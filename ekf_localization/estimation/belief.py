@@ -44,6 +44,10 @@ class Belief(ABC):
 
     #: The pose, the biases and the lasting errors.
     robot: Gaussian
+    #: Whether every landmark there is can be expected to be on the map.
+    is_complete = True
+    #: While the robot is lost, sightings are judged but change nothing.
+    is_frozen = False
 
     def __init__(self, survey: LandmarkMap, settings: Settings) -> None:
         #: The map that was given.
@@ -65,6 +69,15 @@ class Belief(ABC):
 
     def place(self, robot_in_map: Pose, covariance: Matrix) -> None:
         self._replace(POSE.start, Gaussian.unchecked(np.array(robot_in_map), covariance))
+
+    def rein_in_biases(self) -> bool:
+        """Start the biases afresh if wrong sightings have dragged one past belief."""
+        if is_wild := self.biases.are_wild(self.robot):
+            self._replace(self.biases.slots.start, self.biases.prior)
+        return is_wild
+
+    def can_be_searched(self) -> bool:
+        return True
 
     def predict(self, motion: Motion) -> None:
         travel = motion.travel

@@ -9,8 +9,10 @@ from ..filters.gaussian import Vector
 from ..models.state import POSE, OdometryBias, SensorBias
 from .settings import Settings, sensor_prefix
 
-# The travel (m) after which a bias is as unknown as on a robot never calibrated.
+# Over this travel (m) a bias may drift by a few of its given deviations, or by the default one.
 _DRIFT_DISTANCE = 2000.0
+_DRIFT_DEVIATIONS = 5.0
+_BELIEVABLE_DEVIATIONS = 10.0
 
 
 class Biases:
@@ -29,12 +31,16 @@ class Biases:
             np.array([getattr(group, name) for _, group, name in entries]), np.diag(deviations**2)
         )
         uncalibrated = np.array([getattr(type(group), name).sd for _, group, name in entries])
-        self._widest = np.where(deviations > 0, uncalibrated**2, 0.0)
+        self._believable = _BELIEVABLE_DEVIATIONS * np.maximum(uncalibrated, deviations)
+        self._widest = np.minimum(uncalibrated, _DRIFT_DEVIATIONS * deviations) ** 2
 
     def drift(self, state: Gaussian, travel: float) -> Vector:
         """The variance that each bias gains. Payloads shift, tyres wear and mounts get knocked."""
         room = np.maximum(self._widest - state.covariance.diagonal()[self.slots], 0.0)
         return room * min(travel / _DRIFT_DISTANCE, 1.0)
+
+    def are_wild(self, state: Gaussian) -> bool:
+        return not (np.abs(state.mean[self.slots] - self.prior.mean) <= self._believable).all()
 
     def learnt(self, state: Gaussian) -> dict[str, tuple[float, float]]:
         """Each bias's value and standard deviation."""

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Mapping
+from math import hypot
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..filters.gaussian import Matrix
@@ -16,18 +19,18 @@ from .belief import Belief
 from .events import Events
 from .fixtures import fuse_echoes, fuse_orientations
 from .fusion import fuse, set_aside
-from .health import Health, HealthMonitor
+from .health import Health, HealthMonitor, State
+from .intake import Intake
 from .joint_compatibility import branch_and_bound
 from .landmark_map import FARTHEST, LandmarkMap
-from .odometry_buffer import HISTORY
 from .odometry_guard import OdometryGuard
-from .records import SECOND, Detection, Estimate, Odometry, Outcome
+from .records import Detection, Estimate, Odometry, Outcome
+from .recovery.relocalizer import Relocalizer
 from .screening import pose_covariance, screened
 from .settings import Settings
 from .timeline import Timeline
 
-_MAX_WAITING = 500
-_MAX_UNTAKEN_OUTCOMES = 50_000
+_MAX_UNTAKEN_OUTCOMES = 20_000
 
 
 class Estimator(ABC):
@@ -39,21 +42,33 @@ class Estimator(ABC):
         self._belief = belief
         self.events = Events()
         self._guard = OdometryGuard(self.events)
-        self._monitor = HealthMonitor(belief.settings)
-        self._timeline: Timeline | None = None
-        self._waiting: deque[Detection] = deque()
+        self._intake = Intake(belief.settings.landmark_topics, self.events)
+        self._monitor = HealthMonitor(belief)
         self._outcomes: deque[Outcome] = deque(maxlen=_MAX_UNTAKEN_OUTCOMES)
         self._start = self._configured_start()
         self._has_pose = False
+        # Both begin with the first odometry message.
+        self._timeline: Timeline | None = None
+        self._relocalizer: Relocalizer | None = None
 
     @property
     def settings(self) -> Settings:
         return self._belief.settings
 
+    @property
+    def survey(self) -> LandmarkMap:
+        """The map that it was started with."""
+        return self._belief.survey
+
+    @property
+    def state(self) -> State:
+        return self._monitor.state(self._has_pose, self._is_lost)
+
     def add_odometry(self, odometry: Odometry) -> Estimate | None:
         """The estimate at this stamp. None if there is no pose yet or the message was dropped."""
-        step = self._guard.admit(odometry)
-        if step is None:
+        if not self._intake.has_room_for_odometry(odometry.stamp):
+            return None
+        if (step := self._guard.admit(odometry)) is None:
             return None
         if self._timeline is None or step.rewound:
             self._begin(odometry.stamp)
@@ -61,48 +76,63 @@ class Estimator(ABC):
             self._timeline.append(odometry.stamp, step.arc)
         self._monitor.saw_odometry(odometry.stamp)
         self._fuse_what_is_ready()
+        self._recover()
         return self.estimate()
 
     def add_detection(self, detection: Detection) -> None:
         """Fuse a detection, as soon as odometry has passed its stamp."""
         self.events.counts["sightings"] += len(detection.sightings)
-        self.heard_from(detection.sensor)
+        self._monitor.saw_detection(detection.sensor, detection.stamp)
         detection = screened(detection, self.settings, self.events)
-        if not detection.sightings:
-            return
-        if len(self._waiting) == _MAX_WAITING:
-            self._waiting.popleft()
-            self.events.warn(
-                "shed_detection", "detections pile up with no odometry to match; check odom_topic"
-            )
-        self._waiting.append(detection)
-        self._fuse_what_is_ready()
+        if detection.sightings:
+            self._intake.add(detection)
+            self._fuse_what_is_ready()
 
     def heard_from(self, sensor: int) -> None:
-        """Note that a sensor is alive, though it may have seen nothing."""
+        """Note one message of a sensor, whatever it held. Health takes its rate from these."""
         self._monitor.heard_from(sensor)
 
     def set_pose(
         self, robot_in_map: Pose, covariance: ArrayLike | None = None, stamp: int | None = None
     ) -> None:
         """Say where the robot is, or where it was at a recent stamp."""
-        if not all(abs(value) <= FARTHEST for value in robot_in_map):
+        if not hypot(*robot_in_map) <= 2 * FARTHEST:
             self.events.warn(
-                "invalid_pose", "ignored a pose that is not finite or has a zero quaternion"
+                "invalid_pose",
+                "ignored a pose that is not finite or has a zero quaternion; send another",
             )
             return
         start = robot_in_map, pose_covariance(covariance, self.settings.initial_pose)
         if self._timeline is None:
             self._start = start
         else:
-            self._place(*start, stamp)
+            self._place(*start, stamp, "pose_set", "pose set to")
+
+    def forget_pose(self) -> None:
+        """Search the whole map again. There is no estimate until the robot is found."""
+        if self._belief.can_be_searched():
+            self._start, self._has_pose = None, False
+            self._forget_clues()
+
+    def retune(self, parameters: Mapping[str, object]) -> None:
+        """Change noise and gate parameters. Raises UserError for any other, and changes nothing."""
+        self._belief.settings = self.settings.retuned(parameters)
 
     def estimate(self) -> Estimate | None:
         """The estimate at the newest odometry."""
-        if not self._has_pose or self._timeline is None or self._guard.last is None:
+        if not (self._has_pose and self._timeline and self._relocalizer and self._guard.last):
             return None
-        stamp, robot_in_odom = self._guard.last
-        return Estimate(stamp, *self._timeline.current(), robot_in_odom)
+        robot_in_map, covariance = self._timeline.current()
+        if (extra := self._relocalizer.extra_covariance()) is not None:
+            covariance = covariance + extra
+        return Estimate(
+            self._guard.last.stamp, robot_in_map, covariance, self._guard.last.robot_in_odom
+        )
+
+    def hypotheses(self) -> list[Pose]:
+        """While searching or lost: the poses that fit, the likeliest first."""
+        is_unsure = self._is_lost or not self._has_pose
+        return self._relocalizer.hypotheses() if self._relocalizer and is_unsure else []
 
     def take_outcomes(self) -> list[Outcome]:
         """What became of each sighting since the last call."""
@@ -115,10 +145,14 @@ class Estimator(ABC):
         return self._belief.biases.learnt(self._belief.robot)
 
     def health(self) -> Health:
-        return self._monitor.health(self._has_pose)
+        return self._monitor.health(self.state, len(self.hypotheses()))
 
     @abstractmethod
     def landmark_map(self) -> LandmarkMap: ...
+
+    @property
+    def _is_lost(self) -> bool:
+        return self._relocalizer is not None and self._relocalizer.is_lost
 
     def _configured_start(self) -> tuple[Pose, Matrix] | None:
         start = self.settings.initial_pose
@@ -127,49 +161,89 @@ class Estimator(ABC):
         return Pose(start.x, start.y, start.yaw), pose_covariance(None, start)
 
     def _begin(self, stamp: int) -> None:
+        start = self._start
         if self._timeline is not None:
-            self.events.warn("time_rewound", "time went back, so localization starts again")
-            self._waiting.clear()
-            self._monitor = HealthMonitor(self.settings)
-        self._timeline = Timeline(self._belief, stamp)
-        self._has_pose = False
-        if self._start is not None:
-            self._place(*self._start, stamp)
+            self.events.warn(
+                "time_rewound",
+                "time went back, so localization starts again; "
+                "unless a bag looped or a simulator was reset, check the clock",
+            )
+            self._intake.clear()
+            self._monitor = HealthMonitor(self._belief)
+            start = start and (start[0], pose_covariance(None, self.settings.initial_pose))
+        self._timeline, self._has_pose = Timeline(self._belief, stamp), False
+        self._forget_clues()
+        if start is not None:
+            self._place(*start, stamp, "pose_set", "pose set to")
 
-    def _place(self, robot_in_map: Pose, covariance: Matrix, stamp: int | None) -> None:
+    def _forget_clues(self) -> None:
+        if self._timeline is not None:
+            self._relocalizer = Relocalizer(
+                self._belief, self._timeline.odometry, self.landmark_map
+            )
+        self._monitor.suspects.pose_was_wrong()
+
+    def _place(
+        self, robot_in_map: Pose, covariance: Matrix, stamp: int | None, kind: str, wording: str
+    ) -> None:
         assert self._timeline is not None
         self._timeline.place(robot_in_map, covariance, stamp)
         self._has_pose = True
-        self.events.note(
-            "pose_set", "pose set to x {:.2f}, y {:.2f}, yaw {:.2f}".format(*robot_in_map)
-        )
+        self._forget_clues()
+        self.events.note(kind, "{} x {:.2f}, y {:.2f}, yaw {:.2f}".format(wording, *robot_in_map))
 
     def _fuse_what_is_ready(self) -> None:
-        if (timeline := self._timeline) is None:
+        timeline, relocalizer, belief = self._timeline, self._relocalizer, self._belief
+        if timeline is None or relocalizer is None:
             return
-        for _ in range(len(self._waiting)):
-            detection = self._waiting.popleft()
-            moment, buffer = timeline.moment_of(detection), timeline.odometry
-            if buffer.newest <= moment <= buffer.newest + HISTORY:
-                self._waiting.append(detection)
-            elif not buffer.oldest <= moment < buffer.newest:
-                self._drop_untimely(detection, moment - buffer.newest)
-            elif self._has_pose:
-                outcomes = self._observe(detection, timeline.view(detection))
-                self.events.counts.update(outcome.verdict for outcome in outcomes)
-                self._monitor.saw_outcomes(outcomes)
-                self._outcomes.extend(outcomes)
+        for detection in self._intake.ready(timeline, self._monitor.is_starting):
+            moment, was_lost = timeline.moment_of(detection), relocalizer.is_lost
+            view = timeline.view(detection)
+            belief.is_frozen = was_lost
+            try:
+                outcomes = (self._observe if self._has_pose else self._gather)(detection, view)
+            except np.linalg.LinAlgError:
+                self.events.warn(
+                    "singular", "dropped a detection that is too exact to fuse; raise its noise"
+                )
+                continue
+            self.events.counts.update(outcome.verdict for outcome in outcomes)
+            self._outcomes.extend(outcomes)
+            self._monitor.saw_outcomes(detection.sensor, outcomes)
+            relocalizer.remember(moment, view, outcomes, self._monitor.suspects.offsets)
+            if self._has_pose and relocalizer.is_lost and not was_lost:
+                self.events.note(
+                    "lost", "several landmarks contradict the pose, so the search is on"
+                )
+            if belief.rein_in_biases():
+                self.events.warn(
+                    "biases_reset",
+                    "the learnt biases ran wild and were reset; check the map and the mounts",
+                )
 
-    def _drop_untimely(self, detection: Detection, lead: int) -> None:
-        if self._monitor.is_starting and -60 * SECOND < lead < 0:
-            self.events.counts["before_odometry"] += 1
+    def _recover(self) -> None:
+        timeline, relocalizer = self._timeline, self._relocalizer
+        assert timeline is not None
+        assert relocalizer is not None
+        if self._has_pose and relocalizer.doubt is None:
             return
-        self.events.warn(
-            "untimely_detection",
-            f"dropped a detection on {self.settings.landmark_topics[detection.sensor]} stamped "
-            f"{lead / SECOND:+.1f} s from odometry; give the detector and the driver the same "
-            "use_sim_time, and synchronize their computers' clocks",
-        )
+        tracked = self.estimate()
+        if fix := relocalizer.step(tracked and tracked.robot_in_map):
+            kind = "relocalized" if tracked else "localized"
+            self._place(*fix, None, kind, f"{kind} at")
+        elif tracked and relocalizer.is_stuck():
+            wording = "the only landmark in view keeps disagreeing, so the gate was widened at"
+            self._place(tracked.robot_in_map, tracked.covariance, None, "gate_widened", wording)
+
+    def _gather(self, detection: Detection, view: View) -> list[Outcome]:
+        """With no pose, sightings are only clues for the search."""
+        belief, sightings = self._belief, detection.sightings
+        unknown = [each for each in sightings if each.id and belief.find(each.id) is None]
+        rest = [each for each in sightings if each not in unknown]
+        return [
+            *set_aside(belief, view, detection, rest, "searching"),
+            *set_aside(belief, view, detection, unknown, "unknown_id"),
+        ]
 
     def _observe(self, detection: Detection, view: View) -> list[Outcome]:
         """Sightings with ids go first: they narrow the search for those without."""

@@ -89,8 +89,6 @@ def set_aside(
 def _judge(belief: Belief, landmark: Feature, rows: range, squared_distance: float) -> Verdict:
     if not squared_distance <= chi_square_gate(belief.settings.gate_probability, len(rows)):
         return "gated"
-    return (
-        "fused"
-        if isinstance(landmark, Fixture) or belief.counts_as_evidence(landmark)
-        else "tentative"
-    )
+    if not (isinstance(landmark, Fixture) or belief.counts_as_evidence(landmark)):
+        return "tentative"
+    return "withheld" if belief.is_frozen else "fused"

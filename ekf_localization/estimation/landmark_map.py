@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import UserError
 from ..filters.gaussian import Matrix
-from .ids import canonical_id
+from .ids import IdIndex, canonical_id
 
 FARTHEST = 1e8  # Metres from the origin. UTM coordinates fit.
 
@@ -49,15 +49,16 @@ class LandmarkMap:
         if self.yaws.shape != (len(self.ids),) or (np.abs(self.yaws) > 7.0).any():
             raise UserError("give each landmark one yaw in radians, from -2π to 2π, or NaN")
         self.walls = _checked_walls(walls)
-        self._indices: dict[str, int] = {}
+        self._index = IdIndex()
         for index, name in enumerate(self.ids):
             if not name:
                 raise UserError(f"entry {index + 1} has an empty id; give it one")
-            if (first := self._indices.setdefault(name, index)) != index:
+            if (first := self._index.exact(name)) is not None:
                 raise UserError(
                     f"id {name} is repeated (entries {first + 1} and {index + 1}); "
                     "give each landmark its own id"
                 )
+            self._index.add(name, index)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -66,7 +67,12 @@ class LandmarkMap:
         return bool(self.ids) or bool(len(self.walls))
 
     def find(self, landmark_id: str) -> int | None:
-        return self._indices.get(landmark_id)
+        """The index of exactly this id."""
+        return self._index.exact(landmark_id)
+
+    def match(self, sighted_id: str) -> int | None:
+        """The index of the landmark that a detector means: marker_7 may be the map's 7."""
+        return self._index.match(sighted_id)
 
     def _checked_covariances(self, given: ArrayLike | None) -> Matrix:
         shape = (len(self.ids), 2, 2)

@@ -33,7 +33,7 @@ class _MappedBelief(Belief):
         self.robot = self._prior()
 
     def find(self, landmark_id: str) -> int | None:
-        return self.survey.find(landmark_id)
+        return self.survey.match(landmark_id)
 
     def name(self, landmark: int) -> str:
         return self.survey.ids[landmark]

@@ -51,7 +51,7 @@ class MapKeeper:
         for outcome in known:
             if (landmark := belief.find(outcome.landmark_id or "")) is None:
                 continue
-            if outcome.verdict != "gated":
+            if outcome.verdict in ("fused", "tentative"):
                 belief.landmarks[landmark].sightings += 1
                 in_view.append(landmark)
             elif landmark in self._tentative and landmark not in in_view:
@@ -77,6 +77,10 @@ class MapKeeper:
             ),
             *set_aside(belief, view, detection, refused, "unmatched"),
         ]
+
+    def discard_tentative(self) -> None:
+        for landmark in list(self._tentative):
+            self._discard(landmark)
 
     def _admit(
         self, view: View, strangers: list[Sighting]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_right
+from math import hypot
 
 from ..models.motion import Motion
 from ..models.se2 import ORIGIN, Pose, Twist
@@ -20,6 +21,7 @@ class OdometryBuffer:
         self._stamps = [stamp]
         self._arcs = [Twist()]  # Each ends at its stamp.
         self._path = [ORIGIN]  # The arcs' sum: odometry without its jumps.
+        self._totals = [(0.0, 0.0)]  # Metres and radians, unsigned.
 
     @property
     def oldest(self) -> int:
@@ -33,6 +35,8 @@ class OdometryBuffer:
         self._stamps.append(stamp)
         self._arcs.append(arc)
         self._path.append(self._path[-1].compose(arc.exp()))
+        metres, radians = self._totals[-1]
+        self._totals.append((metres + hypot(arc.forward, arc.left), radians + abs(arc.turn)))
 
     def due_for_trimming(self) -> int | None:
         """The stamp to trim to, once the buffer holds twice what it must."""
@@ -45,7 +49,7 @@ class OdometryBuffer:
 
     def trim(self, stamp: int) -> None:
         count = bisect_right(self._stamps, stamp) - 1
-        del self._stamps[:count], self._arcs[:count], self._path[:count]
+        del self._stamps[:count], self._arcs[:count], self._path[:count], self._totals[:count]
 
     def integrate(self, motion: Motion, start: int, end: int) -> Motion:
         """`motion` followed by the driving between two stamps."""
@@ -64,6 +68,10 @@ class OdometryBuffer:
             return self._path[-1]
         share = (stamp - stamps[index - 1]) / (stamps[index] - stamps[index - 1])
         return self._path[index - 1].compose(self._arcs[index].scaled(share).exp())
+
+    def totals_at(self, stamp: int) -> tuple[float, float]:
+        """The metres driven and the radians turned so far."""
+        return self._totals[bisect_right(self._stamps, stamp) - 1]
 
     def velocity_at(self, stamp: int) -> Twist:
         # With a one-sided window, odometry's own noise would pass for a delay.

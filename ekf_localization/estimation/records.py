@@ -17,6 +17,8 @@ Verdict = Literal[
     "unknown_id",
     "unmatched",  # It has no id, and no landmark is near.
     "ambiguous",  # It has no id, and could be more than one thing.
+    "searching",  # There was no pose yet.
+    "withheld",  # It fitted, but the robot was lost.
     "new",  # SLAM started a landmark from it.
     "tentative",  # It agrees with a landmark that SLAM has not yet confirmed.
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from math import isfinite
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..filters.gaussian import Matrix, symmetrized
 from ..models.sighting import Sighting
 from .events import Events
-from .ids import canonical_id
+from .ids import IdIndex, canonical_id
 from .records import Detection
 from .settings import InitialPose, Settings
 
@@ -34,8 +35,12 @@ def screened(detection: Detection, settings: Settings, events: Events) -> Detect
             "check the detector and its mount",
             impossible,
         )
-    ignored = set(map(canonical_id, settings.ignored_ids))
-    kept = [s for s in possible if (s.range or 0.0) <= sensor.max_range and s.id not in ignored]
+    ignored = _ignored(settings.ignored_ids)
+    kept = [
+        s
+        for s in possible
+        if (s.range or 0.0) <= sensor.max_range and ignored.match(s.id or "") is None
+    ]
     if left_out := len(possible) - len(kept):
         events.counts["left_out"] += left_out
     if len(kept) > MAX_SIGHTINGS:
@@ -66,6 +71,11 @@ def pose_covariance(given: ArrayLike | None, defaults: InitialPose) -> Matrix:
         if np.linalg.eigvalsh(covariance)[0] > 1e-12:
             return covariance
     return np.diag(np.where(variances > 1e-12, np.minimum(variances, _WIDEST_POSE), fallback))
+
+
+@lru_cache(maxsize=4)
+def _ignored(ids: tuple[str, ...]) -> IdIndex:
+    return IdIndex(map(canonical_id, ids))
 
 
 def _as_measured(sighting: Sighting, measures: str) -> Sighting:

@@ -56,6 +56,10 @@ class OdometrySettings(Group):
     curvature: float = _bias(0.0, 0.03, 1.0, "Unreported left turn per metre.", "rad/m")
     slip_angle: float = _bias(0.0, 0.03, 1.0, "Travel to the left of the heading.", "rad")
     turn_drag: float = _bias(0.0, 0.04, 1.0, "Distance lost per radian of a curve.", "m/rad")
+    # Declared along with their biases.
+    distance_scale_sd: float
+    turn_scale_sd: float
+    curvature_sd: float
 
 
 class SensorSettings(Group):
@@ -69,6 +73,19 @@ class SensorSettings(Group):
         "range_bearing",
         "What to use of a sighting. `pose` adds the orientation of tags whose yaw is on the map.",
         choices=("range_bearing", "range", "bearing", "pose"),
+    )
+    landmark_radius: float = parameter(
+        0.0,
+        "For a LaserScan: the radius of the poles to find.",
+        "m",
+        within=(0.0, 10.0),
+        tunable=True,
+    )
+    min_intensity: float = parameter(
+        0.0,
+        "For a LaserScan: above 0, landmarks are the returns at least this bright.",
+        within=(0.0, 1e9),
+        tunable=True,
     )
     max_range: float = parameter(
         200.0, "Farther sightings are left out.", "m", within=(0.1, 1e5), tunable=True
@@ -173,6 +190,19 @@ class Settings(Group):
 
     def updated(self, parameters: Mapping[str, object]) -> Settings:
         return Settings({**self.given, **parameters})
+
+    def retuned(self, parameters: Mapping[str, object]) -> Settings:
+        """As `updated`, but only for what may change while running."""
+        declared = self.declared()
+        for name in parameters:
+            if name not in declared:
+                raise UserError(describe_unknown(name, declared))
+            if not declared[name].tunable:
+                raise UserError(
+                    f"{name} is read once, at start-up, and only noise and gate parameters can "
+                    "change while running; set it in the parameter file and restart"
+                )
+        return self.updated(parameters)
 
     def declared(self) -> dict[str, Parameter]:
         """Every name that these settings answer to."""

@@ -12,6 +12,7 @@ from ..models.se2 import Pose
 from ..models.sighting import Sighting
 from ..models.view import View
 from .estimator import Estimator
+from .fusion import set_aside
 from .ids import canonical_id
 from .landmark_map import LandmarkMap
 from .map_keeper import MapKeeper
@@ -77,6 +78,14 @@ class Slam(Estimator):
             belief, [n for n in belief.order if belief.landmarks[n].is_confirmed]
         )
 
+    @property
+    def _is_in_doubt(self) -> bool:
+        """Landmarks mapped from a wrong pose would stay wrong, so mapping stops early."""
+        doubt = self._relocalizer.doubt if self._relocalizer else None
+        return doubt is not None and (
+            self._is_lost or (not doubt.in_favour and any(c.id for c in doubt.against))
+        )
+
     def _configured_start(self) -> tuple[Pose, Matrix] | None:
         if self._slam.landmarks or self._slam.survey:
             return super()._configured_start()
@@ -93,6 +102,9 @@ class Slam(Estimator):
                 f"as on {self.settings.landmark_topics[detection.sensor]}; such a sensor only "
                 "corrects against landmarks and walls that are already on the map",
             )
+        if self._is_in_doubt:
+            self._keeper.discard_tentative()
+            return set_aside(self._slam, view, detection, strangers, "unmatched")
         return self._keeper.update(detection, view, strangers, known)
 
 

@@ -18,10 +18,10 @@ from ..models.se2 import Pose
 from ..models.sighting import Sighting, Target, point_in_sensor
 from ..models.sighting_model import SightingModel
 from ..models.spaces import along_arc
-from ..models.state import DISTANCE_SCALE, POSE, RANGE_SCALE, YAW, X, Y, sensor_slots
+from ..models.state import COURSE, DISTANCE_SCALE, POSE, RANGE_SCALE, YAW, X, Y, sensor_slots
 from ..models.view import View
 from .belief import Belief
-from .ids import UNNAMED
+from .ids import UNNAMED, IdIndex
 from .landmark_map import LandmarkMap
 from .settings import Settings
 from .spatial_index import SpatialIndex
@@ -58,6 +58,8 @@ class Landmark:
 
 
 class SlamBelief(Belief):
+    is_complete = False
+
     def __init__(self, survey: LandmarkMap, settings: Settings) -> None:
         if settings.filter not in FILTERS:
             raise UserError(
@@ -69,7 +71,7 @@ class SlamBelief(Belief):
         #: The landmarks' numbers, in the order of the joint Gaussian's tail.
         self.order: list[int] = []
         self._rows: dict[int, int] = {}
-        self._by_id: dict[str, int] = {}
+        self._by_id = IdIndex()
         self._numbers = count()
         self._index: tuple[tuple[object, ...], SpatialIndex] | None = None
 
@@ -101,16 +103,18 @@ class SlamBelief(Belief):
         return [2 * self._rows[landmark] + axis for landmark in landmarks for axis in (0, 1)]
 
     def find(self, landmark_id: str) -> int | None:
-        return self._by_id.get(landmark_id)
+        return self._by_id.match(landmark_id)
 
     def name(self, landmark: int) -> str:
         return self.landmarks[landmark].id
 
+    def can_be_searched(self) -> bool:
+        return any(record.is_confirmed for record in self.landmarks.values())
+
     def counts_as_evidence(self, landmark: int) -> bool:
         record = self.landmarks[landmark]
-        return (
-            record.is_confirmed or record.sightings + 1 >= self.settings.slam.sightings_to_confirm
-        )
+        is_due = record.sightings + 1 >= self.settings.slam.sightings_to_confirm
+        return record.is_confirmed or (is_due and not self.is_frozen)
 
     def nearby(self, points: Matrix, radii: Vector, most: int) -> list[list[int]]:
         return [
@@ -152,7 +156,7 @@ class SlamBelief(Belief):
         """
         by_turning, by_scaling = np.zeros((2, len(robot_moved)))
         by_turning[:YAW] = robot_moved[:YAW] @ _LEFT_TURN
-        self.joint.shear(YAW, by_turning, (map_moved @ _LEFT_TURN).ravel())
+        self.joint.shear(COURSE, by_turning, (map_moved @ _LEFT_TURN).ravel())
 
         ranges = [
             sensor_slots(each).start + RANGE_SCALE for each in range(len(self.settings.sensors))
@@ -160,7 +164,7 @@ class SlamBelief(Belief):
         by_scaling[[X, Y, DISTANCE_SCALE]] = robot_moved[[X, Y, DISTANCE_SCALE]]
         by_scaling[ranges] = -robot_moved[ranges]
         scale = self.robot.mean[DISTANCE_SCALE]
-        self.joint.shear(DISTANCE_SCALE, by_scaling / scale, map_moved.ravel() / scale)
+        self.joint.shear([DISTANCE_SCALE], by_scaling / scale, map_moved.ravel() / scale)
 
     def place(self, robot_in_map: Pose, covariance: Matrix) -> None:
         """A pose on an existing map is known relative to the landmarks around it.
@@ -206,7 +210,7 @@ class SlamBelief(Belief):
         """Book a landmark whose entries are about to be appended to the joint Gaussian."""
         landmark = next(self._numbers)
         self.landmarks[landmark], self._rows[landmark] = record, len(self.order)
-        self._by_id[record.id] = landmark
+        self._by_id.add(record.id, landmark)
         self.order.append(landmark)
         return landmark
 
@@ -215,7 +219,8 @@ class SlamBelief(Belief):
             self.joint.remove_from_tail(entry)
         row, last = self._rows[landmark], self.order[-1]
         self.order[row], self._rows[last] = last, row
-        del self.order[-1], self._rows[landmark], self._by_id[self.landmarks.pop(landmark).id]
+        del self.order[-1], self._rows[landmark]
+        self._by_id.remove(self.landmarks.pop(landmark).id)
         for sensor in range(len(self.settings.sensors)):
             self._lasting.release((sensor, landmark))
 

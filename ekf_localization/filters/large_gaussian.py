@@ -62,13 +62,14 @@ class LargeGaussian:
         return whitened[:, -1] @ of_head, (whitened[:, -1] @ of_tail) * ~self.is_fixed
 
     # P ← (I + a eᵀ) P (I + a eᵀ)ᵀ = P − u uᵀ + v vᵀ, with u = P e / σ and v = u + σ a
-    def shear(self, slot: int, of_head: Vector, of_tail: Vector) -> None:
-        """Add to every error the error in the head's `slot`, times a = (of_head, of_tail)."""
+    def shear(self, slots: Sequence[int], of_head: Vector, of_tail: Vector) -> None:
+        """Add to every error the summed error of the head's `slots`, times a = (of_head, of_tail)."""
         covariance = self.head.covariance
-        if covariance[slot, slot] <= 0.0:
+        with_head = covariance.take(slots, 0).sum(axis=0)
+        if (variance := with_head.take(slots).sum()) <= 1e-18:
             return
-        sd = sqrt(covariance[slot, slot])
-        u_head, u_tail = covariance[slot] / sd, self.cross_covariance[slot] / sd
+        sd = sqrt(variance)
+        u_head, u_tail = with_head / sd, self.cross_covariance.take(slots, 0).sum(axis=0) / sd
         v_head, v_tail = u_head + sd * of_head, u_tail + sd * of_tail
         change = np.outer(v_head, v_head) - np.outer(u_head, u_head)
         self.head = Gaussian.unchecked(self.head.mean, covariance + change)

@@ -9,11 +9,12 @@ import numpy as np
 
 from ..estimation.estimator import Estimator
 from ..estimation.records import SECOND, Estimate, Odometry
-from .adapters import Adapter
+from .adapters import MAX_READINGS, Adapter, Context
 from .fields import PLANAR_COVARIANCE, frame_name, from_pose, stamp_of
 from .frames import Frames
 from .levelling import levelled
 from .mounts import Mounts
+from .optical_check import OpticalCheck
 from .readings import Batch
 
 _PATIENCE = SECOND  # For a transform to arrive.
@@ -32,7 +33,9 @@ class Pipeline:
         global_frame = frame_name(estimator.settings.global_frame_id)
         self.mounts = Mounts(frames, estimator.events, global_frame)
         self._waiting: deque[_Waiting] = deque(maxlen=_MAX_WAITING)
-        self._now: int | None = None
+        self._optical_check = OpticalCheck(estimator.events)
+        #: The stamp of the last odometry message.
+        self.now: int | None = None
 
     def on_odometry(self, message: Any) -> Estimate | None:
         settings, events, mounts = self.estimator.settings, self.estimator.events, self.mounts
@@ -45,7 +48,7 @@ class Pipeline:
             base_in_child = self._frames.lookup(child, mounts.base_frame, stamp)
             base_in_odom = base_in_odom.compose(base_in_child) if base_in_child else base_in_odom
 
-        self._now = stamp
+        self.now = stamp
         for _ in range(len(self._waiting)):
             self._submit(self._waiting.popleft())
         rewinds = events.counts.get("time_rewound")
@@ -57,27 +60,37 @@ class Pipeline:
     def on_landmarks(self, sensor: int, adapter: Adapter, message: Any) -> None:
         settings, events = self.estimator.settings, self.estimator.events
         topic = settings.landmark_topics[sensor]
+        context = Context(settings.sensors[sensor], self.estimator.survey, self.mounts.global_frame)
         try:
-            batches = list(adapter(message))
-        except (AttributeError, TypeError, ValueError) as error:
-            events.warn(
-                "malformed_detection", f"dropped a message on {topic}: {error}; check the detector"
-            )
+            batches = list(adapter(message, context))
+        except (AttributeError, TypeError) as error:
+            cause = f"its fields are not as expected ({error}); check the detector's version"
+            events.warn("malformed_detection", f"dropped a message on {topic}: {cause}")
+            return
+        except ValueError as error:
+            events.warn("malformed_detection", f"dropped a message on {topic}: {error}")
             return
         self.estimator.heard_from(sensor)
+        if (count := sum(len(batch.readings) for batch in batches)) > MAX_READINGS:
+            events.warn(
+                "shed_message",
+                f"dropped a message on {topic} with {count} sightings, past the limit of "
+                f"{MAX_READINGS}; filter the detector's output",
+            )
+            return
         for batch in batches:
             if frame := frame_name(settings.sensors[sensor].sensor_frame):
                 batch = batch._replace(frame=frame, sensor_in_base=None)
             if not batch.readings:
                 continue
-            if batch.stamp == 0 and (self._now or 0) > _PATIENCE:
+            if batch.stamp == 0 and (self.now or 0) > _PATIENCE:
                 events.warn(
                     "unstamped_detection",
                     f"detections on {topic} have no stamp, so they are taken as current; "
                     "have the detector stamp them, or set delay to its latency",
                 )
-                batch = batch._replace(stamp=self._now or 0)
-            self._submit(_Waiting(sensor, batch, self._now))
+                batch = batch._replace(stamp=self.now or 0)
+            self._submit(_Waiting(sensor, batch, self.now))
 
     def on_transforms(self, message: Any, is_static: bool) -> None:
         for transform in message.transforms:
@@ -98,15 +111,16 @@ class Pipeline:
 
     def _submit(self, waiting: _Waiting) -> None:
         sensor, batch, since = waiting
+        topic = self.estimator.settings.landmark_topics[sensor]
         if (mount := self.mounts.find(batch)) is not None:
+            self._optical_check.inspect(topic, batch, mount)
             measures = self.estimator.settings.sensors[sensor].measures
             self.estimator.add_detection(levelled(batch, mount, sensor, measures))
-        elif since is None or self._now is None:
-            self._waiting.append(waiting._replace(since=self._now))
-        elif abs(self._now - since) < _PATIENCE:
+        elif since is None or self.now is None:
+            self._waiting.append(waiting._replace(since=self.now))
+        elif abs(self.now - since) < _PATIENCE:
             self._waiting.append(waiting)
         else:
-            topic = self.estimator.settings.landmark_topics[sensor]
             self.estimator.events.warn(
                 "no_transform", self.mounts.describe_failure(topic, batch.frame)
             )

@@ -51,11 +51,15 @@ def depth_shortfall(bearing: float | None) -> float:
     return 0.0 if bearing is None else 1.0 - cos(min(abs(bearing), _WIDEST_DEPTH_BEARING))
 
 
+def true_range(reading: float, bearing: float | None, bias: SensorBias) -> float:
+    gain = bias.range_scale * (1.0 - bias.depth_share * depth_shortfall(bearing))
+    return max((reading - bias.range_offset) / max(gain, 0.01), 0.01)
+
+
 def point_in_sensor(sighting: Sighting, bias: SensorBias) -> tuple[float, float] | None:
     """Where a sighting puts its landmark. None unless it has both a range and a bearing."""
     reading, bearing = sighting.range, sighting.bearing
     if reading is None or bearing is None:
         return None
-    gain = bias.range_scale * (1.0 - bias.depth_share * depth_shortfall(bearing))
-    distance = max((reading - bias.range_offset) / max(gain, 0.01), 0.01)
+    distance = true_range(reading, bearing, bias)
     return distance * cos(bearing), distance * sin(bearing)

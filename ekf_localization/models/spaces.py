@@ -12,7 +12,7 @@ import numpy as np
 from ..filters import Space, VectorSpace
 from ..filters.gaussian import Matrix, Vector
 from .se2 import chord_ratio, chord_ratio_slope, wrap
-from .state import YAW, X, Y
+from .state import SLIP_ANGLE, YAW, X, Y
 
 #: Adds each slot's correction to it, as the textbook does.
 ADDITIVE = VectorSpace([YAW])
@@ -55,10 +55,12 @@ class InvariantSpace(ComposedSpace):
 
     That error's covariance is unchanged by a correction. In ordinary coordinates the reset is
     therefore a shear, which moves the lever of the heading's error to the new position.
+    The slip angle shares that lever, or the shear would seem to tell the two apart.
     """
 
     def reset(self, value: Vector, correction: Vector) -> Matrix:
         dx, dy = along_arc(correction[YAW]) @ correction[:YAW]
         jacobian = np.eye(len(correction))
         jacobian[X, YAW], jacobian[Y, YAW] = -dy, dx
+        jacobian[X, SLIP_ANGLE], jacobian[Y, SLIP_ANGLE] = -dy, dx
         return jacobian

@@ -56,6 +56,10 @@ class View:
     def bias(self, state: Sequence[float]) -> SensorBias:
         return SensorBias(*state[self.bias_slots])
 
+    def mount(self, bias: SensorBias) -> Pose:
+        x, y, yaw = self.sensor_in_base
+        return Pose(x + bias.mount_x, y + bias.mount_y, yaw - bias.bearing_offset)
+
     def sensor_in_map(self, state: Sequence[float]) -> Pose:
         return self._chain(state)[2]
 
@@ -83,6 +87,4 @@ class View:
         bias = self.bias(state)
         stamped = Pose(*state[POSE]).compose(self.then_in_now)
         robot = stamped.compose(Pose(*self.velocity.scaled(self.delay - bias.delay)))
-        x, y, yaw = self.sensor_in_base
-        mount = Pose(x + bias.mount_x, y + bias.mount_y, yaw - bias.bearing_offset)
-        return stamped, robot, robot.compose(mount)
+        return stamped, robot, robot.compose(self.mount(bias))

@@ -13,7 +13,7 @@ _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto;
        padding: 0 1rem; color: #1c2430; background: white; overflow-wrap: anywhere }
 img { max-width: 100% }
-table { border-collapse: collapse }
+table { border-collapse: collapse; margin-bottom: 1rem }
 th, td { padding: .15rem 1.5rem .15rem 0; text-align: left; border-bottom: 1px solid #dde2e8 }
 p.warning { padding: .4rem .8rem; border-left: 4px solid #d55e00; background: #fdf1e7 }
 """

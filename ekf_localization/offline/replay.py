@@ -16,6 +16,7 @@ from ..io.frames import FrameTree
 from ..io.maps.slam_files import save_slam_map
 from ..io.pipeline import Pipeline
 from ..io.startup import make_localizer, make_slam
+from .health_log import HealthLog
 from .options import Options
 from .playback import play
 from .report import replay_report
@@ -29,21 +30,21 @@ def replay(
     bag_path: Path, options: Options, truth_topic: str | None, out: Path, slam: bool
 ) -> dict[str, Any]:
     """Write the outputs to the folder `out`, and return the summary."""
-    trajectory = Trajectory()
+    trajectory, history = Trajectory(), HealthLog()
     with open_bag(bag_path) as bag:
         with naming(bag_path):
             topics = choose_topics(bag.topics, options.settings, truth_topic)
         settings = options.settings_for(topics)
         estimator = (make_slam if slam else make_localizer)(settings, options.of_map)
-        if estimator.landmark_map() and not settings.set_initial_pose and not topics.initial_pose:
-            raise UserError("the robot's start is unknown; give --initial-pose X Y YAW")
         truth = Truth(bag.topics[topics.truth].type_name) if topics.truth else None
+        pipeline = Pipeline(estimator, FrameTree())
         make_folder(out)
         with atomic_writer(out / "sightings.csv") as file:
             sightings = SightingLog(file, topics.landmarks)
-            for estimate in play(bag, topics, Pipeline(estimator, FrameTree()), truth):
+            for estimate in play(bag, topics, pipeline, truth):
                 if estimate is not None:
                     trajectory.add(estimate)
+                history.update(pipeline.now, estimator)
                 sightings.extend(estimator.take_outcomes())
             sightings.extend(estimator.take_outcomes())
     events = {event.kind: event for event in estimator.events.take()}
@@ -53,7 +54,9 @@ def replay(
     if truth and trajectory and errors is None:
         message = f"no stamp on {topics.truth} is near the path's; record both on one clock"
         events["no_truth"] = Event("no_truth", message)
-    summary = _summary(bag_path, topics, estimator, trajectory, errors, list(events.values()))
+    summary = _summary(
+        bag_path, topics, estimator, trajectory, errors, list(events.values()), history
+    )
     trajectory.write_csv(out / "poses.csv")
     trajectory.write_tum(out / "trajectory.tum")
     if isinstance(estimator, Slam):
@@ -62,8 +65,9 @@ def replay(
     write_text(out / "summary.json", json.dumps(summary, indent=2) + "\n")
     page = replay_report(summary, estimator, trajectory, sightings.sample, errors)
     write_text(out / "report.html", page)
-    if "no_transform" in events and not summary["counts"]["sightings"]:
-        raise UserError(f"{bag_path}: {events['no_transform'].message}")
+    for kind in ("no_transform", "malformed_detection"):
+        if kind in events and not summary["counts"]["sightings"]:
+            raise UserError(f"{bag_path}: {events[kind].message}")
     return summary
 
 
@@ -74,6 +78,7 @@ def _summary(
     trajectory: Trajectory,
     errors: Errors | None,
     events: list[Event],
+    history: HealthLog,
 ) -> dict[str, Any]:
     health = estimator.health()
     return {
@@ -82,9 +87,9 @@ def _summary(
         "poses": len(trajectory),
         "landmarks": len(estimator.landmark_map()),
         "counts": {"sightings": 0, "fused": 0, "gated": 0, **estimator.events.counts},
-        "health": health._asdict(),
+        "health": health._asdict() | history.summary(),
         "warnings": [event.message for event in events if event.is_warning]
-        + [*health.warnings.values()],
+        + [*(history.warnings | health.warnings).values()],
         "notes": [event.message for event in events if not event.is_warning],
         "biases": {
             name: {"value": value, "sd": sd} for name, (value, sd) in estimator.biases().items()

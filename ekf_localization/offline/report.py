@@ -48,6 +48,14 @@ def replay_report(
             "Measured minus predicted. NIS, their squared Mahalanobis distance, averages about 2 "
             "when the noise settings are right, and less when they are cautious."
         )
+    health = summary["health"]
+    page.heading("Health")
+    page.table(("State", "Seconds"), health["seconds_in_state"].items())
+    page.table(("At the end", "Value"), health["figures"].items())
+    if health["suspects"]:
+        page.table(
+            ("Suspect landmark", "Seen this far from its place (m)"), health["suspects"].items()
+        )
     page.heading("Counts")
     page.table(("What", "Count"), summary["counts"].items())
     page.heading("Biases at the end")

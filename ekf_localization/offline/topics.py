@@ -9,7 +9,7 @@ from ..errors import UserError
 from ..estimation.settings import Settings
 from ..io.adapters import ADAPTERS, describe_unsupported
 from ..io.bag_reader import Topic
-from ..io.outgoing import ODOMETRY
+from ..io.outgoing import ODOMETRY, TRANSFORMS
 from .truth import TRUTH_TYPES
 
 # These also carry things that are no detections, so a detector's own type goes first.
@@ -18,6 +18,7 @@ _GENERAL_TYPES = {
     "geometry_msgs/msg/PoseArray",
     "sensor_msgs/msg/Range",
 }
+_ONLY_BY_NAME = {TRANSFORMS, "sensor_msgs/msg/LaserScan", "sensor_msgs/msg/PointCloud2"}
 _OWN_OUTPUTS = ("/ekf_localization/", "/ekf_slam/")
 
 
@@ -61,7 +62,11 @@ def _odometry_topic(topics: Mapping[str, Topic], settings: Settings) -> str:
 
 def _landmark_topics(topics: Mapping[str, Topic], settings: Settings) -> list[str]:
     if "landmark_topics" not in settings.given:
-        supported = _of_type(topics, ADAPTERS)
+        supported = [
+            name
+            for name in _of_type(topics, ADAPTERS)
+            if topics[name].type_name not in _ONLY_BY_NAME or name == "/landmarks"
+        ]
         likely = [
             name
             for name in supported

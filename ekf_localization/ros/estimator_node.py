@@ -10,6 +10,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
 from rclpy.validate_topic_name import validate_topic_name
+from std_srvs.srv import Empty
 
 from ..errors import UserError
 from ..estimation.estimator import Estimator
@@ -17,7 +18,7 @@ from ..estimation.settings import Settings
 from ..io.pipeline import Pipeline
 from .markers import Markers
 from .outputs import Outputs
-from .parameters import declare, given_parameters
+from .parameters import Parameters, given_parameters
 from .qos import SENSOR_INPUT
 from .status import Status
 from .subscriptions import Subscriptions
@@ -40,9 +41,9 @@ class EstimatorNode(Node):
         _check_topics(settings)
         for message in settings.unknown().values():
             self.get_logger().warning(message)
-        declare(self, settings)
 
         self.estimator = make_estimator(settings, of_map)
+        self._live_parameters = Parameters(self, self.estimator)
         self._pipeline = pipeline = Pipeline(self.estimator, make_frames())
         self._outputs = Outputs(self, settings, pipeline.mounts)
         self._markers = Markers(self, self.estimator, pipeline.mounts.global_frame)
@@ -52,6 +53,7 @@ class EstimatorNode(Node):
         self.create_subscription(
             PoseWithCovarianceStamped, "initialpose", pipeline.on_initial_pose, SENSOR_INPUT
         )
+        self.create_service(Empty, "~/reinitialize_global_localization", self._on_reinitialize)
         self._ticks = 0
         self.every(_TICK, self._on_tick)
 
@@ -63,10 +65,16 @@ class EstimatorNode(Node):
         self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def _on_odometry(self, message: Odometry) -> None:
+        self._status.saw_odometry(message.header)
         if (estimate := self._pipeline.on_odometry(message)) is not None:
             self._outputs.publish(estimate, message)
 
+    def _on_reinitialize(self, _: Empty.Request, response: Empty.Response) -> Empty.Response:
+        self.estimator.forget_pose()
+        return response
+
     def _on_tick(self) -> None:
+        self._live_parameters.sync()
         self._late_subscriptions.refresh()
         self._markers.publish(self.estimator.take_outcomes())
         if self._ticks % _TICKS_PER_REPORT == 0:

@@ -10,7 +10,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from ..estimation.estimator import Estimator
 from ..estimation.records import Outcome
-from ..models.se2 import ORIGIN
+from ..models.se2 import ORIGIN, Pose
 from . import shapes
 from .map_markers import MapMarkers
 
@@ -43,6 +43,7 @@ class Markers:
         else:
             markers.append(shapes.ellipse("covariance", 0, robot_in_map, estimate.covariance))
         markers += _rays(outcomes)
+        markers.append(_arrows(self._estimator.hypotheses()))
         for marker in markers:
             marker.header.frame_id = self._frame
         self._publisher.publish(MarkerArray(markers=markers))
@@ -63,3 +64,9 @@ def _rays(outcomes: Sequence[Outcome]) -> list[Marker]:
         shapes.lines("sightings", 0, used, shapes.GREEN),
         shapes.lines("sightings", 1, unused, shapes.ORANGE),
     ]
+
+
+def _arrows(poses: Sequence[Pose]) -> Marker:
+    strokes = ((0.0, 0.0), (0.5, 0.0), (0.5, 0.0), (0.35, 0.1), (0.5, 0.0), (0.35, -0.1))
+    ends = [pose.apply(*point) for pose in poses for point in strokes]
+    return shapes.lines("hypotheses", 0, ends, shapes.ORANGE)

@@ -84,6 +84,8 @@ class Scenario:
     parked_for: float = 1.0
     odometry_rate: float = 50.0
     sensors: tuple[Sensor, ...] = (Sensor(),)
+    #: When (s) the robot is carried off, and where to. Odometry notices nothing.
+    kidnaps: tuple[tuple[float, Pose], ...] = ()
     #: The robot's true noise and biases. A localizer given the same parameters is matched to it.
     errors: Mapping[str, object] = field(default_factory=lambda: EVERYDAY_ERRORS)
 

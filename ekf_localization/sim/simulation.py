@@ -52,12 +52,14 @@ def simulate(scenario: Scenario, start: int = 1000 * SECOND) -> Iterator[Moved |
     ]
     rates = {_WHEELS: scenario.odometry_rate} | dict(enumerate(s.rate for s in scenario.sensors))
     in_flight: list[tuple[int, int, Seen]] = []
-    now = start
+    now, kidnaps = start, sorted(scenario.kidnaps)
     for elapsed, source in heapq.merge(*(_ticks(*each) for each in rates.items())):
         if elapsed > scenario.duration * SECOND:
             return
         robot.drive((start + elapsed - now) / SECOND)
         now = start + elapsed
+        if kidnaps and kidnaps[0][0] * SECOND <= elapsed:
+            robot.in_map = kidnaps.pop(0)[1]
         while in_flight and in_flight[0][0] <= now:
             yield heapq.heappop(in_flight)[-1]
         if source == _WHEELS:

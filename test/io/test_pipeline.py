@@ -121,7 +121,7 @@ def test_deleted_markers_and_labels_are_no_sightings():
         {"header": outgoing.header(6, "b"), "id": 3},
     ]
     type_name = "visualization_msgs/msg/MarkerArray"
-    batches = ADAPTERS[type_name](message(type_name, {"markers": markers}))
+    batches = ADAPTERS[type_name](message(type_name, {"markers": markers}), None)
     assert [(at, frame, [r.id for r in seen]) for at, frame, seen in batches] == [
         (5, "a", [1]),
         (6, "b", [3]),

@@ -6,11 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ekf_localization import Pose
 from ekf_localization.io import outgoing
 from ekf_localization.io.outgoing import Outgoing
 from ekf_localization.sim.scenario import ROOM, Sensor
 from support.bags import ROOM_OPTIONS, SHORT, command, replay, simulated_bag
+from support.detectors import DETECTORS
 from support.driving import localizer, rmse, run
+from support.messages import edited
 from support.paths import EXAMPLE_MAP
 
 
@@ -134,3 +137,23 @@ def test_slam_writes_a_map_that_localizes_and_continues(short_bag, tmp_path):
     assert replay(short_bag, tmp_path / "a", *on_it).summary["counts"]["fused"] > 100
     again = replay(short_bag, tmp_path / "b", "--slam", *on_it).summary
     assert again["landmarks"] == first["landmarks"] >= 4
+
+
+def test_a_kidnap_shows_in_the_summary_and_ids_stay_text_in_the_csv(tmp_path):
+    def as_formulas(fields):
+        fields["landmarks"].append(
+            {"id": "=1+1", "tracking_from_landmark_transform": {"position": {"z": 2.0}}}
+        )
+
+    sensor = Sensor(type_name="cartographer_ros_msgs/msg/LandmarkList", field_of_view=3.0)
+    assert sensor.type_name in DETECTORS
+    scenario = replace(SHORT, sensors=(sensor,), kidnaps=((3.0, Pose(-2.0, 1.0, -2.0)),))
+    bag = simulated_bag(
+        tmp_path / "bag", scenario, lambda all_: edited(all_, "/landmarks", as_formulas)
+    )
+    summary = replay(bag, tmp_path, "--map", EXAMPLE_MAP).summary
+    states = [state for _, state in summary["health"]["last_changes"] if state != "dead_reckoning"]
+    assert states == ["waiting", "searching", "tracking", "lost", "tracking"]
+    assert summary["health"]["figures"]["/landmarks rate (Hz)"] == pytest.approx(10, rel=0.05)
+    with (tmp_path / "sightings.csv").open() as file:
+        assert "'=1+1" in {row["id"] for row in csv.DictReader(file)}

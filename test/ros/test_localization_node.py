@@ -50,16 +50,26 @@ def test_every_output_agrees_with_the_estimator(graph):
     assert odometry[-1].twist.twist.linear.x > 0.1
 
     graph.until(lambda: paths and len(paths[-1].poses) > 20)
-    status = graph.until(lambda: [d for d in diagnostics if d.status[0].message == "tracking"])
-    assert status[0].status[0].level == status[0].status[0].OK
+    status = graph.until(
+        lambda: [d for d in diagnostics if d.status[0].message.startswith("tracking")]
+    )
+    values = {each.key: each.value for each in status[0].status[0].values}
+    assert float(values["landmarks delay (s)"]) == pytest.approx(0.15, abs=0.06)
     markers = [
         marker for array in arrays for marker in array.markers if marker.action == marker.ADD
     ]
     assert {marker.text for marker in markers if marker.ns == "labels"} == set(ROOM.ids)
-    assert {marker.ns for marker in markers} == {"landmarks", "labels", "covariance", "sightings"}
+    assert {marker.ns for marker in markers} == {
+        "landmarks",
+        "labels",
+        "covariance",
+        "sightings",
+        "walls",
+    }
     latecomer = graph.listen("ekf_localization/pose", POSE, LATCHED)
     assert graph.until(lambda: latecomer) == poses[-1:]
-    assert "WARN" not in node.log.partition("state: tracking")[2]
+    # The stamps are the simulation's, and the node is on wall time.
+    assert "use_sim_time" in node.log
 
 
 def test_it_says_what_it_waits_for_and_takes_rvizs_initialpose(graph):
@@ -136,7 +146,10 @@ def test_it_follows_the_simulator_node(graph):
         graph.listen("ground_truth", ODOMETRY),
     )
     simulator = graph.start("simulator", {"duration": 5})
+    diagnostics = graph.listen("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray")
     graph.until(lambda: simulator.handle.poll() == 0)
+    statuses = [array.status[0] for array in diagnostics]
+    assert any((each.level, each.message) == (each.OK, "tracking") for each in statuses)
     truth = by_stamp(truth)
     last = [pose for pose in poses if stamp_of(pose.header) in truth][-1]
     assert planar(last) == pytest.approx(planar(truth[stamp_of(last.header)]), abs=0.1)

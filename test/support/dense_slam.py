@@ -29,7 +29,7 @@ class DenseSlam:
 
     def update(self, sightings, noise_at):
         h, residual, variances = np.zeros((0, len(self.mean))), [], []
-        for name, distance, bearing in sightings:
+        for name, distance, bearing, _ in sightings:
             at = 3 + 2 * self.ids.index(name)
             offset = self.mean[at : at + 2] - self.mean[:2]
             r = np.linalg.norm(offset)
@@ -48,7 +48,7 @@ class DenseSlam:
             self.mean = self.mean + correction
 
     def add(self, sighting, noise_at):
-        name, distance, bearing = sighting
+        name, distance, bearing, _ = sighting
         direction = rotation(self.mean[2] + bearing)[:, 0]
         g = np.eye(2, len(self.mean))
         g[:, 2] = distance * TURN @ direction

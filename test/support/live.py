@@ -130,7 +130,7 @@ class Graph:
             if poses is not None and topic.endswith("odom"):
                 self.until(lambda count=count: len(poses) > count)
             elif poses is not None and topic != "/tf":
-                self._wait_until_handled(node)
+                self.wait_until_handled(node)
             else:
                 self.spin(0.002)
 
@@ -143,7 +143,7 @@ class Graph:
         self.until(future.done)
         return future.result()
 
-    def _wait_until_handled(self, node):
+    def wait_until_handled(self, node):
         """DDS keeps no order between topics, but an executor takes messages before requests."""
         self.call(f"{node}/get_parameters", GetParameters)
 

@@ -2,25 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from math import dist, isfinite, radians
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from ...errors import UserError
+from ...estimation.ids import is_tag_name
 from ...estimation.landmark_map import LandmarkMap
 from ...models.se3 import Transform3, normalized
 
 MAX_DEPTH = 64
 MAX_ELEMENTS = 1_000_000
 _SAME_PLACE = 1e-3  # Metres. Gazebo rounds the poses that it saves.
-
-_KIND = r"(?:landmark|(?:april)?tag(?:[0-9]+h[0-9]+)?|marker|fiducial|aruco|beacon)"
-_LANDMARK_NAME = re.compile(rf"(?:{_KIND}[ _:-]?){{1,2}}[0-9]{{1,20}}", re.IGNORECASE)
-
-
-def is_landmark_name(name: str) -> bool:
-    return _LANDMARK_NAME.fullmatch(name) is not None
 
 
 def map_from_sdf(text: str) -> LandmarkMap:
@@ -31,7 +24,7 @@ def map_from_sdf(text: str) -> LandmarkMap:
         raise UserError("it does not hold exactly one <world> inside <sdf>; give a world file")
     frames = _WorldFrames(worlds[0])
     names = [_name(each) for each in worlds[0] if each.tag in ("model", "include")]
-    names = list(filter(is_landmark_name, names))
+    names = list(filter(is_tag_name, names))
     if not names:
         raise UserError(
             "no <model> or <include> directly inside <world> is named as a landmark; "
@@ -81,7 +74,7 @@ def _name(element: Element) -> str:
         return element.get("name", "").strip()
     name = element.findtext("name", "").strip()
     folder = element.findtext("uri", "").strip().rstrip("/").rpartition("/")[2]
-    if not name and is_landmark_name(folder):
+    if not name and is_tag_name(folder):
         raise UserError(f"the <include> of {folder} takes its name from there; give it a <name>")
     return name
 

@@ -1,0 +1,1 @@
+"""Finding the robot with no prior pose, and noticing when that is needed."""

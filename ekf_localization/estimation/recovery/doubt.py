@@ -1,0 +1,46 @@
+"""Reading the clues for signs that the tracked pose is wrong."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from .memory import STEADY, Clue
+
+
+class Doubt(NamedTuple):
+    """Clutter never repeats, and a blind stretch leaves no clue, so neither raises one."""
+
+    #: Real objects that keep contradicting the pose.
+    against: list[Clue]
+    #: How many others have agreed with it since the first of those.
+    in_favour: int
+    since: int
+
+    @classmethod
+    def of(cls, clues: Sequence[Clue], suspects: Collection[str]) -> Doubt | None:
+        against = [clue for clue in clues if clue.misfits >= STEADY and clue.id not in suspects]
+        if not against:
+            return None
+        since = min(clue.misfit_since for clue in against)
+        agreeing = [c for c in clues if c.fits and c.hits >= STEADY and c.odometer.stamp >= since]
+        return cls(against, count_objects(agreeing), since)
+
+    @property
+    def is_outvoted(self) -> bool:
+        """The pose is right, and those objects were moved or are not on the map."""
+        return self.in_favour >= max(2, count_objects(self.against))
+
+    @property
+    def is_grave(self) -> bool:
+        """One moved tag cannot explain it. Without ids, neither can a stray pole or two."""
+        weight = sum(1.0 if name else 2 / 3 for name, _ in _objects(self.against))
+        return weight >= 2 and 2 * self.in_favour < count_objects(self.against)
+
+
+def count_objects(clues: Sequence[Clue]) -> int:
+    return len(_objects(clues))
+
+
+def _objects(clues: Sequence[Clue]) -> set[tuple[str | None, int]]:
+    return {(clue.id, 0 if clue.id else at) for at, clue in enumerate(clues)}

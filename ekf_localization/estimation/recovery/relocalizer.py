@@ -1,0 +1,214 @@
+"""Watches every sighting, and searches the map when there is no pose or good reason to doubt it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Generator, Sequence
+from math import hypot, pi
+from typing import NamedTuple
+
+import numpy as np
+
+from ...filters.gaussian import Matrix
+from ...models.se2 import Pose
+from ...models.sighting import depth_shortfall, true_range
+from ...models.view import View, noise_at
+from ..belief import Belief
+from ..landmark_map import LandmarkMap
+from ..odometry_buffer import OdometryBuffer
+from ..records import SECOND, Outcome
+from .constellation import Atlas, Constellation
+from .doubt import Doubt, count_objects
+from .memory import STEADY, Clue, Memory, Odometer
+from .search import Hypothesis, certain, search
+
+_BETWEEN_SEARCHES = SECOND // 4
+_MOST_CLUES_SEARCHED = 24
+#: With one landmark against it, the pose is given up after this long and this far.
+_STUBBORN_TIME, _STUBBORN_METRES = 20 * SECOND, 3.0
+#: SLAM without ids cannot tell a kidnap from new ground, unless a search finds it soon.
+_NEW_GROUND_AFTER = 3 * SECOND
+_FITS = {"fused": True, "withheld": True, "gated": False, "unmatched": False}
+
+
+class Fix(NamedTuple):
+    robot_in_map: Pose
+    covariance: Matrix
+
+
+class _Attempt(NamedTuple):
+    steps: Generator[None, None, list[Hypothesis]]
+    robot_in_path: Pose
+    odometer: Odometer
+
+
+class Relocalizer:
+    def __init__(
+        self, belief: Belief, odometry: OdometryBuffer, get_map: Callable[[], LandmarkMap]
+    ) -> None:
+        self._belief, self._odometry, self._get_map = belief, odometry, get_map
+        self._memory = Memory()
+        self._atlas: Atlas | None = None
+        self._attempt: _Attempt | None = None
+        self._next_attempt: int | None = None
+        self._has_news = False
+        self._doubted_from: Odometer | None = None
+        self._paths_in_map: list[Pose] = []
+        self.doubt: Doubt | None = None
+
+    @property
+    def is_lost(self) -> bool:
+        return self.doubt is not None and self.doubt.is_grave
+
+    def hypotheses(self) -> list[Pose]:
+        """The poses that the last search could not choose among, as of the newest odometry."""
+        robot_in_path = self._odometry.pose_at(self._odometry.newest)
+        return [path_in_map.compose(robot_in_path) for path_in_map in self._paths_in_map]
+
+    def extra_covariance(self) -> Matrix | None:
+        """What must be added to the filter's own for the published one to be honest."""
+        if self.doubt is None or (self.doubt.in_favour and not self.is_lost):
+            return None
+        miss = max(clue.miss for clue in self.doubt.against)
+        if not self.is_lost:
+            distance = min(clue.readings[0] or 3.0 for clue in self.doubt.against)
+            return np.diag((miss, miss, min(miss / distance, pi / 2))) ** 2 if miss else None
+        width = max(miss, 2.0, 0.3 * self._atlas.sides.max() if self._atlas else 0.0)
+        return np.diag((width, width, pi / 2)) ** 2
+
+    def remember(
+        self, moment: int, view: View, outcomes: Sequence[Outcome], suspects: Collection[str]
+    ) -> None:
+        belief, noise = self._belief, self._belief.settings.odometry
+        odometer, robot_in_path = self._odometer(moment), self._odometry.pose_at(moment)
+        bias = view.bias(belief.robot.mean.tolist())
+        scale_sd, offset_sd, depth_sd = np.sqrt(
+            np.abs(belief.robot.covariance.diagonal()[view.bias_slots][:3])
+        ).tolist()
+        sensor_in_path = robot_in_path.compose(view.mount(bias))
+        for outcome in outcomes:
+            name, reading, bearing, yaw = outcome.sighting
+            is_new_id = name is not None and outcome.verdict in (
+                "unknown_id",
+                "new",
+                "tentative",
+                "unmatched",
+            )
+            if is_new_id or (name is None and None in (reading, bearing)):
+                continue
+            distance = None if reading is None else true_range(reading, bearing, bias)
+            range_sd, bearing_sd = noise_at(view.noise, distance or 3.0)
+            # Biases move all the clues alike, so only a part of them distorts the constellation.
+            # Sensors without ids are seldom cameras, and need every bit of sharpness.
+            depth = depth_sd * depth_shortfall(bearing) if name else 0.0
+            share_sd = hypot(scale_sd / 2, depth)
+            range_sd = hypot(range_sd, offset_sd / 2, share_sd * (distance or 0.0))
+            clue = Clue(
+                name and (outcome.landmark_id or name),
+                odometer,
+                sensor_in_path,
+                view.height,
+                (distance, bearing, yaw),
+                (range_sd, bearing_sd, view.noise.yaw_noise),
+                _FITS.get(
+                    outcome.verdict, False if outcome.verdict in ("new", "tentative") else None
+                ),
+                hypot(
+                    outcome.range_residual or 0.0,
+                    (outcome.bearing_residual or 0.0) * (distance or 3.0),
+                ),
+            )
+            self._memory.add(clue, noise)
+            self._has_news = True
+        self._memory.forget_stale(odometer, noise)
+        self._judge(odometer, suspects)
+
+    def step(self, last_known: Pose | None) -> Fix | None:
+        """A bounded piece of the search."""
+        if self._attempt is None:
+            self._attempt = self._begin(last_known)
+        if (attempt := self._attempt) is None:
+            return None
+        try:
+            return next(attempt.steps)
+        except StopIteration as finished:
+            self._attempt, now = None, self._odometer(self._odometry.newest)
+            # As long again as it took, so that searching never takes over the processor.
+            self._next_attempt = now.stamp + max(
+                now.stamp - attempt.odometer.stamp, _BETWEEN_SEARCHES
+            )
+            return self._conclude(finished.value, attempt, now)
+
+    def is_stuck(self) -> bool:
+        """Whether a lone landmark has contradicted the pose for too long to be ignored."""
+        if self.doubt is None or self._doubted_from is None or self.doubt.in_favour or self.is_lost:
+            return False
+        now, then = self._odometer(self._odometry.newest), self._doubted_from
+        return (
+            now.stamp - then.stamp > _STUBBORN_TIME and now.metres - then.metres > _STUBBORN_METRES
+        )
+
+    def _judge(self, now: Odometer, suspects: Collection[str]) -> None:
+        doubt = Doubt.of(self._memory.clues, suspects)
+        if doubt is not None and self._is_new_ground(doubt, now):
+            for clue in doubt.against:
+                clue.misfits = -STEADY  # Time enough for SLAM to confirm them.
+            doubt = None
+        if doubt is not None and doubt.is_outvoted:
+            for clue in doubt.against:
+                clue.misfits = 0
+            doubt = None
+        if doubt is None and self.doubt is not None:
+            self._attempt, self._paths_in_map = None, []
+        self._doubted_from = doubt and (self._doubted_from or now)
+        self.doubt = doubt
+
+    def _is_new_ground(self, doubt: Doubt, now: Odometer) -> bool:
+        if self._belief.is_complete or any(clue.id for clue in doubt.against):
+            return False
+        has_waited = now.stamp - doubt.since > _NEW_GROUND_AFTER
+        return bool(doubt.in_favour) or has_waited or not self._belief.can_be_searched()
+
+    def _begin(self, last_known: Pose | None) -> _Attempt | None:
+        now = self._odometer(self._odometry.newest)
+        if not self._has_news or now.stamp < (self._next_attempt or now.stamp):
+            return None
+        self._has_news = False
+        if not len(landmarks := self._get_map()):
+            return None
+        if self._atlas is None or self._atlas.landmarks is not landmarks:
+            self._atlas = Atlas(landmarks, self._belief.is_complete)
+        clues = [
+            clue
+            for clue in reversed(self._memory.clues)
+            # What was seen before the doubt arose may have been seen from somewhere else.
+            if (last_known is None or self.doubt is None or clue.odometer.stamp >= self.doubt.since)
+            and (clue.id is None or landmarks.match(clue.id) is not None)
+        ]
+        clues = sorted(clues, key=lambda clue: clue.hits < STEADY)[:_MOST_CLUES_SEARCHED]
+        if not clues:
+            return None
+        robot_in_path = self._odometry.pose_at(now.stamp)
+        seen = Constellation(self._atlas, clues, robot_in_path, now, self._belief.settings.odometry)
+        return _Attempt(search(seen, last_known), robot_in_path, now)
+
+    def _conclude(
+        self, hypotheses: list[Hypothesis], attempt: _Attempt, now: Odometer
+    ) -> Fix | None:
+        path_in_robot = attempt.robot_in_path.inverse()
+        self._paths_in_map = [each.robot_in_map.compose(path_in_robot) for each in hypotheses]
+        if (best := certain(hypotheses)) is None:
+            return None
+        # Against a tracked pose, it must put right more than one moved tag could have put wrong.
+        mended = count_objects([clue for clue in best.explains if clue.fits is False])
+        if self.doubt is not None and mended < 2:
+            return None
+        position_sd, heading_sd = now.drift_since(attempt.odometer, self._belief.settings.odometry)
+        # Doubled, since the filter is about to see the same landmarks with the same errors.
+        covariance = (
+            4 * best.covariance
+            + np.diag((position_sd + 0.05, position_sd + 0.05, heading_sd + 0.03)) ** 2
+        )
+        return Fix(self.hypotheses()[0], 0.5 * (covariance + covariance.T))
+
+    def _odometer(self, stamp: int) -> Odometer:
+        return Odometer(stamp, *self._odometry.totals_at(stamp))

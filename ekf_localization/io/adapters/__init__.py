@@ -1,0 +1,16 @@
+"""One small function for each detector's message type. Importing a module registers its own."""
+
+from . import lidar, ranging, standard, tags
+from .registry import ADAPTERS, MAX_READINGS, Adapter, Context, describe_unsupported
+
+__all__ = [
+    "ADAPTERS",
+    "MAX_READINGS",
+    "Adapter",
+    "Context",
+    "describe_unsupported",
+    "lidar",
+    "ranging",
+    "standard",
+    "tags",
+]

@@ -1,0 +1,45 @@
+"""The estimator's health over a whole replay, since a fault may be gone by the end."""
+
+from __future__ import annotations
+
+from collections import defaultdict, deque
+from typing import Any
+
+from ..estimation.estimator import Estimator
+from ..estimation.records import SECOND
+
+_LOOK_EVERY = 5 * SECOND
+_MAX_CHANGES = 200
+# Silence and searching come and go in any drive.
+_WORTH_KEEPING = ("suspects", "scale", "noisy")
+_LONGEST_STEP = 10 * SECOND
+
+
+class HealthLog:
+    def __init__(self) -> None:
+        self.warnings: dict[str, str] = {}
+        self._seconds: defaultdict[str, float] = defaultdict(float)
+        self._changes: deque[tuple[float, str]] = deque(maxlen=_MAX_CHANGES)
+        self._state = ""
+        self._last: int | None = None
+        self._looked: int | None = None
+
+    def update(self, stamp: int | None, estimator: Estimator) -> None:
+        if stamp is None:
+            return
+        if self._last is not None and 0 < stamp - self._last < _LONGEST_STEP:
+            self._seconds[self._state] += (stamp - self._last) / SECOND
+        self._last, self._looked = stamp, self._looked or stamp
+        if (state := estimator.state) != self._state:
+            self._state = state
+            self._changes.append((stamp / SECOND, state))
+        if abs(stamp - self._looked) > _LOOK_EVERY:
+            self._looked, health = stamp, estimator.health()
+            self.warnings |= {
+                kind: text
+                for kind, text in health.warnings.items()
+                if kind.startswith(_WORTH_KEEPING)
+            }
+
+    def summary(self) -> dict[str, Any]:
+        return {"seconds_in_state": dict(self._seconds), "last_changes": list(self._changes)}
