@@ -119,13 +119,16 @@ def simulated_kidnap(seed: int, world: Scenario, use_ids: bool) -> Trial:
     """Sightings are usable once three distinct landmarks, or without ids four, have been seen."""
     random = np.random.default_rng(seed)
     landing = Pose(*random.uniform((-3, -1.8, -np.pi), (3, 1.8, np.pi)).tolist())
-    scenario = replace(world, seed=seed, duration=30.0, odometry_rate=20.0, kidnaps=((5.0, landing),))
+    scenario = replace(
+        world, seed=seed, duration=30.0, odometry_rate=20.0, kidnaps=((5.0, landing),)
+    )
     localizer = Localizer(scenario.landmarks, Settings({"use_ids": use_ids}))
     localizer.set_pose(scenario.start)
     seen: set[int | None] = set()
     usable, recovered, was_wrong = inf, inf, False
     for sample in simulate(scenario, start=0):
-        seconds = sample.arrival / SECOND
+        if (seconds := sample.arrival / SECOND) <= 5:
+            earlier_fixes = localizer.events.counts["relocalized"]
         if not isinstance(sample, Moved):
             localizer.add_detection(sample.detection)
             if sample.detection.stamp >= 5 * SECOND:
@@ -134,7 +137,7 @@ def simulated_kidnap(seed: int, world: Scenario, use_ids: bool) -> Trial:
         elif (estimate := localizer.add_odometry(sample.odometry)) and seconds >= 5:
             if is_right(estimate, sample.robot_in_map):
                 recovered = min(recovered, seconds)
-            elif recovered < inf or localizer.events.counts["relocalized"]:
+            elif recovered < inf or localizer.events.counts["relocalized"] > earlier_fixes:
                 error = np.subtract(estimate.robot_in_map, sample.robot_in_map)
                 error[2] = wrap(error[2])
                 was_wrong |= bool(error @ np.linalg.solve(estimate.covariance, error) > 25)

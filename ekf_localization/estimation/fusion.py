@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import accumulate, pairwise
+
+import numpy as np
 
 from ..filters import Innovation, chi_square_gate
 from ..models.sighting import Sighting
@@ -37,7 +40,7 @@ def innovate(
 def fuse(
     belief: Belief, view: View, detection: Detection, matches: Sequence[Match]
 ) -> list[Outcome]:
-    """Gate each match alone, and fuse those that pass together."""
+    """Gate the matches, alone and together, and fuse those that pass."""
     if not matches:
         return []
     landmarks = [landmark for _, landmark in matches]
@@ -45,13 +48,19 @@ def fuse(
     innovation, groups = innovate(belief, view, detection.sensor, matches)
     distances = innovation.squared_distances(groups)
     verdicts = list(map(partial(_judge, belief), landmarks, groups, distances))
-    passed = [verdict == "fused" for verdict in verdicts]
     residuals = innovation.residual.tolist()
-    if not all(passed):
-        kept = [row for rows, passes in zip(groups, passed, strict=True) if passes for row in rows]
-        innovation = innovation.select(kept) if kept else innovation
-    if any(passed):
-        belief.correct([each for each in landmarks if isinstance(each, int)], innovation)
+    passed = [at for at, verdict in enumerate(verdicts) if verdict == "fused"]
+    while passed:
+        rows = [row for at in passed for row in groups[at]]
+        joint = innovation if len(rows) == len(residuals) else innovation.select(rows)
+        if (
+            joint.squared_distance() <= chi_square_gate(belief.settings.gate_probability, len(rows))
+            or len(passed) == 1
+        ):
+            belief.correct([each for each in landmarks if isinstance(each, int)], joint)
+            break
+        # While the pose is vague, a false sighting passes alone but contradicts the others.
+        verdicts[passed.pop(_odd_one_out(joint, [len(groups[at]) for at in passed]))] = "gated"
 
     sensor_in_map = view.sensor_in_map(belief.robot.mean.tolist())
     return [
@@ -84,6 +93,14 @@ def set_aside(
     sensor_in_map = view.sensor_in_map(belief.robot.mean.tolist())
     stamp, sensor = detection.stamp, detection.sensor
     return [Outcome(stamp, sensor, sighting, verdict, sensor_in_map) for sighting in sightings]
+
+
+def _odd_one_out(innovation: Innovation, sizes: Sequence[int]) -> int:
+    """The group of rows without which the rest agree best."""
+    information = innovation.solve(np.eye(len(innovation.residual)))
+    pulls = innovation._replace(residual=information @ innovation.residual, covariance=information)
+    groups = [range(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
+    return int(np.argmax(pulls.squared_distances(groups)))
 
 
 def _judge(belief: Belief, landmark: Feature, rows: range, squared_distance: float) -> Verdict:

@@ -102,6 +102,8 @@ class HealthMonitor:
             figures["since the last correction (s)"] = (self._now - self._last_correction) / SECOND
         for sensor, topic in enumerate(self._belief.settings.landmark_topics):
             own = dict(self._figures(self._sensors[sensor]))
+            if scale := self._sensors[sensor].scale_check.wrong_scale(self._scale(sensor)):
+                own["wrong range scale"] = scale
             figures |= {f"{topic} {name}": value for name, value in own.items()}
             # Only the first thing that is wrong, since it usually causes the rest.
             for kind, message in islice(self._sensor_warnings(sensor, topic, own, state), 1):
@@ -167,9 +169,9 @@ class HealthMonitor:
             names = ", ".join(sorted({f"{each.sighting.id:.40}" for each in sensor.outcomes})[:5])
             yield (
                 "unknown",
-                f"{topic} reports only unknown ids ({names}); add them to the map, or turn use_ids off",
+                f"{topic} has only unknown ids ({names}); map them, or turn use_ids off",
             )
-        if (scale := sensor.scale_check.wrong_scale(self._scale(index))) is not None:
+        if scale := figures.get("wrong range scale"):
             yield (
                 "scale",
                 f"ranges on {topic} are {scale:.2f} times the map's; correct the detector's tag "
@@ -178,7 +180,7 @@ class HealthMonitor:
         if sensor.arrivals and self._now - sensor.arrivals[-1] > _SILENT_AFTER:
             yield (
                 "silent",
-                f"no detections on {topic} lately; if landmarks are in view, check the detector",
+                f"no detections on {topic} lately; if landmarks are near, check the detector",
             )
         is_noisy = (
             figures.get("gated share", 0.0) > 0.4 or figures.get("NIS per dimension", 0.0) > 2.5

@@ -167,6 +167,11 @@ class Settings(Group):
         within=(0.01, 1000.0),
         tunable=True,
     )
+    calibration_version: int = parameter(
+        1,
+        "The format of a file that `calibrate` wrote. A newer one needs a newer release.",
+        within=(1, 1),
+    )
     learn_biases: bool = parameter(
         True, "Estimate the biases while running. False holds them all at their given values."
     )

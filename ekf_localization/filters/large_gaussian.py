@@ -63,7 +63,7 @@ class LargeGaussian:
 
     # P ← (I + a eᵀ) P (I + a eᵀ)ᵀ = P − u uᵀ + v vᵀ, with u = P e / σ and v = u + σ a
     def shear(self, slots: Sequence[int], of_head: Vector, of_tail: Vector) -> None:
-        """Add to every error the summed error of the head's `slots`, times a = (of_head, of_tail)."""
+        """Add to each error the summed error of the head's `slots`, times its entry of a."""
         covariance = self.head.covariance
         with_head = covariance.take(slots, 0).sum(axis=0)
         if (variance := with_head.take(slots).sum()) <= 1e-18:

@@ -77,9 +77,7 @@ class Status:
             return {}
         (arrived, header), topic = self._last_odometry, self._estimator.settings.odom_topic
         if now - arrived > _SILENT_AFTER:
-            return {
-                "no_odometry": f"odometry on {topic} has stopped; check its driver, or unpause the clock"
-            }
+            return {"no_odometry": f"odometry on {topic} has stopped; check its driver and clock"}
         lead = (stamp_of(header) - self._node.get_clock().now().nanoseconds) / SECOND
         if abs(lead) < _OTHER_CLOCK:
             return {}

@@ -130,3 +130,11 @@ def test_a_landmarks_error_on_the_map_never_averages_out():
     ]
     assert variances[0] < 0.04**2
     assert variances[1] > 0.95 * 0.2**2 / 4
+
+
+def test_a_false_sighting_that_a_vague_pose_would_admit_is_outvoted():
+    script = Script(localizer(covariance=np.eye(3), **TEXTBOOK))
+    first, *rest = sightings_from(script.in_map)
+    script.show([first._replace(range=first.range + 1.5), *rest])
+    script.step()
+    assert [each.verdict for each in script.estimator.take_outcomes()] == ["gated", *["fused"] * 3]

@@ -59,9 +59,7 @@ def test_with_no_initial_pose_it_comes_to_the_same_path(name, tmp_path):
     given, bag = replay_turtlebot(name, tmp_path).poses, DATA / "bags" / name
     found = replay(bag, tmp_path, "--map", bag / "landmarks.yaml").poses
     apart = np.hypot(*(given[-len(found) :] - found)[:, 1:3].T)
-    print(
-        f"{name}: {len(found)} of {len(given)} poses, median {np.median(apart):.3f}, at most {apart.max():.3f} m apart"
-    )
+    print(name, len(found), len(given), f"median {np.median(apart):.3f} m, most {apart.max():.3f}")
     assert len(found) > 0.6 * len(given)
     assert np.median(apart) < 0.03
 

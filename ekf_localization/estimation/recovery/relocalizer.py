@@ -198,16 +198,18 @@ class Relocalizer:
         self._paths_in_map = [each.robot_in_map.compose(path_in_robot) for each in hypotheses]
         if (best := certain(hypotheses)) is None:
             return None
-        # Against a tracked pose, it must put right more than one moved tag could have put wrong.
+        # Against a tracked pose, it must explain more than one moved tag could.
         mended = count_objects([clue for clue in best.explains if clue.fits is False])
-        if self.doubt is not None and mended < 2:
+        if (
+            self.doubt is not None
+            and mended < 2
+            and not (mended and count_objects(best.explains) > 2)
+        ):
             return None
         position_sd, heading_sd = now.drift_since(attempt.odometer, self._belief.settings.odometry)
-        # Doubled, since the filter is about to see the same landmarks with the same errors.
-        covariance = (
-            4 * best.covariance
-            + np.diag((position_sd + 0.05, position_sd + 0.05, heading_sd + 0.03)) ** 2
-        )
+        # A little more than the drift, since the filter will see the same errors again.
+        slack = np.diag((position_sd + 0.05, position_sd + 0.05, heading_sd + 0.03)) ** 2
+        covariance = best.covariance + slack
         return Fix(self.hypotheses()[0], 0.5 * (covariance + covariance.T))
 
     def _odometer(self, stamp: int) -> Odometer:

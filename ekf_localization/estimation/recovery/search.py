@@ -16,8 +16,9 @@ from .seeds import seeds
 
 MAX_HYPOTHESES = 32
 #: The log odds by which the best pose must beat every other, and beat "all of it is clutter".
-MARGIN = log(1000)
-_WIDEST_HEADING = 0.35  # Radians, one deviation.
+MARGIN = log(200)
+#: Radians, one deviation. Tags with ids cannot be mismatched, so the filter can sharpen more.
+_WIDEST_HEADING, _WIDEST_HEADING_AMONG_TAGS = 0.35, 0.9
 _REFINED = 160
 #: Wheel slip leaves a robot this near its last pose (m, m, rad). A kidnap leaves it anywhere.
 _SLIP = np.array((0.4, 0.4, 0.25))
@@ -69,7 +70,9 @@ def certain(hypotheses: Sequence[Hypothesis]) -> Hypothesis | None:
         return None
     best, *rivals = hypotheses
     runner_up = max([0.0, *(each.log_odds for each in rivals)])
-    is_sharp = best.covariance[2, 2] < _WIDEST_HEADING**2
+    are_tags = all(clue.id and clue.point for clue in best.explains)
+    widest = _WIDEST_HEADING_AMONG_TAGS if are_tags else _WIDEST_HEADING
+    is_sharp = best.covariance[2, 2] < widest**2
     return best if is_sharp and best.log_odds - runner_up > MARGIN else None
 
 
