@@ -45,6 +45,9 @@
     ## The travel over which a repeating error fades. A radian of turn counts as a metre. [m]
     # repeat_distance: 1.0
 
+    ## The format of a file that `calibrate` wrote. A newer one needs a newer release.
+    # calibration_version: 1
+
     ## Estimate the biases while running. False holds them all at their given values.
     # learn_biases: true
 
@@ -152,6 +155,14 @@
     ## 0 if ranges are distances, 1 if they are depths along the sensor's axis.
     # depth_share: 0.0
     # depth_share_sd: 0.4
+
+    ## Relative range error per radian of bearing, as from an off-centre lens. [1/rad]
+    # range_skew: 0.0
+    # range_skew_sd: 0.015
+
+    ## Reported bearing over true bearing, near the axis.
+    # bearing_scale: 1.0
+    # bearing_scale_sd: 0.015
 
     ## Added to every reported bearing. [rad]
     # bearing_offset: 0.0

@@ -194,5 +194,5 @@ class HealthMonitor:
             yield (
                 "noisy",
                 f"sightings on {topic} fit worse than the noise allows "
-                f"({figures['gated share']:.0%} gated); check its mount in TF, then raise the noise",
+                f"({figures['gated share']:.0%} gated); check its mount, or run calibrate",
             )

@@ -11,6 +11,7 @@ from .records import SECOND
 
 HISTORY = 5 * SECOND
 MAX_STEPS = 10_000
+_LATEST_STEPS = 3
 _VELOCITY_HALF_WINDOW = SECOND // 10
 
 
@@ -68,6 +69,13 @@ class OdometryBuffer:
             return self._path[-1]
         share = (stamp - stamps[index - 1]) / (stamps[index] - stamps[index - 1])
         return self._path[index - 1].compose(self._arcs[index].scaled(share).exp())
+
+    def latest_velocity(self) -> Twist:
+        """Over the last few steps, since drivers' stamps jitter."""
+        first = max(len(self._stamps) - _LATEST_STEPS - 1, 0)
+        if not (span := self._stamps[-1] - self._stamps[first]):
+            return Twist()
+        return Twist(*self._path[first].between(self._path[-1])).scaled(SECOND / span)
 
     def totals_at(self, stamp: int) -> tuple[float, float]:
         """The metres driven and the radians turned so far."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from math import cos, sin
+
 import numpy as np
 
 from ..filters.gaussian import Matrix
@@ -13,6 +15,7 @@ from .belief import Belief
 from .odometry_buffer import OdometryBuffer
 from .records import SECOND, Detection
 
+_NEGLIGIBLE_DELAY = 0.01  # Seconds.
 # Picks a 3 × 3 matrix's upper triangle twice, which makes it exactly symmetric.
 _MIRRORED = np.array([[0, 1, 2], [1, 4, 5], [2, 5, 8]])
 
@@ -21,6 +24,9 @@ class Timeline:
     def __init__(self, belief: Belief, stamp: int) -> None:
         self._belief = belief
         self.odometry = OdometryBuffer(stamp)
+        self._delay_slots = slice(
+            sensor_slots(0).start + DELAY, belief.biases.slots.stop, DELAY + 1
+        )
         self._filter_stamp = stamp
         # The motion from the filter's stamp to each published one, so that none is summed twice.
         self._ahead: list[tuple[int, Motion]] = []
@@ -71,7 +77,18 @@ class Timeline:
         robot_in_map, jacobian, noise = self._ahead[-1][1].applied_to(self._belief.pose)
         known = self._belief.robot.covariance[POSE_AND_ODOMETRY, POSE_AND_ODOMETRY]
         covariance = jacobian.dot(known).dot(jacobian.T) + noise
+        covariance += self._timing_covariance(robot_in_map)
         return robot_in_map, covariance.take(_MIRRORED)
+
+    def _timing_covariance(self, robot_in_map: Pose) -> Matrix | float:
+        """A delay shows that two clocks disagree, but not that odometry's is the right one."""
+        delay = min(map(abs, self._belief.robot.mean[self._delay_slots].tolist()))
+        if delay < _NEGLIGIBLE_DELAY:
+            return 0.0
+        forward, left, turn = self.odometry.latest_velocity()
+        c, s = cos(robot_in_map.yaw), sin(robot_in_map.yaw)
+        shift = np.array(((c * forward - s * left, s * forward + c * left, turn),)) * delay
+        return shift.T * shift
 
     def _delay(self, detection: Detection) -> float:
         return self._belief.robot.mean.item(sensor_slots(detection.sensor).start + DELAY)

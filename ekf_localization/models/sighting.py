@@ -9,7 +9,7 @@ from typing import NamedTuple
 from .state import SensorBias
 
 # Cameras see no farther off their axis than this. The cap keeps a lidar's ranges positive.
-_WIDEST_DEPTH_BEARING = pi / 4
+_WIDEST_LENS = pi / 4
 
 
 class Sighting(NamedTuple):
@@ -46,20 +46,35 @@ class Target(NamedTuple):
         return self.x + a * u + b * v, self.y + c * u + d * v
 
 
+def off_axis(bearing: float | None) -> float:
+    """The bearing, as far as a lens's errors grow with it."""
+    return 0.0 if bearing is None else min(max(bearing, -_WIDEST_LENS), _WIDEST_LENS)
+
+
 def depth_shortfall(bearing: float | None) -> float:
     """The share by which depth along the sensor's axis is shorter than distance."""
-    return 0.0 if bearing is None else 1.0 - cos(min(abs(bearing), _WIDEST_DEPTH_BEARING))
+    return 1.0 - cos(off_axis(bearing))
 
 
-def true_range(reading: float, bearing: float | None, bias: SensorBias) -> float:
-    gain = bias.range_scale * (1.0 - bias.depth_share * depth_shortfall(bearing))
-    return max((reading - bias.range_offset) / max(gain, 0.01), 0.01)
+def lens_gain(bearing: float | None, bias: SensorBias) -> float:
+    """A range at this bearing, over the same one on the axis."""
+    return 1.0 - bias.depth_share * depth_shortfall(bearing) + bias.range_skew * off_axis(bearing)
+
+
+def unbiased(sighting: Sighting, bias: SensorBias) -> tuple[float | None, float | None]:
+    """The true range and bearing, but for the biases that are part of the mount."""
+    distance, bearing = sighting.range, sighting.bearing
+    if distance is not None:
+        gain = max(bias.range_scale * lens_gain(bearing, bias), 0.01)
+        distance = max((distance - bias.range_offset) / gain, 0.01)
+    if bearing is not None:
+        bearing -= (bias.bearing_scale - 1.0) * off_axis(bearing)
+    return distance, bearing
 
 
 def point_in_sensor(sighting: Sighting, bias: SensorBias) -> tuple[float, float] | None:
     """Where a sighting puts its landmark. None unless it has both a range and a bearing."""
-    reading, bearing = sighting.range, sighting.bearing
-    if reading is None or bearing is None:
+    distance, bearing = unbiased(sighting, bias)
+    if distance is None or bearing is None:
         return None
-    distance = true_range(reading, bearing, bias)
     return distance * cos(bearing), distance * sin(bearing)

@@ -10,22 +10,22 @@ import numpy as np
 from ..filters import LinearFit, Model, Space, VectorSpace
 from ..filters.gaussian import Matrix, Vector
 from .se2 import Pose
-from .sighting import Sighting, Target, depth_shortfall
-from .state import DEPTH_SHARE, POSE, RANGE_SCALE, SensorBias
+from .sighting import Sighting, Target, depth_shortfall, lens_gain, off_axis
+from .state import BEARING_SCALE, POSE, RANGE_SCALE, SensorBias
 from .view import View, noise_at
 
 _NEAREST = 1e-6
 
-#: A predicted value, its slopes by the sensor's x, y and yaw, and those by the range's biases.
-_Row = tuple[float, tuple[float, float, float], tuple[float, float, float]]
-_NO_SLOPES = (0.0, 0.0, 0.0)
+#: A predicted value, its slopes by the sensor's x, y and yaw, and those by its first five biases.
+_Row = tuple[float, tuple[float, float, float], tuple[float, ...]]
+_NO_SLOPES = (0.0,) * 5
 
 
 class SightingModel(Model):
     """All the sightings of one detection, stacked. With d from the sensor to the landmark:
 
-    range   = range_scale · (1 − depth_share · shortfall) · |d| + range_offset
-    bearing = atan2(d) − sensor's yaw
+    range   = range_scale · lens_gain(bearing) · |d| + range_offset
+    bearing = atan2(d) − sensor's yaw + (bearing_scale − 1) · bearing
     yaw     = tag's yaw − sensor's yaw
 
     Each has a repeating error added, if its landmark has slots for one.
@@ -35,6 +35,8 @@ class SightingModel(Model):
         self._view, self._pairs = view, pairs
         #: The rows of each pair.
         self.rows: list[range] = []
+        #: And its predicted distance.
+        self.distances: list[float] = []
         readings: list[float] = []
         angle_rows = []
         self._white_variances: list[float] = []
@@ -44,6 +46,7 @@ class SightingModel(Model):
         for sighting, target in pairs:
             # By the predicted range: by the measured one, short readings would weigh more.
             distance = hypot(*self._offset(target, sensor, slots))
+            self.distances.append(distance)
             deviations = (*noise_at(view.noise, distance), view.noise.yaw_noise)
             first = len(readings)
             for part, (reading, sd) in enumerate(zip(sighting[1:], deviations, strict=True)):
@@ -77,7 +80,7 @@ class SightingModel(Model):
         values, sensor_slopes, bias_slopes = zip(*self._predict(slots), strict=True)
         by_sensor = np.array(sensor_slopes)
         jacobian = by_sensor.dot(view.sensor_jacobian(slots))
-        jacobian[:, view.bias_slots][:, RANGE_SCALE : DEPTH_SHARE + 1] = bias_slopes
+        jacobian[:, view.bias_slots][:, RANGE_SCALE : BEARING_SCALE + 1] = bias_slopes
         for row, slot, sd in self._repeats:
             jacobian[row, slot] = sd
 
@@ -99,10 +102,12 @@ class SightingModel(Model):
         for sighting, target in self._pairs:
             dx, dy, dz = self._offset(target, sensor, slots)
             if sighting.range is not None:
-                yield _range_row(dx, dy, dz, depth_shortfall(sighting.bearing), bias)
+                yield _range_row(dx, dy, dz, sighting.bearing, bias)
             if sighting.bearing is not None:
                 squared = max(dx * dx + dy * dy, _NEAREST**2)
-                yield atan2(dy, dx) - sensor.yaw, (dy / squared, -dx / squared, -1.0), _NO_SLOPES
+                angle = off_axis(sighting.bearing)
+                value = atan2(dy, dx) - sensor.yaw + (bias.bearing_scale - 1.0) * angle
+                yield value, (dy / squared, -dx / squared, -1.0), (0.0, 0.0, 0.0, 0.0, angle)
             if sighting.yaw is not None:
                 yield target.yaw - sensor.yaw, (0.0, 0.0, -1.0), _NO_SLOPES
 
@@ -122,12 +127,17 @@ class SightingModel(Model):
         return np.array(values)
 
 
-def _range_row(dx: float, dy: float, dz: float, shortfall: float, bias: SensorBias) -> _Row:
-    distance = max(hypot(dx, dy, dz), _NEAREST)
-    foreshortening = 1.0 - bias.depth_share * shortfall
-    gain = bias.range_scale * foreshortening
+def _range_row(dx: float, dy: float, dz: float, bearing: float | None, bias: SensorBias) -> _Row:
+    distance, lens = max(hypot(dx, dy, dz), _NEAREST), lens_gain(bearing, bias)
+    gain, on_axis = bias.range_scale * lens, bias.range_scale * distance
     return (
         gain * distance + bias.range_offset,
         (-gain * dx / distance, -gain * dy / distance, 0.0),
-        (foreshortening * distance, 1.0, -bias.range_scale * shortfall * distance),
+        (
+            lens * distance,
+            1.0,
+            -on_axis * depth_shortfall(bearing),
+            on_axis * off_axis(bearing),
+            0.0,
+        ),
     )

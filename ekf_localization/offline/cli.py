@@ -47,6 +47,16 @@ def build_parser() -> argparse.ArgumentParser:
     replay.add_argument("--truth", metavar="TOPIC", help="ground truth, for scoring only")
     replay.add_argument("--out", metavar="DIR", type=Path, required=True, help="the output folder")
 
+    calibrate = commands.add_parser("calibrate", help="find a robot's parameters from a bag")
+    _add_bag_arguments(calibrate)
+    calibrate.add_argument(
+        "--out",
+        metavar="FILE",
+        type=Path,
+        required=True,
+        help="the parameter file; gets a report beside it",
+    )
+
     simulate = commands.add_parser("simulate", help="write a simulated run to a bag")
     simulate.add_argument("--seed", type=int, default=0, help="default 0")
     simulate.add_argument("--duration", type=float, default=25.0, help="in seconds; default 25")

@@ -11,6 +11,8 @@ from ..io.files import write_text
 from ..io.maps import map_text
 from ..sim.messages import TRUTH_TOPIC, bag_messages
 from ..sim.scenario import Scenario
+from .calibrate import calibrate_bag, report_path
+from .calibration_file import advice, verdict
 from .map_command import check_map
 from .options import Options
 from .replay import replay as replay_bag
@@ -41,6 +43,12 @@ def replay(arguments: Namespace) -> None:
 
 def map_file(arguments: Namespace) -> None:
     check_map(arguments.file, arguments.units, arguments.plot, arguments.out)
+
+
+def calibrate(arguments: Namespace) -> None:
+    result = calibrate_bag(arguments.bag, Options(arguments, "ekf_localization"), arguments.out)
+    print("\n".join(verdict(result) + advice(result)))
+    print(f"parameters: {arguments.out}\nreport: {report_path(arguments.out)}")
 
 
 def simulate(arguments: Namespace) -> None:

@@ -29,7 +29,7 @@ def random(request):
 def state(random):
     biases = np.array([*OdometryBias(), *SensorBias()])
     return np.r_[
-        random.uniform(-3, 3, 3), biases + random.normal(0, 0.1, 12), random.normal(size=6)
+        random.uniform(-3, 3, 3), biases + random.normal(0, 0.1, len(biases)), random.normal(size=6)
     ]
 
 

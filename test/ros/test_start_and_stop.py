@@ -1,9 +1,12 @@
 import signal
+from math import nan
 
 import pytest
 
+from ekf_localization import LandmarkMap
+from ekf_localization.io.maps import map_text
 from support.live import POSE, message_class
-from support.paths import EXAMPLE_MAP
+from support.paths import EXAMPLE_MAP, ROOT
 
 
 @pytest.mark.parametrize(
@@ -48,3 +51,16 @@ def test_signals_end_it_cleanly(graph, signals):
         graph.spin(0.05)
     assert node.wait() == 0
     assert "Traceback" not in node.log
+
+
+@pytest.mark.parametrize("entry_point", ["localization", "slam"])
+def test_both_nodes_take_a_calibration_and_a_map_with_unknown_yaws_as_they_are(
+    graph, tmp_path, entry_point
+):
+    (tags := tmp_path / "tags.yaml").write_text(
+        map_text(LandmarkMap([1, 2], [(0, 0), (1, 1)], yaws=[0.5, nan]))
+    )
+    calibration = ROOT / "test" / "fixtures" / "format_1" / "calibration.yaml"
+    node = graph.start(entry_point, {}, "--params-file", calibration, "--params-file", tags)
+    graph.until(lambda: "state: waiting" in node.log)
+    assert "no parameter" not in node.log

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...filters.gaussian import Matrix
+from ...filters import chi_square_gate
+from ...filters.gaussian import Matrix, symmetrized
 from ...models.se2 import Pose
-from ...models.sighting import depth_shortfall, true_range
+from ...models.sighting import depth_shortfall, unbiased
+from ...models.spaces import ADDITIVE
 from ...models.view import View, noise_at
 from ..belief import Belief
 from ..landmark_map import LandmarkMap
@@ -86,16 +88,16 @@ class Relocalizer:
         ).tolist()
         sensor_in_path = robot_in_path.compose(view.mount(bias))
         for outcome in outcomes:
-            name, reading, bearing, yaw = outcome.sighting
+            name, yaw = outcome.sighting.id, outcome.sighting.yaw
+            distance, bearing = unbiased(outcome.sighting, bias)
             is_new_id = name is not None and outcome.verdict in (
                 "unknown_id",
                 "new",
                 "tentative",
                 "unmatched",
             )
-            if is_new_id or (name is None and None in (reading, bearing)):
+            if is_new_id or (name is None and None in (distance, bearing)):
                 continue
-            distance = None if reading is None else true_range(reading, bearing, bias)
             range_sd, bearing_sd = noise_at(view.noise, distance or 3.0)
             # Biases move all the clues alike, so only a part of them distorts the constellation.
             # Sensors without ids are seldom cameras, and need every bit of sharpness.
@@ -136,7 +138,7 @@ class Relocalizer:
             self._next_attempt = now.stamp + max(
                 now.stamp - attempt.odometer.stamp, _BETWEEN_SEARCHES
             )
-            return self._conclude(finished.value, attempt, now)
+            return self._conclude(finished.value, attempt, now, last_known)
 
     def is_stuck(self) -> bool:
         """Whether a lone landmark has contradicted the pose for too long to be ignored."""
@@ -192,7 +194,11 @@ class Relocalizer:
         return _Attempt(search(seen, last_known), robot_in_path, now)
 
     def _conclude(
-        self, hypotheses: list[Hypothesis], attempt: _Attempt, now: Odometer
+        self,
+        hypotheses: list[Hypothesis],
+        attempt: _Attempt,
+        now: Odometer,
+        last_known: Pose | None,
     ) -> Fix | None:
         path_in_robot = attempt.robot_in_path.inverse()
         self._paths_in_map = [each.robot_in_map.compose(path_in_robot) for each in hypotheses]
@@ -210,7 +216,13 @@ class Relocalizer:
         # A little more than the drift, since the filter will see the same errors again.
         slack = np.diag((position_sd + 0.05, position_sd + 0.05, heading_sd + 0.03)) ** 2
         covariance = best.covariance + slack
-        return Fix(self.hypotheses()[0], 0.5 * (covariance + covariance.T))
+        found, covariance = self.hypotheses()[0], symmetrized(covariance)
+        if last_known is not None:
+            offset = ADDITIVE.minus(np.array(found), np.array(last_known))
+            # Within its own doubt of the tracked pose, all it shows is that the gate was too tight.
+            if offset @ np.linalg.solve(covariance, offset) < chi_square_gate(0.99, 3):
+                return Fix(last_known, covariance + np.outer(offset, offset))
+        return Fix(found, covariance)
 
     def _odometer(self, stamp: int) -> Odometer:
         return Odometer(stamp, *self._odometry.totals_at(stamp))

@@ -1,0 +1,1 @@
+"""Finding noise and biases from a recorded drive, with no ground truth."""

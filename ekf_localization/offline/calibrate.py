@@ -1,0 +1,71 @@
+"""`ekf-localization calibrate`: from a bag to a parameter file and a report."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from tqdm import tqdm
+
+from ..errors import UserError
+from ..estimation.calibration.calibrator import WORK, Calibration, calibrate
+from ..estimation.calibration.drive import Drive
+from ..estimation.landmark_map import LandmarkMap
+from ..estimation.localizer import Localizer
+from ..estimation.records import Detection, Odometry
+from ..estimation.settings import Settings
+from ..io.bag_reader import open_bag
+from ..io.files import make_folder, naming, write_text
+from ..io.frames import FrameTree
+from ..io.pipeline import Pipeline
+from ..io.startup import make_localizer
+from .calibration_file import calibration_text, check_replaceable
+from .calibration_report import calibration_report
+from .options import Options
+from .playback import play
+from .topics import choose_topics
+
+#: Over an hour at 100 Hz. The rest of a longer bag is not read.
+MAX_ODOMETRY = 400_000
+
+
+class _Recorder(Localizer):
+    """Stands where the pipeline expects an estimator, and only keeps what it is given."""
+
+    def __init__(self, survey: LandmarkMap, settings: Settings) -> None:
+        super().__init__(survey, settings)
+        self.odometry: list[Odometry] = []
+        self.detections: list[Detection] = []
+
+    def add_odometry(self, odometry: Odometry) -> None:
+        self.odometry.append(odometry)
+
+    def add_detection(self, detection: Detection) -> None:
+        self.detections.append(detection)
+
+
+def report_path(out: Path) -> Path:
+    return out.with_name(f"{out.stem}.report.html")
+
+
+def calibrate_bag(bag_path: Path, options: Options, out: Path) -> Calibration:
+    check_replaceable(out)
+    with open_bag(bag_path) as bag:
+        with naming(bag_path):
+            topics = choose_topics(bag.topics, options.settings, truth=None)
+        settings = options.settings_for(topics)
+        has_map = settings.map_file or options.of_map
+        survey = make_localizer(settings, options.of_map).survey if has_map else None
+        recorder = _Recorder(survey or LandmarkMap([], []), settings)
+        for _ in play(bag, topics, Pipeline(recorder, FrameTree())):
+            if len(recorder.odometry) >= MAX_ODOMETRY:
+                break
+    with naming(bag_path), tqdm(total=WORK, desc="calibrating", disable=None, leave=False) as bar:
+        if not recorder.detections:
+            causes = [event.message for event in recorder.events.take() if event.is_warning]
+            raise UserError(causes[0] if causes else "no landmark was seen; drive among some")
+        drive = Drive(recorder.odometry, recorder.detections)
+        result = calibrate(drive, survey, settings, bar.update)
+    make_folder(out.parent)
+    write_text(out, calibration_text(result, options.settings.given))
+    write_text(report_path(out), calibration_report(bag_path.name, result, drive))
+    return result

@@ -1,0 +1,132 @@
+"""A calibration in words, and as a commented ROS 2 parameter file."""
+
+from __future__ import annotations
+
+import json
+import re
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from ..errors import UserError
+from ..estimation.calibration.calibrator import Calibration
+from ..estimation.calibration.fitting import Finding
+from ..io.files import naming, read_text
+from ..io.maps.writing import yaml_float
+
+_VERSION_LINE = "calibration_version: 1"
+#: These belong to one run, and not to the robot.
+_NOT_CARRIED_OVER = ("map_file", "set_initial_pose", "initial_pose.", "calibration_version")
+
+_WHAT_WOULD_SHOW_IT = {
+    "drive further in straight lines": (
+        "distance_scale curvature forward_noise lateral_noise heading_noise"
+    ),
+    "turn more, both ways and on the spot": "turn_scale turn_noise pivot_noise mount_x mount_y",
+    "drive tight curves as well as straights": "turn_drag",
+    "start and stop turning with landmarks in view": "delay",
+    "see landmarks both near and far": (
+        "range_scale range_offset range_noise range_noise_per_metre position_noise"
+    ),
+    "see landmarks all across the view, with a sensor that gives bearings": (
+        "depth_share range_skew bearing_scale bearing_noise"
+    ),
+    "keep landmarks in view for longer": "repeat_share repeat_distance",
+    "measure the sensor's heading, since no motion tells slip from bearing offset": (
+        "slip_angle bearing_offset"
+    ),
+}
+
+
+def findings(result: Calibration) -> dict[str, Finding]:
+    """By parameter name. A lone sensor's go without its topic, so they hold under any name."""
+    is_lone = len(result.given.sensors) == 1
+    return {
+        re.sub(r"^sensors\.\w+\.", "", name) if is_lone else name: finding
+        for name, finding in {**result.noises, **result.biases}.items()
+    }
+
+
+def verdict(result: Calibration) -> list[str]:
+    score = f"{result.held_back_gain:+.2f} in log likelihood per reading"
+    lines = [
+        f"On the part of the bag that was held back, the fit scores {score}: use this file."
+        if result.is_better
+        else f"On the part of the bag that was held back, the fit is no better ({score}). "
+        "It is not recommended, so the file keeps the settings that were given."
+    ]
+    if not result.has_map:
+        lines.append(
+            "With no map, overall scale is unknown: only ranges against odometry are fitted."
+        )
+    return lines
+
+
+def advice(result: Calibration) -> list[str]:
+    by_remedy = defaultdict(list)
+    for name, finding in findings(result).items():
+        if finding.status == "undetermined":
+            kind = name.rpartition(".")[2]
+            remedy = next(
+                text for text, kinds in _WHAT_WOULD_SHOW_IT.items() if kind in kinds.split()
+            )
+            by_remedy[
+                "give a surveyed map" if kind == "range_scale" and not result.has_map else remedy
+            ].append(name)
+    return [
+        f"Not determined: {', '.join(names)}. To find out, {remedy}."
+        for remedy, names in by_remedy.items()
+    ]
+
+
+def calibration_text(result: Calibration, given: Mapping[str, object]) -> str:
+    notes = [
+        "Written by `ekf-localization calibrate`, for both nodes and `replay --params`.",
+        "Each ± and each _sd is one standard deviation. The filter goes on learning within _sd.",
+        *verdict(result),
+        *advice(result),
+    ]
+    lines = [f"# {line}" for note in notes for line in textwrap.wrap(note, 96)]
+    lines += ["/**:", "  ros__parameters:"]
+    return "\n".join(lines + [f"    {line}".rstrip() for line in _body(result, given)]) + "\n"
+
+
+def check_replaceable(path: Path) -> None:
+    if path.exists():
+        with naming(path):
+            if _VERSION_LINE not in read_text(path):
+                raise UserError(
+                    "it exists and is no calibration, so it is left alone; pick another --out"
+                )
+
+
+def _body(result: Calibration, given: Mapping[str, object]) -> Iterator[str]:
+    yield _VERSION_LINE
+    found, declared = findings(result), result.given.declared()
+    fitted = {*found, *result.noises, *result.biases} if result.is_better else set()
+    for name in given:
+        if (
+            name in declared
+            and not name.startswith(_NOT_CARRIED_OVER)
+            and name.removesuffix("_sd") not in fitted
+        ):
+            yield f"{name}: {_written(result.given.value(name))}"
+    off = "" if result.is_better else "# "
+    for name, (value, sd, status) in found.items():
+        entry = declared[name]
+        value = min(max(value, entry.within[0]), entry.within[1])
+        yield from ("", f"# {entry.meaning}" + (f" [{entry.unit}]" if entry.unit else ""))
+        yield f"{off}{name}: {_rounded(value, 5)}  # ± {sd:.2g}, {status}"
+        if entry.sd is not None:
+            yield f"{off}{name}_sd: {_rounded(min(sd, 2.0), 2)}"
+
+
+def _written(value: object) -> str:
+    if isinstance(value, float):
+        return yaml_float(value)
+    return json.dumps([""] if value == () else value)  # ROS cannot type an empty list.
+
+
+def _rounded(value: float, digits: int) -> str:
+    return yaml_float(float(f"{value:.{digits}g}"))

@@ -1,0 +1,77 @@
+"""The calibration's before-and-after page."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..estimation.calibration.calibrator import Calibration
+from ..estimation.calibration.drive import Drive
+from .calibration_file import advice, findings, verdict
+from .page import Page
+from .plots import BLUE, ORANGE
+
+_MOST_POINTS = 4000
+
+
+def calibration_report(bag_name: str, result: Calibration, drive: Drive) -> str:
+    page = Page(f"Calibration from {bag_name}")
+    page.paragraph(
+        f"{drive.metres:.0f} m, {drive.radians:.0f} rad and {len(result.steps)} detections."
+    )
+    for line in verdict(result):
+        page.paragraph(line, "plain" if result.is_better else "warning")
+    for line in advice(result):
+        page.paragraph(line, "warning")
+    for sensor, topic in enumerate(result.given.landmark_topics):
+        page.figure(f"Residuals on {topic}", _residual_figure(result, drive, sensor))
+    page.paragraph(
+        "Measured minus predicted, with the biases held fixed. A trend is a systematic error."
+    )
+    page.heading("Parameters")
+    page.table(
+        ("Parameter", "Before", "After", "±", "Status"),
+        ((name, result.given.value(name), *finding) for name, finding in findings(result).items()),
+    )
+    return page.html()
+
+
+def _residual_figure(result: Calibration, drive: Drive, sensor: int) -> Figure:
+    steps = result.steps
+    rows = [len(step.residual) for step in steps]
+    is_own = np.repeat([step.sensor == sensor for step in steps], rows)
+    is_bearing = np.concatenate([step.is_bearing for step in steps])
+    against = {
+        "range (m)": np.concatenate([step.distances for step in steps]),
+        "bearing (rad)": np.concatenate([step.bearings for step in steps]),
+        "turn rate (rad/s)": np.repeat([drive.turn_rate(step.stamp) for step in steps], rows),
+    }
+    figure = Figure(figsize=(10, 6))
+    figure.subplots_adjust(left=0.08, right=0.99, top=0.93, bottom=0.09, hspace=0.1, wspace=0.06)
+    grid = figure.subplots(2, 3, sharex="col", sharey="row")
+    for row, wanted, label in zip(
+        grid, (~is_bearing, is_bearing), ("range (m)", "bearing (rad)"), strict=True
+    ):
+        shown = np.flatnonzero(is_own & wanted)
+        shown = shown[:: len(shown) // _MOST_POINTS + 1]
+        for axes, values in zip(row, against.values(), strict=True):
+            for residuals, colour, name in zip(
+                result.residuals, (ORANGE, BLUE), ("before", "after"), strict=True
+            ):
+                axes.plot(
+                    values[shown], residuals[shown], ".", ms=2, alpha=0.5, color=colour, label=name
+                )
+        row[0].set_ylabel(f"residual in {label}")
+        if len(shown):
+            limit = 1.3 * np.quantile(np.abs(result.residuals[:, shown]), 0.995) + 1e-6
+            row[0].set_ylim(-limit, limit)
+    for axes, label in zip(grid[1], against, strict=True):
+        axes.set_xlabel(label)
+    figure.legend(
+        *grid[0, 0].get_legend_handles_labels(),
+        loc="upper center",
+        ncol=2,
+        markerscale=6,
+        frameon=False,
+    )
+    return figure

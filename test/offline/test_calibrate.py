@@ -1,0 +1,204 @@
+from dataclasses import replace
+from math import pi
+
+import numpy as np
+import pytest
+
+from ekf_localization import Settings
+from ekf_localization.estimation.calibration.calibrator import calibrate
+from ekf_localization.estimation.calibration.drive import Drive
+from ekf_localization.io.parameter_files import read_parameters
+from ekf_localization.offline.calibration_file import advice, calibration_text, findings, verdict
+from ekf_localization.sim.scenario import BEACONS, EVERYDAY_ERRORS, ROOM, Scenario, Sensor
+from ekf_localization.sim.simulation import Moved, Seen, simulate
+from support.bags import ROOM_OPTIONS, command, refusal, replay, simulated_bag
+from support.driving import localizer, run
+from support.messages import edited
+from support.paths import ROOT
+
+NOISES = {
+    name: value for name, value in EVERYDAY_ERRORS.items() if "noise" in name or "share" in name
+}
+PLANTED = {
+    "odometry.distance_scale": 0.94,
+    "odometry.turn_scale": 1.07,
+    "odometry.curvature": -0.03,
+    "odometry.slip_angle": 0.03,
+    "odometry.turn_drag": 0.04,
+    "range_scale": 1.04,
+    "range_offset": 0.05,
+    "depth_share": 1.0,
+    "bearing_offset": -0.02,
+    "mount_x": 0.03,
+    "mount_y": -0.03,
+    "delay": 0.12,
+}
+TOUR = Scenario(duration=100.0, odometry_rate=20.0, sensors=(Sensor(rate=5.0),), errors=NOISES)
+
+
+def calibrated(scenario, survey=ROOM, **parameters):
+    samples = list(simulate(scenario))
+    odometry = [each.odometry for each in samples if isinstance(each, Moved)]
+    detections = [each.detection for each in samples if isinstance(each, Seen)]
+    start = {"set_initial_pose": True, "initial_pose.yaw": scenario.start.yaw}
+    return calibrate(
+        Drive(odometry, detections), survey, Settings(start | parameters), lambda: None
+    )
+
+
+def assert_recovered(result, planted):
+    found = findings(result)
+    assert {
+        name: found[name]
+        for name, true in planted.items()
+        if abs(found[name].value - true) > 3 * found[name].sd
+    } == {}
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_planted_errors_are_recovered_within_three_deviations(seed):
+    result = calibrated(replace(TOUR, seed=seed, errors=NOISES | PLANTED))
+    assert result.is_better
+    assert_recovered(result, PLANTED)
+    found = findings(result)
+    assert {found[name].status for name in ("odometry.distance_scale", "depth_share", "delay")} == {
+        "found"
+    }
+    assert found["odometry.heading_noise"].value == pytest.approx(0.03, rel=0.35)
+    assert found["range_noise_per_metre"].value == pytest.approx(0.01, rel=0.3)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_an_error_free_robot_stays_uncorrected(seed):
+    result = calibrated(replace(TOUR, seed=seed))
+    assert all(value == result.given.value(name) for name, (value, _, _) in result.biases.items())
+
+
+@pytest.mark.parametrize(
+    ("sensor", "parameters", "planted"),
+    [
+        (Sensor(type_name=BEACONS, field_of_view=2 * pi, rate=2.0), {}, {"range_scale": 1.07}),
+        (Sensor(field_of_view=3.0, rate=4.0), {"measures": "bearing"}, {"delay": 0.1}),
+        (Sensor(rate=5.0), {"use_ids": False}, {"range_scale": 1.03}),
+        (Sensor(rate=5.0), {}, {"range_scale": 1.75}),
+    ],
+    ids=["ranges", "bearings", "no ids", "wrong tag size"],
+)
+def test_every_kind_of_sensor(sensor, parameters, planted):
+    scenario = replace(TOUR, duration=60.0, sensors=(sensor,), errors=NOISES | planted)
+    result = calibrated(scenario, **parameters)
+    assert_recovered(result, planted)
+    assert {findings(result)[name].status for name in planted} == {"found"}
+
+
+def test_a_straight_drive_says_that_turns_would_tell_more():
+    straight = replace(
+        TOUR, duration=12.0, speed=0.4, route=((-3.0, 0.0), (40.0, 0.0)), sensors=(Sensor(),)
+    )
+    quiet = NOISES | {"odometry.heading_noise": 0.001, "odometry.lateral_noise": 0.001}
+    result = calibrated(replace(straight, errors=quiet), **{"initial_pose.x": -3.0})
+    assert findings(result)["odometry.turn_scale"] == (1.0, 0.05, "undetermined")
+    assert any("odometry.turn_scale" in line and "turn more" in line for line in advice(result))
+
+
+def test_without_a_map_it_calibrates_through_slam_and_scale_is_unknown():
+    planted = {"odometry.turn_scale": 1.07, "depth_share": 1.0, "delay": 0.12}
+    result = calibrated(replace(TOUR, errors=NOISES | planted), survey=None)
+    assert_recovered(result, planted)
+    assert findings(result)["range_scale"].status == "undetermined"
+    assert "scale is unknown" in verdict(result)[-1]
+
+
+def test_a_fit_that_is_no_better_changes_nothing(tmp_path):
+    # Its noise grows fivefold just where the held-back part begins.
+    samples = list(simulate(replace(TOUR, duration=60.0)))
+    random = np.random.default_rng(0)
+    detections = [each.detection for each in samples if isinstance(each, Seen)]
+    detections[210:] = [
+        each._replace(
+            sightings=[
+                s._replace(
+                    range=s.range + random.normal(0, 0.1),
+                    bearing=s.bearing + random.normal(0, 0.03),
+                )
+                for s in each.sightings
+            ]
+        )
+        for each in detections[210:]
+    ]
+    drive = Drive([each.odometry for each in samples if isinstance(each, Moved)], detections)
+    result = calibrate(drive, ROOM, Settings(), lambda: None)
+    assert "not recommended" in verdict(result)[0]
+    (tmp_path / "robot.yaml").write_text(calibration_text(result, {}))
+    assert read_parameters(tmp_path / "robot.yaml", "any") == {"calibration_version": 1}
+
+
+def test_the_command_writes_a_file_that_replay_takes_and_never_reads_the_truth(tmp_path, capsys):
+    def falsify(fields):
+        fields["pose"]["pose"]["position"]["x"] += 5.0
+
+    scenario = replace(TOUR, duration=40.0, errors=NOISES | PLANTED)
+    bag = simulated_bag(tmp_path / "a", scenario)
+    lying = simulated_bag(
+        tmp_path / "b", scenario, lambda all_: edited(all_, "/ground_truth", falsify)
+    )
+    texts = []
+    for each in (lying, bag):
+        assert (
+            command(
+                "calibrate",
+                each,
+                *ROOM_OPTIONS,
+                "-p",
+                "max_range:=9",
+                "--out",
+                out := tmp_path / "robot.yaml",
+            )
+            == 0
+        )
+        texts.append(out.read_text())
+    assert texts[0] == texts[1]
+    assert "max_range: 9.0" in texts[0]
+    assert (tmp_path / "robot.report.html").read_text().count("<img") == 1
+    scored = (*ROOM_OPTIONS, "--truth", "/ground_truth")
+    before, after = (
+        replay(bag, tmp_path, *scored, *params).summary for params in ((), ("--params", out))
+    )
+    assert after["errors"]["position_rmse"] < before["errors"]["position_rmse"]
+    assert "no parameter" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("scenario", "cause"),
+    [
+        (replace(TOUR, duration=20.0, parked_for=99.0), "parked"),
+        (replace(TOUR, duration=6.0), "needs 60"),
+    ],
+)
+def test_a_parked_or_short_bag_gets_a_clear_answer(tmp_path, capsys, scenario, cause):
+    bag = simulated_bag(tmp_path / "bag", scenario)
+    assert cause in refusal(
+        capsys, "calibrate", bag, *ROOM_OPTIONS, "--out", tmp_path / "robot.yaml"
+    )
+    assert not (tmp_path / "robot.yaml").exists()
+
+
+def test_it_does_not_write_over_another_kind_of_file(short_bag, tmp_path, capsys):
+    (out := tmp_path / "nav2.yaml").write_text("amcl: {}")
+    assert "left alone" in refusal(capsys, "calibrate", short_bag, *ROOM_OPTIONS, "--out", out)
+
+
+def test_a_calibration_saved_in_format_1_still_opens():
+    settings = Settings(
+        read_parameters(ROOT / "test" / "fixtures" / "format_1" / "calibration.yaml", "any")
+    )
+    assert not settings.unknown()
+    assert settings.odometry.turn_scale == pytest.approx(0.94, abs=0.03)
+
+
+def test_a_changed_payload_is_followed_online():
+    estimator = localizer(ROOM, TOUR.start, **NOISES)
+    run(estimator, TOUR)
+    assert estimator.biases()["odometry.distance_scale"][0] == pytest.approx(1.0, abs=0.01)
+    run(estimator, replace(TOUR, seed=1, errors=NOISES | {"odometry.distance_scale": 0.95}))
+    assert estimator.biases()["odometry.distance_scale"][0] == pytest.approx(0.95, abs=0.015)
