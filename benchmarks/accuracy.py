@@ -19,12 +19,22 @@ def _converted_rows(data: Path, out: Path) -> Iterator[Sequence[object]]:
         bag = converted(name, recording, out)
         start = ("--initial-pose", *recording.start)
         run = replay(bag, out / name, "--map", bag / "map.yaml", *start)
-        scores.append(result := score(run.poses, recording))
+        fixed = replay(
+            bag,
+            out / f"fixed_{name}",
+            "--map",
+            bag / "map.yaml",
+            *start,
+            "-p",
+            "learn_biases:=false",
+        )
+        result, without = score(run.poses, recording), score(fixed.poses, recording).rmse
+        scores.append((*result, without))
         speed = np.ptp(run.poses[:, 0]) / run.seconds
-        yield name, result.rmse, f"{result.inside:.0%}", result.radius, f"{speed:.0f}"
+        yield name, result.rmse, f"{result.inside:.0%}", result.radius, without, f"{speed:.0f}"
         if len(scores) == len(MRCLAM):
-            rmse, inside, radius = np.mean(scores, axis=0).tolist()
-            yield "**MRCLAM mean**", f"**{rmse:.3f}**", f"{inside:.0%}", radius, ""
+            rmse, inside, radius, without = np.mean(scores, axis=0).tolist()
+            yield "**MRCLAM mean**", f"**{rmse:.3f}**", f"{inside:.0%}", radius, without, ""
 
 
 def _plaza_with_its_scale(data: Path, out: Path) -> Sequence[object]:
@@ -37,7 +47,7 @@ def _plaza_with_its_scale(data: Path, out: Path) -> Sequence[object]:
         bag, out / "plaza", "--map", bag / "map.yaml", "--initial-pose", *recording.start, *told
     )
     rmse, inside, radius = score(run.poses, recording)
-    return "plaza, with `benchmarks/plaza.yaml`", rmse, f"{inside:.0%}", radius, ""
+    return "plaza, with `benchmarks/plaza.yaml`", rmse, f"{inside:.0%}", radius, "", ""
 
 
 def _pillars_from_the_scan(data: Path, out: Path) -> Iterator[Sequence[object]]:
@@ -68,7 +78,14 @@ def _turtlebot_rows(data: Path, out: Path) -> Iterator[Sequence[object]]:
 def main() -> None:
     arguments = parser_with_folders(__doc__).parse_args()
     print_table(
-        ("Recording", "RMSE (m)", "Truth in 95% ellipse", "Its radius (m)", "× real time"),
+        (
+            "Recording",
+            "RMSE (m)",
+            "Truth in 95% ellipse",
+            "Its radius (m)",
+            "RMSE, biases fixed",
+            "× real time",
+        ),
         [
             *_converted_rows(arguments.data, arguments.out),
             _plaza_with_its_scale(arguments.data, arguments.out),

@@ -45,18 +45,21 @@ def interval(runs: int) -> tuple[float, float]:
     return low, high
 
 
+def _errors(estimator: Estimator, scenario: Scenario) -> Iterator[tuple[Matrix, Matrix]]:
+    """Each estimate's error and covariance."""
+    for sample in simulate(scenario):
+        if not isinstance(sample, Moved):
+            estimator.add_detection(sample.detection)
+        elif (estimate := estimator.add_odometry(sample.odometry)) is not None:
+            x, y, yaw = np.subtract(estimate.robot_in_map, sample.robot_in_map)
+            yield np.array((x, y, wrap(yaw))), estimate.covariance
+
+
 def nees(scenario: Scenario, runs: int, make: Callable[[Scenario], Estimator]) -> Matrix:
     """A row for each run, from the end of its first second."""
     table = []
     for seeded in (replace(scenario, seed=seed) for seed in range(runs)):
-        estimator, row = make(seeded), []
-        for sample in simulate(seeded):
-            if not isinstance(sample, Moved):
-                estimator.add_detection(sample.detection)
-            elif (estimate := estimator.add_odometry(sample.odometry)) is not None:
-                x, y, yaw = np.subtract(estimate.robot_in_map, sample.robot_in_map)
-                error = np.array((x, y, wrap(yaw)))
-                row.append(error @ np.linalg.solve(estimate.covariance, error))
+        row = [error @ np.linalg.solve(p, error) for error, p in _errors(make(seeded), seeded)]
         table.append(row[round(scenario.odometry_rate) :])
     return np.array(table)
 
@@ -96,5 +99,26 @@ def _rows() -> Iterator[Sequence[object]]:
         yield name, len(table), f"{table.mean():.2f}", f"{table[:, -1].mean():.2f}", bounds
 
 
+def _learning_rows() -> Iterator[Sequence[object]]:
+    """With the shipped defaults, over 20 runs of a minute."""
+    noises = {
+        name: value for name, value in EVERYDAY_ERRORS.items() if "noise" in name or "share" in name
+    }
+    for name, errors in (("No biases", noises), ("The demo's biases", EVERYDAY_ERRORS)):
+        row = []
+        for learns in (True, False):
+            misses = []
+            for seed in range(20):
+                scenario = Scenario(
+                    seed, 60.0, odometry_rate=5.0, sensors=(Sensor(rate=5.0),), errors=errors
+                )
+                localizer = Localizer(scenario.landmarks, Settings({"learn_biases": learns}))
+                localizer.set_pose(scenario.start)
+                misses += [np.hypot(*error[:2]) for error, _ in _errors(localizer, scenario)]
+            row.append(float(np.sqrt(np.mean(np.square(misses)))))
+        yield name, *row
+
+
 if __name__ == "__main__":
     print_table(("Estimator", "Runs", "Mean NEES", "At the end", "95% interval"), _rows())
+    print_table(("Simulated robot", "RMSE (m)", "With `learn_biases:=false`"), _learning_rows())

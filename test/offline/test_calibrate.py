@@ -142,7 +142,7 @@ def test_the_command_writes_a_file_that_replay_takes_and_never_reads_the_truth(t
     lying = simulated_bag(
         tmp_path / "b", scenario, lambda all_: edited(all_, "/ground_truth", falsify)
     )
-    texts = []
+    texts, out = [], tmp_path / "robot.yaml"
     for each in (lying, bag):
         assert (
             command(
@@ -152,7 +152,7 @@ def test_the_command_writes_a_file_that_replay_takes_and_never_reads_the_truth(t
                 "-p",
                 "max_range:=9",
                 "--out",
-                out := tmp_path / "robot.yaml",
+                out,
             )
             == 0
         )
