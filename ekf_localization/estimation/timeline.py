@@ -9,7 +9,7 @@ import numpy as np
 from ..filters.gaussian import Matrix
 from ..models.motion import Motion
 from ..models.se2 import Pose, Twist
-from ..models.state import DELAY, POSE_AND_ODOMETRY, sensor_slots
+from ..models.state import DELAY, ODOMETRY_BIAS, POSE, POSE_AND_ODOMETRY, sensor_slots
 from ..models.view import View
 from .belief import Belief
 from .odometry_buffer import OdometryBuffer
@@ -65,7 +65,12 @@ class Timeline:
             # A faster sensor got there first. Odometry reaches back, and its noise is added.
             since = self.odometry.integrate(belief.new_motion(), moment, self._filter_stamp)
             view.then_in_now = since.end_in_start.inverse()
-            view.then_covariance = since.applied_to(belief.pose.compose(view.then_in_now))[2]
+            _, jacobian, noise = since.applied_to(belief.pose.compose(view.then_in_now))
+            by_bias, back = jacobian[:, ODOMETRY_BIAS], np.linalg.inv(jacobian[:, POSE])
+            noise = (
+                noise + by_bias @ belief.robot.covariance[ODOMETRY_BIAS, ODOMETRY_BIAS] @ by_bias.T
+            )
+            view.then_covariance = back @ noise @ back.T
         return view
 
     # P_now = F P Fᵀ + Q, with F and Q from the motion since the filter's stamp.

@@ -13,7 +13,7 @@ _STREAK = 20
 
 
 class OpticalCheck:
-    """Read that way, every tag hangs over the sensor and nothing fits."""
+    """Read that way, every tag hangs over the sensor, and they fit the map badly."""
 
     def __init__(self, events: Events) -> None:
         self._events = events
@@ -33,10 +33,10 @@ class OpticalCheck:
                 self._overhead[topic] = self._overhead[topic] + 1 if z > 0.6 * hypot(x, y) else 0
         if (streak := self._overhead[topic]) >= _STREAK:
             self._overhead[topic] = 0
-            if fused - self._fused_before[topic] < streak / 3:
+            if fused - self._fused_before[topic] < 0.8 * streak:
                 self._events.warn(
                     "optical_axes",
-                    f"sightings on {topic} lie along z of '{batch.frame}' and do not fit the map, "
+                    f"sightings on {topic} lie along z of '{batch.frame}' and fit the map badly, "
                     "so they look like optical coordinates (z forward); set sensor_frame to the "
                     "camera's optical frame",
                 )

@@ -9,12 +9,13 @@ import numpy as np
 
 from ..filters import LinearFit, Model, Space, VectorSpace
 from ..filters.gaussian import Matrix, Vector
-from .se2 import Pose
+from .se2 import Pose, wrap
 from .sighting import Sighting, Target, depth_shortfall, lens_gain, off_axis
 from .state import BEARING_SCALE, POSE, RANGE_SCALE, SensorBias
 from .view import View, noise_at
 
 _NEAREST = 1e-6
+_TRUSTED_PREDICTION = 0.2  # Radians.
 
 #: A predicted value, its slopes by the sensor's x, y and yaw, and those by its first five biases.
 _Row = tuple[float, tuple[float, float, float], tuple[float, ...]]
@@ -37,6 +38,7 @@ class SightingModel(Model):
         self.rows: list[range] = []
         #: And its predicted distance.
         self.distances: list[float] = []
+        self._lens_angles: list[float] = []
         readings: list[float] = []
         angle_rows = []
         self._white_variances: list[float] = []
@@ -45,7 +47,9 @@ class SightingModel(Model):
         sensor = view.sensor_in_map(slots)
         for sighting, target in pairs:
             # By the predicted range: by the measured one, short readings would weigh more.
-            distance = hypot(*self._offset(target, sensor, slots))
+            dx, dy, dz = self._offset(target, sensor, slots)
+            distance = hypot(dx, dy, dz)
+            self._lens_angles.append(_lens_angle(sighting.bearing, atan2(dy, dx) - sensor.yaw))
             self.distances.append(distance)
             deviations = (*noise_at(view.noise, distance), view.noise.yaw_noise)
             first = len(readings)
@@ -99,13 +103,12 @@ class SightingModel(Model):
 
     def _predict(self, slots: list[float]) -> Iterator[_Row]:
         sensor, bias = self._view.sensor_in_map(slots), self._view.bias(slots)
-        for sighting, target in self._pairs:
+        for (sighting, target), angle in zip(self._pairs, self._lens_angles, strict=True):
             dx, dy, dz = self._offset(target, sensor, slots)
             if sighting.range is not None:
                 yield _range_row(dx, dy, dz, sighting.bearing, bias)
             if sighting.bearing is not None:
                 squared = max(dx * dx + dy * dy, _NEAREST**2)
-                angle = off_axis(sighting.bearing)
                 value = atan2(dy, dx) - sensor.yaw + (bias.bearing_scale - 1.0) * angle
                 yield value, (dy / squared, -dx / squared, -1.0), (0.0, 0.0, 0.0, 0.0, angle)
             if sighting.yaw is not None:
@@ -125,6 +128,14 @@ class SightingModel(Model):
         for row, slot, sd in self._repeats:
             values[row] += sd * slots[slot]
         return np.array(values)
+
+
+def _lens_angle(measured: float | None, predicted: float) -> float:
+    """What bearing_scale acts on. On the measured bearing, its own noise would pass for a scale."""
+    if measured is None:
+        return 0.0
+    is_close = abs(wrap(predicted - measured)) < _TRUSTED_PREDICTION
+    return off_axis(wrap(predicted if is_close else measured))
 
 
 def _range_row(dx: float, dy: float, dz: float, bearing: float | None, bias: SensorBias) -> _Row:

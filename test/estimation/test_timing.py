@@ -20,13 +20,15 @@ TURNING = Scenario(
     },
 )
 # In metres and radians. Taking the late detections as current would cost 0.2 m and 0.3 rad.
-MARGIN = 0.005
+MARGIN = 0.003
 REAR = Sensor("rear", frame="rear", in_base=optical_mount(-0.1, 0.0, 0.3, yaw=3.1), rate=7.0)
 
 
 def turning_errors(*sensors):
     topics = [sensor.topic for sensor in sensors]
-    estimator = localizer(ROOM, TURNING.start, landmark_topics=topics, **TURNING.errors)
+    estimator = localizer(
+        ROOM, TURNING.start, landmark_topics=topics, learn_biases=False, **TURNING.errors
+    )
     pairs = run(estimator, replace(TURNING, sensors=sensors))[150:]
     assert estimator.events.counts["gated"] < 0.01 * estimator.events.counts["fused"]
     x, y, yaw = np.sqrt(np.mean([error(*pair) ** 2 for pair in pairs], axis=0))

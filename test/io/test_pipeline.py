@@ -122,7 +122,7 @@ def test_deleted_markers_and_labels_are_no_sightings():
     ]
     type_name = "visualization_msgs/msg/MarkerArray"
     batches = ADAPTERS[type_name](message(type_name, {"markers": markers}), None)
-    assert [(at, frame, [r.id for r in seen]) for at, frame, seen in batches] == [
+    assert [(at, frame, [r.id for r in seen]) for at, frame, seen, *_ in batches] == [
         (5, "a", [1]),
         (6, "b", [3]),
     ]

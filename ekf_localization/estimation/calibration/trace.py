@@ -15,11 +15,10 @@ from numpy.typing import NDArray
 from ...filters.gaussian import Matrix, Vector
 from ...models.motion import Motion
 from ...models.se2 import Pose
-from ...models.sighting import Target, off_axis
+from ...models.sighting import Target
 from ...models.sighting_model import SightingModel
 from ...models.spaces import ADDITIVE
 from ...models.state import (
-    BEARING_SCALE,
     ODOMETRY_BIAS,
     POSE,
     OdometryBias,
@@ -117,10 +116,6 @@ def trace(
             if outcome.sighting[1 + part] is not None
         ]
         parts, distances, bearings, slots = map(np.array, zip(*rows, strict=True))
-        residual = model.space.minus(model.measurement, fit.value)
-        # By the tracked bearing: by the measured one, its own noise would pass for a scale.
-        tracked = [off_axis(each) for each in bearings - residual]
-        fit.jacobian[:, view.bias_slots][:, BEARING_SCALE] = np.where(parts == 1, tracked, 0.0)
         yield Step(
             detection.stamp,
             restarts != earlier_restarts,
@@ -129,7 +124,7 @@ def trace(
             ADDITIVE.minus(np.array(ends[0]), np.array(robot_in_map)),
             np.array(unit_covariances),
             sensor,
-            residual,
+            model.space.minus(model.measurement, fit.value),
             fit.jacobian,
             parts == 1,
             np.maximum(distances, 0.01),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Generator, Sequence
-from math import hypot, pi
+from math import dist, hypot, pi
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,7 @@ _MOST_CLUES_SEARCHED = 24
 _STUBBORN_TIME, _STUBBORN_METRES = 20 * SECOND, 3.0
 #: SLAM without ids cannot tell a kidnap from new ground, unless a search finds it soon.
 _NEW_GROUND_AFTER = 3 * SECOND
+_SMALL_MISS = 0.5  # Metres.
 _FITS = {"fused": True, "withheld": True, "gated": False, "unmatched": False}
 
 
@@ -72,8 +73,7 @@ class Relocalizer:
             return None
         miss = max(clue.miss for clue in self.doubt.against)
         if not self.is_lost:
-            distance = min(clue.readings[0] or 3.0 for clue in self.doubt.against)
-            return np.diag((miss, miss, min(miss / distance, pi / 2))) ** 2 if miss else None
+            return self._covering_the_misses(self.doubt) if miss else None
         width = max(miss, 2.0, 0.3 * self._atlas.sides.max() if self._atlas else 0.0)
         return np.diag((width, width, pi / 2)) ** 2
 
@@ -149,6 +149,12 @@ class Relocalizer:
             now.stamp - then.stamp > _STUBBORN_TIME and now.metres - then.metres > _STUBBORN_METRES
         )
 
+    @staticmethod
+    def _covering_the_misses(doubt: Doubt) -> Matrix:
+        miss = max(clue.miss for clue in doubt.against)
+        distance = min(clue.readings[0] or 3.0 for clue in doubt.against)
+        return np.diag((miss, miss, min(miss / distance, pi / 2))) ** 2
+
     def _judge(self, now: Odometer, suspects: Collection[str]) -> None:
         doubt = Doubt.of(self._memory.clues, suspects)
         if doubt is not None and self._is_new_ground(doubt, now):
@@ -217,7 +223,11 @@ class Relocalizer:
         slack = np.diag((position_sd + 0.05, position_sd + 0.05, heading_sd + 0.03)) ** 2
         covariance = best.covariance + slack
         found, covariance = self.hypotheses()[0], symmetrized(covariance)
-        if last_known is not None:
+        if last_known is not None and self.doubt is not None:
+            # Small misses in a tight cluster may point far away. They need a nudge, not a leap.
+            miss = max(clue.miss for clue in self.doubt.against)
+            if 0 < miss < _SMALL_MISS or 0 < 2 * miss < dist(found[:2], last_known[:2]):
+                return Fix(last_known, self._covering_the_misses(self.doubt))
             offset = ADDITIVE.minus(np.array(found), np.array(last_known))
             # Within its own doubt of the tracked pose, all it shows is that the gate was too tight.
             if offset @ np.linalg.solve(covariance, offset) < chi_square_gate(0.99, 3):
