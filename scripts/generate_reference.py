@@ -31,6 +31,8 @@ A parameter under [Sensors](#sensors) holds for every sensor. To set it for one,
 
 A value with an *sd* is a bias. The filter starts from the value and learns the rest while it runs.
 `<name>_sd` says how far off the value may be, and 0 fixes it.
+
+Those marked † can be changed while a node runs.
 """
 
 
@@ -57,9 +59,10 @@ def reference_page() -> str:
         for name, declared in _main_declarations(group):
             default = f"`{_written(declared.default)}`"
             default += "" if declared.sd is None else f", sd `{declared.sd}`"
+            name = f"`{name}`" + " †" * declared.tunable
             allowed = declared.allowed.removeprefix("a number from ")
             lines.append(
-                f"| `{name}` | {default} | {declared.unit} | {allowed} | {declared.meaning} |"
+                f"| {name} | {default} | {declared.unit} | {allowed} | {declared.meaning} |"
             )
     return _PAGE_HEAD + "\n".join(lines) + "\n"
 

@@ -14,15 +14,13 @@ from ..filters.gaussian import Matrix
 from ..models.se2 import Pose
 from ..models.sighting import Sighting
 from ..models.view import View
-from .association import associate
 from .belief import Belief
 from .events import Events
-from .fixtures import fuse_echoes, fuse_orientations
-from .fusion import fuse, set_aside
 from .health import Health, HealthMonitor, State
 from .intake import Intake
 from .joint_compatibility import branch_and_bound
 from .landmark_map import FARTHEST, LandmarkMap
+from .observation import gather, observe, pass_over
 from .odometry_guard import OdometryGuard
 from .records import Detection, Estimate, Odometry, Outcome
 from .recovery.relocalizer import Relocalizer
@@ -201,7 +199,7 @@ class Estimator(ABC):
             view = timeline.view(detection)
             belief.is_frozen = was_lost
             try:
-                outcomes = (self._observe if self._has_pose else self._gather)(detection, view)
+                outcomes = self._observe(detection, view)
             except np.linalg.LinAlgError:
                 self.events.warn(
                     "singular", "dropped a detection that is too exact to fuse; raise its noise"
@@ -235,57 +233,14 @@ class Estimator(ABC):
             wording = "the only landmark in view keeps disagreeing, so the gate was widened at"
             self._place(tracked.robot_in_map, tracked.covariance, None, "gate_widened", wording)
 
-    def _gather(self, detection: Detection, view: View) -> list[Outcome]:
-        """With no pose, sightings are only clues for the search."""
-        belief, sightings = self._belief, detection.sightings
-        unknown = [each for each in sightings if each.id and belief.find(each.id) is None]
-        rest = [each for each in sightings if each not in unknown]
-        return [
-            *set_aside(belief, view, detection, rest, "searching"),
-            *set_aside(belief, view, detection, unknown, "unknown_id"),
-        ]
-
     def _observe(self, detection: Detection, view: View) -> list[Outcome]:
-        """Sightings with ids go first: they narrow the search for those without."""
-        belief = self._belief
-        if detection.beam_width is not None:
-            if not len(belief.survey.walls):
-                return self._meet(detection, view, list(detection.sightings), [])
-            return fuse_echoes(belief, view, detection, detection.beam_width)
-        matches, strangers, anonymous = [], [], []
-        for sighting in detection.sightings:
-            if sighting.id is None and None not in (sighting.range, sighting.bearing):
-                anonymous.append(sighting)
-            elif sighting.id is None or (landmark := belief.find(sighting.id)) is None:
-                strangers.append(sighting)
-            else:
-                matches.append((sighting, landmark))
-        outcomes = fuse(belief, view, detection, matches)
-        if self.settings.sensors[detection.sensor].measures == "pose":
-            oriented = fuse_orientations(belief, view, detection, outcomes)
-            self.events.counts.update(f"orientation_{outcome.verdict}" for outcome in oriented)
-        if anonymous:
-            taken = {landmark for _, landmark in matches}
-            found = associate(belief, view, detection.sensor, anonymous, taken, self._search)
-            outcomes += fuse(belief, view, detection, found.matches)
-            outcomes += set_aside(belief, view, detection, found.ambiguous, "ambiguous")
-            strangers += found.strangers
-        return outcomes + self._meet(detection, view, strangers, outcomes)
+        if not self._has_pose:
+            return gather(self._belief, view, detection)
+        known, strangers = observe(self._belief, view, detection, self._search, self.events)
+        return known + self._meet(detection, view, strangers, known)
 
     def _meet(
         self, detection: Detection, view: View, strangers: list[Sighting], known: list[Outcome]
     ) -> list[Outcome]:
         """Deal with the sightings of things that are not on the map."""
-        if any(each.id is None and None in (each.range, each.bearing) for each in strangers):
-            topic = self.settings.landmark_topics[detection.sensor]
-            self.events.warn(
-                "cannot_match",
-                f"a range or a bearing alone, as on {topic}, needs an id, and a sonar needs walls; "
-                "turn use_ids on, or add walls to the map",
-            )
-        named = [sighting for sighting in strangers if sighting.id is not None]
-        anonymous = [sighting for sighting in strangers if sighting.id is None]
-        return [
-            *set_aside(self._belief, view, detection, named, "unknown_id"),
-            *set_aside(self._belief, view, detection, anonymous, "unmatched"),
-        ]
+        return pass_over(self._belief, view, detection, strangers, self.events)

@@ -37,7 +37,7 @@ def replay(arguments: Namespace) -> None:
             f"(odometry alone: {errors['odometry_position_rmse']:.3f} m)"
         )
     if arguments.slam:
-        print(f"map of {summary['landmarks']} landmarks: {arguments.out / 'map.yaml'}")
+        print(f"map of {summary['landmarks']} landmarks: {arguments.out / summary['map']}")
     print(f"report: {arguments.out / 'report.html'}")
 
 

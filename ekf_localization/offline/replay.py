@@ -13,7 +13,7 @@ from ..estimation.slam import Slam
 from ..io.bag_reader import open_bag
 from ..io.files import atomic_writer, make_folder, naming, write_text
 from ..io.frames import FrameTree
-from ..io.maps.slam_files import save_slam_map
+from ..io.maps.slam_files import MapSaver, was_saved_by_slam
 from ..io.pipeline import Pipeline
 from ..io.startup import make_localizer, make_slam
 from .health_log import HealthLog
@@ -60,7 +60,14 @@ def replay(
     trajectory.write_csv(out / "poses.csv")
     trajectory.write_tum(out / "trajectory.tum")
     if isinstance(estimator, Slam):
-        save_slam_map(estimator, out / "map.yaml")
+        # An earlier replay's map is replaced like its other outputs. A user's own is not.
+        saver = MapSaver(path := out / "map.yaml", was_loaded=was_saved_by_slam(path))
+        saver.save(estimator)
+        if saver.path != path:
+            summary["warnings"].append(
+                f"{path} is not SLAM's own, so the map went to {saver.path.name}"
+            )
+        summary["map"] = saver.path.name
         summary["merged_ids"] = dict(estimator.merged_ids)
     write_text(out / "summary.json", json.dumps(summary, indent=2) + "\n")
     page = replay_report(summary, estimator, trajectory, sightings.sample, errors)

@@ -150,3 +150,21 @@ def test_memory_stays_flat_under_endless_new_ids_and_a_sensor_on_another_clock(s
         return len(pickle.dumps(script.estimator))
 
     assert size_after(500) * 1.1 > size_after(1000)
+
+
+def test_slam_too_rides_out_wrapping_reversing_and_parking():
+    script = Script(slam())
+    script.drive(180, turn=6 * pi / 180)
+    before = script.drive(500, -0.002, 0.01, sees=None)
+    assert script.drive(600, sees=None).covariance == pytest.approx(before.covariance, rel=1e-6)
+    assert script.miss < 1e-6
+    assert not script.estimator.events.counts["gated"]
+
+
+def test_slam_names_a_tag_that_was_moved_after_it_was_mapped():
+    script = Script(slam())
+    script.drive(20, 0.02)
+    moved = LandmarkMap(SQUARE.ids, SQUARE.positions + np.outer(np.arange(4) == 1, (0.3, 0.4, 0)))
+    script.drive(30, 0.02, sees=moved)
+    assert list(script.estimator.health().suspects) == ["2"]
+    assert script.miss < 0.01

@@ -13,6 +13,7 @@ from ekf_localization.sim.scenario import ROOM, Sensor
 from support.bags import ROOM_OPTIONS, SHORT, command, replay, simulated_bag
 from support.detectors import DETECTORS
 from support.driving import localizer, rmse, run
+from support.faults import EXPECTED, faulty_run
 from support.messages import edited
 from support.paths import EXAMPLE_MAP
 
@@ -157,3 +158,32 @@ def test_a_kidnap_shows_in_the_summary_and_ids_stay_text_in_the_csv(tmp_path):
     assert summary["health"]["figures"]["/landmarks rate (Hz)"] == pytest.approx(10, rel=0.05)
     with (tmp_path / "sightings.csv").open() as file:
         assert "'=1+1" in {row["id"] for row in csv.DictReader(file)}
+
+
+@pytest.mark.parametrize("mode", [ROOM_OPTIONS[:2], ("--slam",)], ids=["localization", "slam"])
+def test_a_run_full_of_faults_is_counted_and_ends_in_the_right_place(tmp_path, mode):
+    stream, true = faulty_run()
+    bag = simulated_bag(tmp_path / "bag", edit=lambda _: stream)
+    poses, summary = replay(bag, tmp_path, *mode, *ROOM_OPTIONS[2:])
+    assert set(EXPECTED) <= summary["counts"].keys()
+    assert np.sum(np.diff(poses[:, 0]) <= 0) == 1
+    for end in (np.argmin(np.diff(poses[:, 0])), -1):
+        assert poses[end, 1:4] == pytest.approx(tuple(true), abs=0.15)
+
+
+def test_a_robot_that_is_never_found_gets_empty_outputs_and_the_reason(short_bag, tmp_path):
+    (tmp_path / "map.yaml").write_text("landmarks: {id: [98, 99], x: [0, 1], y: [0, 0]}")
+    poses, summary = replay(
+        short_bag, tmp_path, "--map", tmp_path / "map.yaml", "--truth", "ground_truth"
+    )
+    assert not len(poses)
+    assert any("only unknown ids" in warning for warning in summary["warnings"])
+
+
+def test_slam_replaces_its_own_map_but_not_a_users(short_bag, tmp_path):
+    assert [replay(short_bag, tmp_path, "--slam").summary["map"] for _ in range(2)] == [
+        "map.yaml"
+    ] * 2
+    shutil.copy(EXAMPLE_MAP, tmp_path / "map.yaml")
+    assert replay(short_bag, tmp_path, "--slam").summary["map"] == "map.1.yaml"
+    assert (tmp_path / "map.yaml").read_text() == EXAMPLE_MAP.read_text()

@@ -5,7 +5,8 @@ import pytest
 from ekf_localization import Pose, read_map
 from ekf_localization.sim.messages import messages
 from ekf_localization.sim.scenario import Scenario, Sensor
-from support.live import POSE, message_class, planar
+from support.faults import EXPECTED, faulty_run
+from support.live import POSE, message_class, planar, starting_at
 from support.messages import edited
 from support.paths import EXAMPLE_MAP
 
@@ -111,3 +112,22 @@ def test_only_noise_and_gates_change_while_running(graph, tmp_path, entry_point,
     assert "set it to a number from 0" in set_parameter("range_noise", -1.0).reason
     assert "restart" in set_parameter("odom_topic", "wheels").reason
     assert shown("range_noise") == 3.0
+
+
+@pytest.mark.parametrize(("entry_point", "node"), NODES)
+def test_a_run_full_of_faults_is_reported_and_ends_in_the_right_place(
+    graph, tmp_path, entry_point, node
+):
+    process = start(graph, entry_point, tmp_path, **starting_at(WIDE.start))
+    poses, diagnostics = (
+        graph.listen(f"{node}/pose", POSE),
+        graph.listen("/diagnostics", DIAGNOSTICS),
+    )
+    stream, true = faulty_run()
+    graph.connect({each.topic: each.type_name for each in stream})
+    play(graph, node, stream)
+    graph.until(
+        lambda: any(set(EXPECTED) <= {v.key for v in a.status[0].values} for a in diagnostics)
+    )
+    assert planar(poses[-1]) == pytest.approx(tuple(true), abs=0.15)
+    assert process.stop() == 0

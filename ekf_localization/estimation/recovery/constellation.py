@@ -15,7 +15,7 @@ from ...models.se2 import Pose
 from ..landmark_map import LandmarkMap
 from ..settings import OdometrySettings
 from ..spatial_index import SpatialIndex
-from .memory import STEADY, Clue, Odometer
+from .memory import STEADY, TYPICAL_RANGE, Clue, Odometer
 
 #: The log odds that a clue is a mapped landmark, by how often it was seen.
 _CREDIT = {1: -5.0, 2: -2.0, STEADY: 3.0}
@@ -89,7 +89,7 @@ class Constellation:
             [now.drift_since(clue.odometer, noise) for clue in clues]
         )
         position_sd = np.hypot(position_sd, atlas.error)
-        ranges = np.maximum(np.nan_to_num(self.readings[:, 0], nan=3.0), 0.1)
+        ranges = np.maximum(np.nan_to_num(self.readings[:, 0], nan=TYPICAL_RANGE), 0.1)
         drift = np.column_stack(
             (position_sd, np.hypot(heading_sd, position_sd / ranges), heading_sd)
         )

@@ -13,6 +13,7 @@ MAX_CLUES = 40
 #: Agreeing sightings after which a clue is taken for a real object, and not for clutter.
 STEADY = 3
 _STRETCH = 0.4  # Metres of path, from each of which a lone range or bearing is kept.
+TYPICAL_RANGE = 3.0  # Metres, to stand in where only a bearing was measured.
 _USELESS_DRIFT = 0.6  # Radians.
 
 

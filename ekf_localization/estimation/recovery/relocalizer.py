@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Generator, Sequence
-from math import dist, hypot, pi
+from math import dist, pi
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +11,16 @@ import numpy as np
 from ...filters import chi_square_gate
 from ...filters.gaussian import Matrix, symmetrized
 from ...models.se2 import Pose
-from ...models.sighting import depth_shortfall, unbiased
 from ...models.spaces import ADDITIVE
-from ...models.view import View, noise_at
+from ...models.view import View
 from ..belief import Belief
 from ..landmark_map import LandmarkMap
 from ..odometry_buffer import OdometryBuffer
 from ..records import SECOND, Outcome
+from .clues import clues_from
 from .constellation import Atlas, Constellation
 from .doubt import Doubt, count_objects
-from .memory import STEADY, Clue, Memory, Odometer
+from .memory import STEADY, TYPICAL_RANGE, Memory, Odometer
 from .search import Hypothesis, certain, search
 
 _BETWEEN_SEARCHES = SECOND // 4
@@ -30,7 +30,6 @@ _STUBBORN_TIME, _STUBBORN_METRES = 20 * SECOND, 3.0
 #: SLAM without ids cannot tell a kidnap from new ground, unless a search finds it soon.
 _NEW_GROUND_AFTER = 3 * SECOND
 _SMALL_MISS = 0.5  # Metres.
-_FITS = {"fused": True, "withheld": True, "gated": False, "unmatched": False}
 
 
 class Fix(NamedTuple):
@@ -80,45 +79,9 @@ class Relocalizer:
     def remember(
         self, moment: int, view: View, outcomes: Sequence[Outcome], suspects: Collection[str]
     ) -> None:
-        belief, noise = self._belief, self._belief.settings.odometry
+        noise = self._belief.settings.odometry
         odometer, robot_in_path = self._odometer(moment), self._odometry.pose_at(moment)
-        bias = view.bias(belief.robot.mean.tolist())
-        scale_sd, offset_sd, depth_sd = np.sqrt(
-            np.abs(belief.robot.covariance.diagonal()[view.bias_slots][:3])
-        ).tolist()
-        sensor_in_path = robot_in_path.compose(view.mount(bias))
-        for outcome in outcomes:
-            name, yaw = outcome.sighting.id, outcome.sighting.yaw
-            distance, bearing = unbiased(outcome.sighting, bias)
-            is_new_id = name is not None and outcome.verdict in (
-                "unknown_id",
-                "new",
-                "tentative",
-                "unmatched",
-            )
-            if is_new_id or (name is None and None in (distance, bearing)):
-                continue
-            range_sd, bearing_sd = noise_at(view.noise, distance or 3.0)
-            # Biases move all the clues alike, so only a part of them distorts the constellation.
-            # Sensors without ids are seldom cameras, and need every bit of sharpness.
-            depth = depth_sd * depth_shortfall(bearing) if name else 0.0
-            share_sd = hypot(scale_sd / 2, depth)
-            range_sd = hypot(range_sd, offset_sd / 2, share_sd * (distance or 0.0))
-            clue = Clue(
-                name and (outcome.landmark_id or name),
-                odometer,
-                sensor_in_path,
-                view.height,
-                (distance, bearing, yaw),
-                (range_sd, bearing_sd, view.noise.yaw_noise),
-                _FITS.get(
-                    outcome.verdict, False if outcome.verdict in ("new", "tentative") else None
-                ),
-                hypot(
-                    outcome.range_residual or 0.0,
-                    (outcome.bearing_residual or 0.0) * (distance or 3.0),
-                ),
-            )
+        for clue in clues_from(outcomes, view, self._belief.robot, robot_in_path, odometer):
             self._memory.add(clue, noise)
             self._has_news = True
         self._memory.forget_stale(odometer, noise)
@@ -152,7 +115,7 @@ class Relocalizer:
     @staticmethod
     def _covering_the_misses(doubt: Doubt) -> Matrix:
         miss = max(clue.miss for clue in doubt.against)
-        distance = min(clue.readings[0] or 3.0 for clue in doubt.against)
+        distance = min(clue.readings[0] or TYPICAL_RANGE for clue in doubt.against)
         return np.diag((miss, miss, min(miss / distance, pi / 2))) ** 2
 
     def _judge(self, now: Odometer, suspects: Collection[str]) -> None:

@@ -65,6 +65,10 @@ class MapSaver:
         self._own_text = _text(self.path)
 
 
+def was_saved_by_slam(path: Path) -> bool:
+    return _correlations_path(path) is not None
+
+
 def _stem(path: Path) -> str:
     return re.sub(r"[^A-Za-z0-9_.-]", "_", path.stem)[:100]
 
@@ -79,7 +83,11 @@ def _text(path: Path) -> str | None:
 def _text_if_only_a_saved_map(path: Path) -> str | None:
     """None for a file with anything that saving would lose, such as comments or parameters."""
     beside, text = _correlations_path(path), _text(path)
-    return text if text == map_text(read_map(path), beside.name if beside else None) else None
+    try:
+        as_saved = map_text(read_map(path), beside.name if beside else None)
+    except UserError:
+        return None
+    return text if text == as_saved else None
 
 
 def _correlations_path(map_path: Path) -> Path | None:

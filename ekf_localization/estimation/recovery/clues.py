@@ -1,0 +1,55 @@
+"""Sightings as clues."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from math import hypot
+
+import numpy as np
+
+from ...filters import Gaussian
+from ...models.se2 import Pose
+from ...models.sighting import depth_shortfall, unbiased
+from ...models.view import View, noise_at
+from ..records import Outcome, Verdict
+from .memory import TYPICAL_RANGE, Clue, Odometer
+
+_OFF_THE_MAP: tuple[Verdict, ...] = ("unknown_id", "unmatched", "new", "tentative")
+_FITS = {"fused": True, "withheld": True, "gated": False} | dict.fromkeys(_OFF_THE_MAP, False)
+
+
+def clues_from(
+    outcomes: Sequence[Outcome],
+    view: View,
+    state: Gaussian,
+    robot_in_path: Pose,
+    odometer: Odometer,
+) -> Iterator[Clue]:
+    bias = view.bias(state.mean.tolist())
+    variances = np.abs(state.covariance.diagonal()[view.bias_slots])
+    bias_sd = type(bias)(*np.sqrt(variances).tolist())
+    sensor_in_path = robot_in_path.compose(view.mount(bias))
+    for outcome in outcomes:
+        name, (distance, bearing) = outcome.sighting.id, unbiased(outcome.sighting, bias)
+        if outcome.verdict in _OFF_THE_MAP if name else None in (distance, bearing):
+            continue
+        reach = distance or TYPICAL_RANGE
+        range_sd, bearing_sd = noise_at(view.noise, reach)
+        # Sensors without ids are seldom cameras, and need every bit of sharpness.
+        depth_sd = bias_sd.depth_share * depth_shortfall(bearing) if name else 0.0
+        # Biases move all the clues alike, so only a part of them distorts the constellation.
+        share_sd = hypot(bias_sd.range_scale / 2, depth_sd)
+        yield Clue(
+            name and (outcome.landmark_id or name),
+            odometer,
+            sensor_in_path,
+            view.height,
+            (distance, bearing, outcome.sighting.yaw),
+            (
+                hypot(range_sd, bias_sd.range_offset / 2, share_sd * reach),
+                bearing_sd,
+                view.noise.yaw_noise,
+            ),
+            _FITS.get(outcome.verdict),
+            hypot(outcome.range_residual or 0.0, (outcome.bearing_residual or 0.0) * reach),
+        )
