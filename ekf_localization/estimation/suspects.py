@@ -70,10 +70,13 @@ class ScaleCheck:
 
     def __init__(self) -> None:
         self._ratios: deque[float | None] = deque(maxlen=_WINDOW)
+        self._fitted_less_missed = 0
 
     def add(self, outcomes: Sequence[Outcome], survey: LandmarkMap, scale: float) -> None:
         """`scale` is the one that the filter already takes out."""
-        if all(outcome.verdict == "fused" for outcome in outcomes):
+        fused = sum(outcome.verdict == "fused" for outcome in outcomes)
+        self._fitted_less_missed += fused - sum(outcome.verdict == "gated" for outcome in outcomes)
+        if fused == len(outcomes):
             self._ratios.append(None)
             return
         placed = [
@@ -101,7 +104,8 @@ class ScaleCheck:
 
     def wrong_scale(self, scale: float) -> float | None:
         ratios = [ratio for ratio in self._ratios if ratio is not None]
-        if len(ratios) < max(_ENOUGH, 0.6 * len(self._ratios)):
+        # A wrong size is wrong from the start. Once most sightings have fitted, it is a moved tag.
+        if self._fitted_less_missed > 0 or len(ratios) < max(_ENOUGH, 0.6 * len(self._ratios)):
             return None
         typical = median(ratios)
         is_steady = median(abs(ratio - typical) for ratio in ratios) < abs(typical - scale) / 3

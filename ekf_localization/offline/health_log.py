@@ -10,8 +10,8 @@ from ..estimation.records import SECOND
 
 _LOOK_EVERY = 5 * SECOND
 _MAX_CHANGES = 200
-# Silence and searching come and go in any drive.
-_WORTH_KEEPING = ("suspects", "scale", "noisy")
+# Silence and searching come and go in any drive, and a wrong scale that is real lasts.
+_WORTH_KEEPING = ("suspects", "noisy")
 _LONGEST_STEP = 10 * SECOND
 
 

@@ -52,6 +52,7 @@ def test_the_misplaced_tag_is_named(tmp_path):
     assert summary["health"]["suspects"] == {"3": pytest.approx(0.5, abs=0.15)}
     assert "landmark 3" in (tmp_path / "report.html").read_text()
     assert "relocalized" not in summary["counts"]
+    assert len(summary["warnings"]) == 1
 
 
 @pytest.mark.parametrize("name", TURTLEBOT_STARTS)
