@@ -180,12 +180,12 @@ def _rows(data: Path) -> Iterator[Sequence[object]]:
                 recorded_trials, [(data, name, is_kidnap, use_ids) for name in names]
             )
             yield *summarize(label, [trial for run in runs for trial in run])[:-1], ""
-        for label, world, use_ids in (
-            ("Simulated kidnap, camera", CAMERA_IN_A_ROOM, True),
-            ("Simulated kidnap, lidar, no ids", LIDAR_AMONG_POLES, False),
-            ("Simulated kidnap, camera, no ids", CAMERA_IN_A_ROOM, False),
+        for label, world, use_ids, count in (
+            ("Simulated kidnap, camera", CAMERA_IN_A_ROOM, True, 200),
+            ("Simulated kidnap, lidar, no ids", LIDAR_AMONG_POLES, False, 200),
+            ("Simulated kidnap, camera, no ids", CAMERA_IN_A_ROOM, False, 30),
         ):
-            trials = [(seed, world, use_ids) for seed in range(200)]
+            trials = [(seed, world, use_ids) for seed in range(count)]
             yield summarize(label, pool.starmap(simulated_kidnap, trials))
 
 
