@@ -1,0 +1,1 @@
+"""Speed, beside the peers. `python -m benchmarks.speed` measures all of it."""
