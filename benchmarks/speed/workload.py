@@ -42,13 +42,15 @@ def field(landmarks: int) -> LandmarkMap:
 
 
 def drive(landmarks: LandmarkMap, survey: bool = False) -> Iterator[Step]:
-    """Endless steps from the origin, with the default noise and the five nearest in view.
+    """Endless steps from the origin, with the default white noise and the five nearest in view.
 
     With `survey`, the first `survey_steps` steps show every landmark once instead, which leaves a
     SLAM filter with all of them and a dense covariance.
     """
     random, settings = np.random.default_rng(1), Settings()
     positions, noise = landmarks.positions[:, :2], settings.odometry
+    sensor = settings.sensors[0]
+    white = sqrt(1 - sensor.repeat_share)
     turning = hypot(noise.heading_noise * sqrt(_ARC.forward), noise.turn_noise * sqrt(_ARC.turn))
     sliding = np.multiply((noise.forward_noise, noise.lateral_noise), sqrt(_ARC.forward))
     robot_in_map = robot_in_odom = ORIGIN
@@ -64,7 +66,7 @@ def drive(landmarks: LandmarkMap, survey: bool = False) -> Iterator[Step]:
         for landmark in seen:
             x, y = positions[landmark].tolist()
             truth = hypot(x - robot_in_map.x, y - robot_in_map.y), robot_in_map.bearing_to(x, y)
-            readings = random.normal(truth, noise_at(settings.sensors[0], truth[0])).tolist()
+            readings = random.normal(truth, np.multiply(noise_at(sensor, truth[0]), white)).tolist()
             sightings.append(Sighting(landmarks.ids[landmark], *readings))
         stamp = FIRST_ODOMETRY.stamp + (index + 1) * PERIOD
         yield Step(Odometry(stamp, robot_in_odom), Detection(stamp - 1, sightings), robot_in_map)
