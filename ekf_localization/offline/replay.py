@@ -62,7 +62,7 @@ def replay(
     if isinstance(estimator, Slam):
         # An earlier replay's map is replaced like its other outputs. A user's own is not.
         saver = MapSaver(path := out / "map.yaml", was_loaded=was_saved_by_slam(path))
-        saver.save(estimator)
+        saver.save(estimator.landmark_map(), estimator.correlations())
         if saver.path != path:
             summary["warnings"].append(
                 f"{path} is not SLAM's own, so the map went to {saver.path.name}"

@@ -65,7 +65,7 @@ class SlamNode(EstimatorNode):
         if not (count := len(self.estimator.landmark_map())):
             raise UserError("there is no confirmed landmark to save yet; drive past some first")
         before = self._saver.path
-        self._saver.save(self.estimator)
+        self._saver.save(self.estimator.landmark_map(), self.estimator.correlations())
         self._evidence_saved = self._evidence()
         if self._saver.path != before:
             self.get_logger().warning(

@@ -111,8 +111,8 @@ def test_a_newer_format_asks_for_an_upgrade(saved):
 
 def test_it_saves_over_its_own_file_and_leaves_no_litter(mapper, saved):
     saver = MapSaver(saved, was_loaded=True)
-    saver.save(mapper)
-    saver.save(mapper)
+    saver.save(mapper.landmark_map(), mapper.correlations())
+    saver.save(mapper.landmark_map(), mapper.correlations())
     assert sorted(path.suffix for path in saved.parent.iterdir()) == [".npz", ".yaml"]
 
 
@@ -124,7 +124,7 @@ def test_it_never_saves_over_someone_elses_file(mapper, saved, case):
     if case == "edited since":
         saved.write_text(saved.read_text() + "\n")
     theirs = saved.read_text()
-    saver.save(mapper)
+    saver.save(mapper.landmark_map(), mapper.correlations())
     assert (saved.read_text(), saver.path.name) == (theirs, "room.1.yaml")
     assert read_slam_map(saved)[1] is not None
 

@@ -32,14 +32,18 @@ def read_slam_map(path: str | Path) -> tuple[LandmarkMap, Correlations | None]:
 
 def save_slam_map(slam: Slam, path: str | Path) -> None:
     """Replace the map at `path`. A crash at any moment leaves either it or the old one whole."""
-    path = Path(path).expanduser().resolve()
+    _save(slam.landmark_map(), slam.correlations(), Path(path))
+
+
+def _save(landmark_map: LandmarkMap, correlations: Correlations, path: Path) -> None:
+    path = path.expanduser().resolve()
     previous = _correlations_path(path)
     # Under a new name, since the old map needs the old file until the moment it is replaced.
     beside = path.with_name(f"{_stem(path)}.{secrets.token_hex(4)}.npz")
     with atomic_writer(beside, binary=True) as file:
-        np.savez(file, **slam.correlations()._asdict())
+        np.savez(file, **correlations._asdict())
     try:
-        write_text(path, map_text(slam.landmark_map(), beside.name))
+        write_text(path, map_text(landmark_map, beside.name))
     except UserError:
         beside.unlink()
         raise
@@ -56,12 +60,12 @@ class MapSaver:
         self._wanted = self.path = path
         self._own_text = _text_if_only_a_saved_map(path) if was_loaded else None
 
-    def save(self, slam: Slam) -> None:
+    def save(self, landmark_map: LandmarkMap, correlations: Correlations) -> None:
         if self.path.exists() and (self._own_text is None or _text(self.path) != self._own_text):
             wanted = self._wanted
             numbered = (wanted.with_name(f"{wanted.stem}.{number}.yaml") for number in count(1))
             self.path = next(path for path in numbered if not path.exists())
-        save_slam_map(slam, self.path)
+        _save(landmark_map, correlations, self.path)
         self._own_text = _text(self.path)
 
 
