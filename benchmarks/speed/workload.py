@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import count
-from math import ceil, hypot, sqrt
+from math import ceil, dist, hypot, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -55,9 +55,10 @@ def drive(landmarks: LandmarkMap, survey: bool = False) -> Iterator[Step]:
     sliding = np.multiply((noise.forward_noise, noise.lateral_noise), sqrt(_ARC.forward))
     robot_in_map = robot_in_odom = ORIGIN
     for index in count():
-        robot_in_map = robot_in_map.compose(_ARC.exp())
-        reported = random.normal(_ARC, (*sliding, turning)).tolist()
-        robot_in_odom = robot_in_odom.compose(Twist(*reported).exp())
+        reported = _steered(robot_in_map)
+        driven = Twist(*random.normal(reported, (*sliding, turning)).tolist())
+        robot_in_odom = robot_in_odom.compose(reported.exp())
+        robot_in_map = robot_in_map.compose(driven.exp())
         if survey and index < survey_steps(landmarks):
             seen = list(range(len(landmarks))[index * MAX_SIGHTINGS :][:MAX_SIGHTINGS])
         else:
@@ -79,6 +80,13 @@ def survey_steps(landmarks: LandmarkMap) -> int:
 def position_rmse(steps: Sequence[Step], estimates: Sequence[Sequence[float]]) -> float:
     errors = np.array(estimates)[:, :2] - [step.robot_in_map[:2] for step in steps]
     return float(np.sqrt(np.mean(np.sum(errors**2, axis=1))))
+
+
+def _steered(robot_in_map: Pose) -> Twist:
+    """The next arc, bent so as to keep the robot near its circle."""
+    outside = dist(robot_in_map[:2], _CENTRE) - _CENTRE[1]
+    heading_out = robot_in_map.bearing_to(*_CENTRE) - np.pi / 2
+    return _ARC._replace(turn=_ARC.turn + 0.05 * outside + 0.1 * heading_out)
 
 
 def _nearest(positions: Matrix, robot_in_map: Pose) -> list[int]:
