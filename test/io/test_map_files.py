@@ -28,7 +28,7 @@ def test_it_forgives_what_ros_would_not(tmp_path):
 
 def test_a_written_map_reads_back_exactly(tmp_path):
     written = LandmarkMap(
-        ["no", 'a "b": #c', "7", "é"], np.random.default_rng(0).normal(0, 1e-5, (4, 3))
+        ["no", 'a "b": #c', "7", "é", "a\\n"], np.random.default_rng(0).normal(0, 1e-5, (5, 3))
     )
     reread = read(tmp_path, map_text(written))
     assert reread.ids == written.ids

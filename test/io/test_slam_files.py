@@ -90,6 +90,16 @@ def test_damaged_correlations_are_named(saved):
         read_slam_map(saved)
 
 
+def test_correlations_are_found_in_a_map_that_an_editor_has_restyled(saved):
+    saved.write_text(saved.read_text().replace('"', "'").replace(".npz'", ".npz'  # SLAM's"))
+    assert read_slam_map(saved)[1] is not None
+
+
+def test_a_map_with_no_landmarks_saves_and_loads(tmp_path):
+    save_slam_map(slam(), tmp_path / "map.yaml")
+    assert read_slam_map(tmp_path / "map.yaml")[1].ids == []
+
+
 def test_the_localizer_runs_on_a_saved_map(saved):
     localizer = Localizer(read_map(saved))
     localizer.set_pose(TOUR.start)

@@ -8,13 +8,13 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from ...errors import UserError
+from ..spreadsheets import unguarded
 from ..yaml_text import Scalar
 from .source import shown
 
 LONGEST_HEADER = 10_000
 
 _NUMBER = re.compile(r"[-+]?[0-9]{1,30}(?:[.,][0-9]{0,30})?(?:[eE][-+]?[0-9]{1,3})?")
-_FORMULA_GUARD = re.compile(r"^'(?='*[-=+@])")  # As `table_text` writes it.
 
 
 def holds_numbers(line: str, delimiter: str) -> bool:
@@ -39,10 +39,12 @@ def read_rows(lines: Sequence[Scalar], delimiter: str, width: int) -> Iterator[l
     start = 0
     try:
         for cells in reader:
-            line, continued = lines[start].line, lines[start + 1 : reader.line_num]
+            line = lines[start].line
+            continued = lines[start + 1 : reader.line_num]
             if any(holds_numbers(more, delimiter) for more in continued):
                 raise csv.Error
-            start, cells = reader.line_num, [cell.strip() for cell in cells]
+            start = reader.line_num
+            cells = [cell.strip() for cell in cells]
             # With nothing to mark an empty cell, a short row could lack any of them.
             if any(cells[width:]) or (delimiter == " " and 0 < len(cells) < width):
                 raise UserError(
@@ -51,7 +53,7 @@ def read_rows(lines: Sequence[Scalar], delimiter: str, width: int) -> Iterator[l
                 )
             if any(cells):
                 cells = cells[:width] + [""] * (width - len(cells))
-                yield [Scalar.at(_FORMULA_GUARD.sub("", cell), line) for cell in cells]
+                yield [Scalar.at(unguarded(cell), line) for cell in cells]
     except csv.Error:
         raise UserError(
             f"line {lines[start].line}: a cell runs on into the next rows; close its quotation mark"

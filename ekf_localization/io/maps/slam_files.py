@@ -8,9 +8,11 @@ import zlib
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
-from zipfile import BadZipFile
+from typing import IO
+from zipfile import BadZipFile, ZipFile
 
 import numpy as np
+from numpy.lib import format as npy
 
 from ...errors import UserError
 from ...estimation.landmark_map import LandmarkMap
@@ -20,13 +22,18 @@ from ..files import atomic_writer, read_text, write_text
 from .reading import read_map
 from .writing import map_text
 
-_REFERENCE = re.compile(r'^ +correlations_file: "?([\w.-]+\.npz)"?$', re.MULTILINE)
+_REFERENCE = re.compile(
+    r"""^ +correlations_file: +["']?([\w.-]+\.npz)["']?[ \t]*(#.*)?$""", re.MULTILINE
+)
+# RuntimeError is zipfile's, for a damaged header that claims a password or an unknown method.
+_DAMAGE = (OSError, ValueError, TypeError, KeyError, EOFError, RuntimeError, BadZipFile, zlib.error)
 
 
 def read_slam_map(path: str | Path) -> tuple[LandmarkMap, Correlations | None]:
     """A map, with its correlations if their file lies beside it."""
     path = Path(path).expanduser()
-    landmark_map, beside = read_map(path), _correlations_path(path)
+    landmark_map = read_map(path)
+    beside = _correlations_path(path)
     return landmark_map, _read_correlations(beside) if beside and beside.exists() else None
 
 
@@ -41,7 +48,7 @@ def _save(landmark_map: LandmarkMap, correlations: Correlations, path: Path) -> 
     # Under a new name, since the old map needs the old file until the moment it is replaced.
     beside = path.with_name(f"{_stem(path)}.{secrets.token_hex(4)}.npz")
     with atomic_writer(beside, binary=True) as file:
-        np.savez(file, **correlations._asdict())
+        _write_correlations(file, correlations)
     try:
         write_text(path, map_text(landmark_map, beside.name))
     except UserError:
@@ -86,17 +93,27 @@ def _text(path: Path) -> str | None:
 
 def _text_if_only_a_saved_map(path: Path) -> str | None:
     """None for a file with anything that saving would lose, such as comments or parameters."""
-    beside, text = _correlations_path(path), _text(path)
+    beside = _correlations_path(path)
     try:
         as_saved = map_text(read_map(path), beside.name if beside else None)
     except UserError:
         return None
-    return text if text == as_saved else None
+    return as_saved if _text(path) == as_saved else None
 
 
 def _correlations_path(map_path: Path) -> Path | None:
     reference = _REFERENCE.search(_text(map_path) or "")
     return map_path.resolve().with_name(reference[1]) if reference else None
+
+
+def _write_correlations(file: IO[bytes], correlations: Correlations) -> None:
+    """What np.savez writes. That copies each array first, which stalls a node's other threads."""
+    with ZipFile(file, "w") as archive:
+        for name, values in correlations._asdict().items():
+            array = np.ascontiguousarray(values)
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                npy.write_array_header_1_0(member, npy.header_data_from_array_1_0(array))
+                member.write(array.ravel().view(np.uint8).data)
 
 
 def _read_correlations(path: Path) -> Correlations:
@@ -108,7 +125,7 @@ def _read_correlations(path: Path) -> Correlations:
         for array, shape in zip(saved[1:], shapes, strict=True):
             if array.shape != shape or not np.isfinite(array.sum()):
                 raise ValueError("its arrays do not fit together")
-    except (OSError, ValueError, TypeError, KeyError, EOFError, BadZipFile, zlib.error) as error:
+    except _DAMAGE as error:
         raise UserError(
             f"{path}: cannot read the map's correlations ({error}); "
             "restore the file, or delete it to go on with the map's landmarks held fixed"

@@ -11,10 +11,13 @@ import yaml
 from ...errors import UserError
 from ...estimation.landmark_map import LandmarkMap
 from ...filters.gaussian import Matrix
+from ..spreadsheets import guarded
 from .documents import FORMAT_VERSION
 from .headings import COVARIANCE_COLUMNS, WALL_COLUMNS
 
 _PER_LINE = 12
+_INTEGER = re.compile(r"-?[0-9]{1,9}")
+_NEEDS_NO_ESCAPE = re.compile(r"[ !#-\[\]-~]*")  # Printable ASCII, less " and backslash.
 
 
 def map_text(landmark_map: LandmarkMap, correlations_file: str | None = None) -> str:
@@ -27,14 +30,14 @@ def map_text(landmark_map: LandmarkMap, correlations_file: str | None = None) ->
     if correlations_file:
         lines.append(f'      correlations_file: "{correlations_file}"')
     # ROS wants every entry of a list to have one type.
-    are_numbers = all(re.fullmatch(r"-?[0-9]{1,9}", name) for name in landmark_map.ids)
-    lines += _list("id", (name if are_numbers else _quoted(name) for name in landmark_map.ids))
+    are_numbers = all(map(_INTEGER.fullmatch, landmark_map.ids))
+    lines += _list("id", landmark_map.ids if are_numbers else map(_quoted, landmark_map.ids))
     for name, values in _number_columns(landmark_map).items():
-        lines += _list(name, map(yaml_float, values))
+        lines += _list(name, map(yaml_float, values.tolist()))
     if len(landmark_map.walls):
         lines.append("    walls:")
         for name, values in zip(WALL_COLUMNS, landmark_map.walls.T, strict=True):
-            lines += _list(name, map(yaml_float, values))
+            lines += _list(name, map(yaml_float, values.tolist()))
     return "\n".join(lines) + "\n"
 
 
@@ -52,9 +55,7 @@ def table_text(landmark_map: LandmarkMap, delimiter: str = ",") -> str:
 
 
 def _text_cell(text: str) -> str:
-    """Quoted, and behind an apostrophe if a spreadsheet would run it as a formula."""
-    guard = "'" if re.match(r"'*[-=+@]", text) and not re.fullmatch(r"-[0-9]+", text) else ""
-    return '"' + guard + text.replace('"', '""') + '"'
+    return '"' + guarded(text).replace('"', '""') + '"'
 
 
 def _number_columns(landmark_map: LandmarkMap) -> dict[str, Matrix]:
@@ -81,4 +82,6 @@ def _list(name: str, entries: Iterable[str]) -> list[str]:
 
 
 def _quoted(text: str) -> str:
+    if _NEEDS_NO_ESCAPE.fullmatch(text):  # PyYAML would take most of the time of saving a map.
+        return f'"{text}"'
     return str(yaml.safe_dump(text, default_style='"', width=1_000_000)).strip()
