@@ -69,6 +69,12 @@ def test_every_encoding_gives_the_same_map(tmp_path, encoding):
         ("a.csv", "id,x,y\n1,2,3\n\n01,4,5", "line 4: id 1 is repeated"),
         ("a.csv", "id,x,y\n1,2,3\n,4,5", "line 3: entry 2 of id is empty"),
         ("a.csv", "id,x,y\n1,2,3\nTotal,2,3", "line 3: 'Total' looks like a summary"),
+        ("a.csv", "x,y,id\n2,3,1\n2,3,Sum\n1,1,Count", "line 3: 'Sum' looks like a summary"),
+        ("a.csv", "x,y,unit\n1,2,mm\n1,3,", "line 2: .* others have no unit"),
+        ("a.csv", "# Angles in degrees\nx,y,yaw\n1,2,5", "line 2: .* mentions degrees"),
+        ("a.yaml", "tags: {x: [1], y: [2], yaw: [5]}\nangles: deg", "line 1: .* mentions degrees"),
+        ("a.yaml", "landmarks: {x: [1], y: [2]}\nz_mm: [3]", "line 2: z_mm is outside"),
+        ("a.yaml", "tags: {a: [1, 2]}\nwalls: {units: mm, b: [0, 0, 1, 1]}", "line 2: only one"),
         ("a.csv", "id,x,y\n1,2", "line 2: entry 1 of y is empty"),
         ("a.csv", "id,x,y\n1,1_5,2", "line 2: entry 1 of x"),
         ("a.csv", "id,x,y\n#1,2,3", "line 2: .* a comment or a landmark"),
@@ -138,6 +144,11 @@ def test_units_scale_lengths_and_variances_but_not_angles(tmp_path):
     assert landmarks.positions[0, 0] == 1
     assert landmarks.covariances[0, 0, 0] == pytest.approx(4e-4)
     assert np.allclose(landmarks.yaws, [-pi / 2, np.nan], equal_nan=True)
+
+
+def test_ids_may_have_the_decimals_of_their_spreadsheet(tmp_path):
+    assert read(tmp_path, "a.csv", "id;x;y\n1,0;1,5;2\n2,0;1;3").ids == ("1", "2")
+    assert read(tmp_path, "a.csv", "id;x;y\n1,0;1,5;2\n1,1;1;3").ids == ("1,0", "1,1")
 
 
 def test_units_that_contradict_the_file_are_refused(tmp_path):

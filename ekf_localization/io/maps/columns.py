@@ -16,6 +16,7 @@ from .headings import COVARIANCE_COLUMNS, QUATERNION_COLUMNS, WALL_COLUMNS
 from .quantities import quantities
 from .selection import select
 from .source import Column, Source, is_blank, place, shown
+from .units import is_other_than_metres
 
 MAX_ID_LENGTH = 256
 
@@ -30,11 +31,11 @@ def map_from_source(source: Source) -> LandmarkMap:
         _move_units(columns, source)
     landmarks = select(source.landmarks, _LANDMARK_COLUMNS, source.notes)
     walls = select(source.walls, WALL_COLUMNS, source.notes)
-    count = _count("landmarks", source.landmarks, landmarks, ("x", "y"))
-    _count("walls", source.walls, walls, WALL_COLUMNS)
+    count = _checked_length("landmarks", source.landmarks, landmarks, ("x", "y"))
+    _checked_length("walls", source.walls, walls, WALL_COLUMNS)
     for names in _TOGETHER:
         if landmarks.keys() & names:
-            _count("landmarks", source.landmarks, landmarks, names)
+            _checked_length("landmarks", source.landmarks, landmarks, names)
     ids = _ids(landmarks.pop("id", None), count)
     if source.is_encoding_guessed:
         check_guessed_ids(ids, source.notes)
@@ -64,11 +65,16 @@ def map_from_source(source: Source) -> LandmarkMap:
 def _move_units(columns: list[Column], source: Source) -> None:
     """A column that gives each row's unit is a statement about the map."""
     for column in [c for c in columns if c.name.lower() in ("unit", "units")]:
-        source.units += [unit for unit in column.values if not is_blank(unit)]
+        units = [unit for unit in column.values if not is_blank(unit)]
+        if 0 < len(units) < len(column.values) and is_other_than_metres(units[0]):
+            raise UserError(
+                f"{place(units)}this entry is in {units[0]}, but others have no unit; give each one"
+            )
+        source.units += units
         columns.remove(column)
 
 
-def _count(
+def _checked_length(
     section: str, given: Sequence[Column], chosen: Mapping[str, Column], needed: Sequence[str]
 ) -> int:
     if not given:

@@ -11,6 +11,7 @@ from .headings import heading
 from .source import Column, shown
 
 _MIGHT_BE_THOUSANDS = re.compile(r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_WHOLE_NUMBER = re.compile(r"[0-9]+,00?")  # An id in a column that is formatted with decimals.
 
 
 def with_decimal_points(columns: Sequence[Column], delimiter: str) -> list[Column]:
@@ -21,7 +22,8 @@ def with_decimal_points(columns: Sequence[Column], delimiter: str) -> list[Colum
         for cell in (column.values if wanted else ())
         if isinstance(cell, Scalar)
     ]
-    with_point, with_comma = ([cell for cell in cells if mark in cell] for mark in ".,")
+    with_point = [cell for cell in cells if "." in cell]
+    with_comma = [cell for cell in cells if "," in cell]
     if with_point and with_comma:
         odd, usual = (marked[0] for marked in sorted((with_comma, with_point), key=len))
         raise UserError(
@@ -35,9 +37,11 @@ def with_decimal_points(columns: Sequence[Column], delimiter: str) -> list[Colum
             f"line {unexpected[0].line}: the mark in {shown(unexpected[0])} may be a decimal one "
             "or group thousands; add a final 0 if it is decimal, or else delete such marks"
         )
+    if not with_comma:
+        return list(columns)
     return [
         column._replace(values=list(map(_pointed, column.values)))
-        if wanted and with_comma
+        if wanted or all(_WHOLE_NUMBER.fullmatch(str(cell)) for cell in column.values)
         else column
         for column, wanted in zip(columns, is_numeric, strict=True)
     ]

@@ -8,12 +8,12 @@ from typing import Any
 
 from ...errors import UserError
 from .flat_names import with_sections
-from .headings import KINDS
+from .headings import COVARIANCE_COLUMNS, KINDS, heading
 from .outlines import holds_many, holds_positions, is_parallel, is_position
 from .selection import is_near
 from .shapes import section_columns
 from .source import Column, Source, place, shown
-from .units import METRES_PER, UNIT_OF
+from .units import is_other_than_metres
 
 FORMAT_VERSION = 1
 
@@ -34,16 +34,36 @@ def document_source(document: Any) -> Source:
         raise UserError("it has no landmarks section; give one with the lists id, x and y")
     for name, value in others:
         _check_outside_the_map(name, value, source)
+    if landmarks and walls and not source.units:
+        _check_both_have_units(landmarks[0], walls[0])
     source.landmarks = _columns(landmarks, source, is_walls=False)
     source.walls = _columns(walls, source, is_walls=True)
     return source
 
 
+def _check_both_have_units(*sections: tuple[str, Any]) -> None:
+    """One section's unit would be taken for the whole map's."""
+    stated = [
+        value
+        for _, section in sections
+        if isinstance(section, dict)
+        for name, value in section.items()
+        if name.lower() in _UNITS
+    ]
+    if len(stated) == 1 and is_other_than_metres(stated[0]):
+        raise UserError(
+            f"{place(stated)}only one of landmarks and walls is said to be in {stated[0]}; "
+            "give the unit once, outside both sections"
+        )
+
+
 def _check_outside_the_map(name: str, value: Any, source: Source) -> None:
     where = place([name])
-    if name.lower() in _UNITS and UNIT_OF.get(str(value)[:20].lower()) in METRES_PER.keys() - {"m"}:
+    if name.lower() in _UNITS and is_other_than_metres(value):
         source.doubt = f"{where}it mentions {value}"
-    if isinstance(value, list) and name.lower() in ("z", "yaw", "id"):
+    # Other spellings of id, such as names, are common among other nodes' parameters.
+    is_column = name.lower() == "id" or heading(name).column in ("z", "yaw", *COVARIANCE_COLUMNS)
+    if is_column and isinstance(value, list):
         raise UserError(f"{where}{name} is outside the landmarks section; indent it like x and y")
     if holds_positions(value) or is_position(value):
         for section in ("landmarks", "walls"):

@@ -35,7 +35,7 @@ def fiducial_slam_source(lines: Sequence[Scalar]) -> Source:
         ahead * np.sin(yaw) + left * np.cos(yaw),
         np.cos(roll) * np.cos(pitch),
     )
-    columns = {"id": ids, "x": x, "y": y, "z": z, "yaw": yaws.tolist()}
+    columns = {"id": ids, "x": x, "y": y, "z": z, "yaw (rad)": yaws.tolist()}
     return Source([Column(*entry) for entry in columns.items()])
 
 

@@ -69,7 +69,8 @@ class Heading(NamedTuple):
 def heading(text: str) -> Heading:
     text = unicodedata.normalize("NFKC", text[:80]).replace("°", " deg")
     bracketed = _BRACKETED.fullmatch(text)
-    words, unit = words_of(bracketed[1] if bracketed else text), None
+    words = words_of(bracketed[1] if bracketed else text)
+    unit = None
     if bracketed:
         written = bracketed[2].strip().lower().removeprefix("in ")
         unit = _unit(written) or written or None

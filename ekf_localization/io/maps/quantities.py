@@ -24,7 +24,8 @@ def quantities(columns: Mapping[str, Column], source: Source) -> dict[str, Matri
     }
     lengths = {n: c for n, c in columns.items() if n not in ("yaw", *QUATERNION_COLUMNS)}
     own_units = {name: _own_unit(column, METRES_PER) for name, column in lengths.items()}
-    stated, doubt = _stated_unit(source), source.doubt
+    stated = _stated_unit(source)
+    doubt = source.doubt
     for name, unit in own_units.items():
         column = lengths[name]
         if stated and unit not in (None, stated):
@@ -39,9 +40,10 @@ def quantities(columns: Mapping[str, Column], source: Source) -> dict[str, Matri
                 f"{doubt}, but {name} has no unit; name it as in '{name} (mm)', or convert the map "
                 f"with: ekf-localization map FILE --units {'|'.join(METRES_PER)} --out map.yaml"
             )
-        numbers[name] *= METRES_PER[unit or stated or "m"] ** (1 + (name in COVARIANCE_COLUMNS))
+        scale = METRES_PER[unit or stated or "m"]
+        numbers[name] *= scale**2 if name in COVARIANCE_COLUMNS else scale
     if "yaw" in columns:
-        numbers["yaw"] = _radians(columns["yaw"], numbers["yaw"])
+        numbers["yaw"] = _radians(columns["yaw"], numbers["yaw"], source)
     return numbers
 
 
@@ -87,7 +89,7 @@ def _own_unit(column: Column, allowed: Mapping[str, float]) -> str | None:
     return unit
 
 
-def _radians(column: Column, angles: Matrix) -> Matrix:
+def _radians(column: Column, angles: Matrix, source: Source) -> Matrix:
     unit = _own_unit(column, RADIANS_PER)
     if unit == "deg":
         return pi - (pi - angles * RADIANS_PER[unit]) % tau
@@ -95,5 +97,10 @@ def _radians(column: Column, angles: Matrix) -> Matrix:
         raise UserError(
             f"{place([column.values[index]])}entry {index + 1} of yaw is {angles[index]:g}, over a "
             "full turn in radians; if it is in degrees, name the column yaw_deg"
+        )
+    if unit is None and source.mentions_degrees and np.nan_to_num(angles).any():
+        raise UserError(
+            f"{column.place}the file mentions degrees, but {shown(column.name)} has no unit; "
+            "name it yaw_deg or yaw_rad"
         )
     return angles

@@ -16,7 +16,7 @@ from .documents import document_source
 from .sdf import map_from_sdf
 from .source import Source
 from .tables import MAX_TITLE_LINES, table_source
-from .units import doubt_from_remark
+from .units import doubt_from_remarks, mentions_degrees
 
 _PREFIXES = ("landmarks.", "walls.")
 _DOCUMENT_START = re.compile(r"^ {0,80}([\[{]|- |[^#\n,;\t]{1,80}: {0,80}(\[|\{|$))", re.MULTILINE)
@@ -34,7 +34,8 @@ def read_map_with_notes(path: str | Path, units: str | None) -> tuple[LandmarkMa
     """The map, and what the file holds besides."""
     path = Path(path).expanduser()
     with naming(path):
-        (text, encoding), suffix = read_text_and_encoding(path), path.suffix.lower()
+        text, encoding = read_text_and_encoding(path)
+        suffix = path.suffix.lower()
         if suffix in (".sdf", ".world"):
             if units not in (None, "m"):
                 raise UserError("SDF is always in metres; leave out --units")
@@ -68,6 +69,7 @@ def _source(text: str, suffix: str) -> Source:
         text = re.sub(r"(?m)^[ \t]*//", "#", text)  # Editors allow these comments.
     if suffix not in (".yaml", ".yml", ".json"):
         if table := table_source(text):
+            table.mentions_degrees = mentions_degrees(text)
             return table
         if not _DOCUMENT_START.search(text):
             raise UserError(
@@ -77,6 +79,7 @@ def _source(text: str, suffix: str) -> Source:
     source = document_source(parse_yaml(text))
     if "ros__parameters" not in text:  # There, a comment may be about any setting.
         lines = text.split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES]
-        doubts = (doubt_from_remark(line.partition("#")[2], n) for n, line in enumerate(lines, 1))
-        source.doubt = next(filter(None, doubts), source.doubt)
+        comments = (line.partition("#")[2] for line in lines)
+        source.doubt = doubt_from_remarks(enumerate(comments, 1)) or source.doubt
+        source.mentions_degrees = mentions_degrees(text)
     return source

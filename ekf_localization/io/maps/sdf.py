@@ -52,7 +52,8 @@ class _WorldFrames:
                     "a model or frame directly inside <world>; give it relative to one that is"
                 )
             element = self._elements[name]
-            chain[name], name = _in_parent(element), _parent(element)
+            chain[name] = _in_parent(element)
+            name = _parent(element)
         frame_in_world = self._known[name]
         for child, child_in_parent in reversed(chain.items()):
             frame_in_world = self._known[child] = frame_in_world.compose(child_in_parent)
@@ -61,8 +62,8 @@ class _WorldFrames:
 
     def _check_saved_state(self, name: str) -> None:
         if name in self._saved:
-            saved, declared = _in_parent(self._saved[name]), self._known[name]
-            if dist(saved.translation, declared.translation) > _SAME_PLACE:
+            saved = _in_parent(self._saved[name])
+            if dist(saved.translation, self._known[name].translation) > _SAME_PLACE:
                 raise UserError(
                     f"<state> puts {name} somewhere else than its <pose> does; "
                     "copy the right position into its <pose> and delete <state>"
@@ -123,7 +124,8 @@ def _parse(text: str) -> Element:
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         nonlocal depth, count
-        depth, count = depth + 1, count + 1
+        depth += 1
+        count += 1
         if depth > MAX_DEPTH or count > MAX_ELEMENTS:
             raise UserError(
                 f"it is over the limit of {MAX_DEPTH} levels of nesting or {MAX_ELEMENTS} "
@@ -139,8 +141,10 @@ def _parse(text: str) -> Element:
     def refuse_doctype(*_: object) -> None:
         raise UserError("it has a <!DOCTYPE>, whose entities can expand without limit; delete that")
 
-    parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = builder.data, refuse_doctype
+    parser.StartElementHandler = start
+    parser.EndElementHandler = end
+    parser.CharacterDataHandler = builder.data
+    parser.StartDoctypeDeclHandler = refuse_doctype
     # Gazebo forgives blank lines before the XML declaration, and expat does not.
     body = text.lstrip("\ufeff \t\r\n")
     try:

@@ -76,10 +76,11 @@ def _flattened(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
         elif isinstance(value, list) and names_a_place(key):
-            unit, words = heading(key).unit, words_of(key)
+            unit = heading(key).unit
+            words = words_of(key)
+            end = words[0] if words[0] in ("start", "end") else ""
             # A pose's third value could be a height or a yaw.
             for axis, number in _coordinates(value, "xy" if "pose" in words else "xyz", 2):
-                end = words[0] if words[0] in ("start", "end") else ""
                 yield f"{prefix}{end} {axis}".strip() + (f" ({unit})" if unit else ""), number
         else:
             yield (prefix + key if prefix else key), value

@@ -22,6 +22,7 @@ class Source:
     walls: list[Column] = field(default_factory=list)
     units: list[object] = field(default_factory=list)  # Each statement of the unit of length.
     doubt: str = ""  # Why lengths with no stated unit may not be metres.
+    mentions_degrees: bool = False
     is_encoding_guessed: bool = False
     notes: list[str] = field(default_factory=list)  # What was left out or assumed.
 

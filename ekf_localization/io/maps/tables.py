@@ -13,7 +13,7 @@ from .headings import heading, names_positions
 from .rows import LONGEST_HEADER, holds_numbers, read_rows, split_line
 from .selection import check_width
 from .source import Column, Source, shown
-from .units import doubt_from_remark
+from .units import doubt_from_remarks
 
 MAX_TITLE_LINES = 100
 
@@ -45,20 +45,25 @@ def table_source(text: str) -> Source | None:
                 "move it below, or start it with '# ' to skip it"
             )
     rows = list(read_rows(lines[at + 1 :], delimiter, len(names)))
-    for cell in rows[-1][:1] if rows else ():
-        if cell.lower().rstrip(":") in _SUMMARIES:
-            raise UserError(
-                f"line {cell.line}: {shown(cell)} looks like a summary of the rows above; "
-                "delete the row, or give the landmark another id"
-            )
+    _check_no_summary(names, rows)
     columns = [Column(name, [row[index] for row in rows]) for index, name in enumerate(names)]
     source = Source(columns)
-    source.doubt = next(filter(None, (doubt_from_remark(t, t.line) for t in lines[:at])), "")
+    source.doubt = doubt_from_remarks((title.line, title) for title in lines[:at])
     adapt_wpilib_table(source)
     source.landmarks = with_decimal_points(source.landmarks, delimiter)
     if all(heading(name).column != "x" for name in names):
         source.landmarks, source.walls = [], source.landmarks
     return source
+
+
+def _check_no_summary(names: Sequence[str], rows: Sequence[Sequence[Scalar]]) -> None:
+    labelling = {0} | {at for at, name in enumerate(names) if heading(name).column == "id"}
+    for cell in (row[at] for row in rows[1:] for at in labelling):
+        if cell.lower().rstrip(":") in _SUMMARIES:
+            raise UserError(
+                f"line {cell.line}: {shown(cell)} looks like a summary of the rows above; "
+                "delete the row, or give the landmark another id"
+            )
 
 
 def _find_header(lines: Sequence[Scalar]) -> tuple[int, str] | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from math import pi
 
 METRES_PER = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
@@ -25,7 +26,17 @@ _MENTION = re.compile(
 )
 
 
-def doubt_from_remark(remark: str, line: int) -> str:
+def is_other_than_metres(written: object) -> bool:
+    return UNIT_OF.get(str(written)[:20].lower()) in METRES_PER.keys() - {"m"}
+
+
+def mentions_degrees(text: str) -> bool:
+    return bool(re.search(r"\bdeg(rees?)?\b", text, re.IGNORECASE))
+
+
+def doubt_from_remarks(remarks: Iterable[tuple[int, str]]) -> str:
     """Why a title or comment such as 'all in mm' means that metres cannot be assumed."""
-    mention = _MENTION.search(remark)
-    return f"line {line}: it mentions {mention[1]:.20}" if mention else ""
+    for line, remark in remarks:
+        if mention := _MENTION.search(remark):
+            return f"line {line}: it mentions {mention[1]:.20}"
+    return ""
