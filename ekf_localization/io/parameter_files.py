@@ -22,16 +22,19 @@ def read_parameters(path: Path, node_name: str) -> dict[str, object]:
         document = parse_yaml(read_text(path))
         if not isinstance(document, dict):
             raise UserError(f"it holds no parameters; start it with '/**:' and '{_SECTION}:'")
-        sections = list(_sections(document, "")) or [("*", document)]
+        sections = list(_sections(document, "")) if _has_section(document) else [("*", document)]
         ours = [
-            values for name, values in sections if fnmatchcase(node_name, name.rpartition("/")[2])
+            (name, dict(_flattened(values, "")))
+            for name, values in sections
+            if fnmatchcase(node_name, name.rpartition("/")[2])
         ]
         if not ours:
             raise UserError(
                 f"its parameters are for {', '.join(name for name, _ in sections)}; "
                 f"name the section /** or {node_name}"
             )
-        return {name: _typed(value) for values in ours for name, value in _flattened(values, "")}
+        _check_one_robot(ours)
+        return {name: _typed(value) for _, values in ours for name, value in values.items()}
 
 
 def parse_assignment(argument: str) -> tuple[str, object]:
@@ -39,17 +42,47 @@ def parse_assignment(argument: str) -> tuple[str, object]:
     if not name or not separator:
         raise UserError(f"-p {argument}: write it as NAME:=VALUE")
     try:
-        return name.strip(), _typed(parse_yaml(text) or "")
+        value = parse_yaml(text)
     except UserError as error:
         raise UserError(f"-p {argument}: {error}") from None
+    return name.strip(), "" if value is None else _typed(value)
 
 
-def _sections(mapping: dict[str, Any], name: str) -> Iterator[tuple[str, Any]]:
+def _has_section(value: Any) -> bool:
+    return isinstance(value, dict) and (_SECTION in value or any(map(_has_section, value.values())))
+
+
+def _sections(mapping: dict[Scalar, Any], name: str) -> Iterator[tuple[str, Any]]:
+    """Like ROS, this refuses a value outside every section, which would otherwise be lost."""
     for key, value in mapping.items():
-        if key == _SECTION:
-            yield name, value if isinstance(value, dict) else {}
-        elif isinstance(value, dict):
+        if value == "":
+            if key == _SECTION:
+                yield name, {}
+        elif not isinstance(value, dict):
+            raise UserError(
+                f"line {key.line}: {key:.40} is not a parameter inside '{_SECTION}:'; "
+                "check that spelling, and indent each 'name: value' below it"
+            )
+        elif key == _SECTION:
+            yield name, value
+        else:
             yield from _sections(value, f"{name}/{key}" if name else key)
+
+
+def _check_one_robot(sections: list[tuple[str, dict[str, Any]]]) -> None:
+    """A fleet's file must not give one robot the values of another."""
+    firsts: dict[str, tuple[str, Any]] = {}
+    for section, values in sections:
+        namespace = section.rpartition("/")[0].strip("/*")
+        if not namespace:
+            continue
+        for name, value in values.items():
+            other, other_value = firsts.setdefault(name, (namespace, value))
+            if other != namespace and _typed(other_value) != _typed(value):
+                raise UserError(
+                    f"it sets {name} differently for {other} and {namespace}; "
+                    "give a file with only this robot's sections"
+                )
 
 
 def _flattened(mapping: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:

@@ -66,6 +66,24 @@ def test_a_parameter_file_for_other_nodes_is_refused(tmp_path):
         read_parameters(path, "ekf_localization")
 
 
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("/**:\n  ros__parameters:\n  a: 1", "line 3: a is not a parameter inside"),
+        ("/**: {ros__parameters: {a: 1}}\nn: {ros_parameters: {b: 1}}", "line 2: b is not"),
+        (
+            "/r1/**: {ros__parameters: {a: 1}}\nr2: {n: {ros__parameters: {a: 2}}}",
+            "sets a differently for r1 and r2",
+        ),
+    ],
+)
+def test_a_parameter_that_would_be_lost_is_refused(tmp_path, text, cause):
+    (path := tmp_path / "params.yaml").write_text(text)
+    with pytest.raises(UserError, match=cause):
+        read_parameters(path, "n")
+
+
 def test_assignments_are_typed_as_ros_types_them():
     assert parse_assignment("landmark_topics:=[/a, b]") == ("landmark_topics", ["/a", "b"])
     assert parse_assignment("tf_broadcast:=False") == ("tf_broadcast", False)
+    assert parse_assignment("landmark_topics:=[]") == ("landmark_topics", [])
