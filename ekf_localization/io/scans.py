@@ -38,7 +38,8 @@ class _Runs:
     def __init__(self, scan: _Scan, beams: Indices, counts: Indices) -> None:
         self.scan, self._beams, self.counts = scan, beams, counts
         self._starts = np.cumsum(counts) - counts
-        self._first, self._last = beams[self._starts], beams[self._starts + counts - 1]
+        self._first = beams[self._starts]
+        self._last = beams[self._starts + counts - 1]
         size = len(scan.ranges)
         self.span = (self._last - self._first) % size * scan.step
         self.bearing = scan.angles[self._first] + self.span / 2
@@ -90,7 +91,8 @@ def poles(ranges: Floats, angles: Floats, radius: float, noise: float) -> list[t
     if not len(runs.counts):
         return []
     x, y, circle_error = _fit_circles(runs, radius)
-    misfit, freedom = circle_error / noise**2, runs.counts - 2
+    misfit = circle_error / noise**2
+    freedom = runs.counts - 2
     lead_over_corner = _corner_error(runs) / noise**2 - misfit
 
     distance = np.maximum(np.hypot(x, y), radius)
@@ -117,7 +119,10 @@ def reflectors(
 ) -> list[tuple[float, float]]:
     """Bright cylinders of this radius, or with radius 0, strips of flat tape."""
     if len(intensities) != len(ranges):
-        raise ValueError(f"the scan has {len(ranges)} ranges but {len(intensities)} intensities")
+        raise ValueError(
+            f"the scan has {len(ranges)} ranges but {len(intensities)} intensities; "
+            "have the driver publish them, or set min_intensity to 0 to find poles by shape"
+        )
     if (scan := _ordered(ranges, angles)) is None:
         return []
     is_bright = np.asarray(intensities)[_beam_order(angles)] >= min_intensity
@@ -191,7 +196,8 @@ def _fit_circles(runs: _Runs, radius: float) -> tuple[Floats, Floats, Floats]:
         # Noise lies along the beam. The floor allows for the beam's width at a grazing angle.
         incidence = (dx * np.cos(runs.angles) + dy * np.sin(runs.angles)) / length
         weight = 1 / np.maximum(incidence, 0.5)
-        error, by_x, by_y = weight * (length - radius), weight * dx / length, weight * dy / length
+        error = weight * (length - radius)
+        by_x, by_y = weight * dx / length, weight * dy / length
         products = (by_x**2, by_x * by_y, by_y**2, by_x * error, by_y * error, error**2)
         xx, xy, yy, x_error, y_error, squared_error = runs.reduce(np.array(products))
         determinant = np.maximum(xx * yy - xy**2, 1e-9)

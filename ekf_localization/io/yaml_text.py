@@ -84,7 +84,8 @@ class _Builder:
             value, size, height = self._anchors[event.anchor]
             self._count(size, depth + height, line)
             return value
-        size_before, deepest_before, self._deepest = self._size, self._deepest, 0
+        size_before, deepest_before = self._size, self._deepest
+        self._deepest = 0
         self._count(1, depth, line)
         if isinstance(event, yaml.ScalarEvent):
             value = Scalar.at(event.value, line, bool(event.style))

@@ -39,7 +39,9 @@ class Detector:
 
     def look(self, robot: Robot, landmarks: LandmarkMap) -> list[tuple[Sighting, int | None]]:
         """Sightings, each with its landmark's index."""
-        errors, in_map, is_beacon = self.errors, self.in_map(robot), self.height is not None
+        errors = self.errors
+        in_map = self.in_map(robot)
+        is_beacon = self.height is not None
         offsets = landmarks.positions[:, :2] - in_map[:2]
         seen: list[tuple[Sighting, int | None]] = []
         for index in np.flatnonzero(np.hypot(*offsets.T) < self.sensor.max_range).tolist():
@@ -49,9 +51,8 @@ class Detector:
                 continue
             if self.height is not None:
                 distance = hypot(distance, landmarks.positions[index, 2] - self.height)
-            range_error, bearing_error = (
-                self.unit_error(index, robot.travel) * noise_at(errors, distance)
-            ).tolist()
+            noise = self.unit_error(index, robot.travel) * noise_at(errors, distance)
+            range_error, bearing_error = noise.tolist()
             distance *= 1 - errors.depth_share * (1 - cos(bearing)) + errors.range_skew * bearing
             bearing *= errors.bearing_scale
             sighting = Sighting(

@@ -5,21 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator
 from math import cos, sin
 
-from ..estimation.records import SECOND
 from ..io import outgoing
 from ..io.outgoing import ODOMETRY, TRANSFORMS, Outgoing
 from ..models.mount import Mount
 from ..models.se3 import Transform3
 from .encoders import ENCODERS, Spotted
 from .scenario import Scenario, Sensor
-from .simulation import Moved, Seen, simulate
+from .simulation import START, Moved, Seen, simulate
 
 TRUTH_TOPIC = "ground_truth"
 
 
-def messages(
-    scenario: Scenario, start: int = 1000 * SECOND, prefix: str = ""
-) -> Iterator[Outgoing]:
+def messages(scenario: Scenario, start: int = START, prefix: str = "") -> Iterator[Outgoing]:
     """Topics are relative, apart from TF's. `prefix` goes before every frame but the map."""
     odom, base = f"{prefix}odom", f"{prefix}base_link"
     mounts = [
@@ -52,7 +49,8 @@ def bag_messages(scenario: Scenario) -> Iterator[Outgoing]:
 
 
 def _spotted(scenario: Scenario, sensor: Sensor, seen: Seen) -> Iterator[Spotted]:
-    level_in_base, base_in_sensor = Mount(sensor.in_base).level_in_base, sensor.in_base.inverse()
+    level_in_base = Mount(sensor.in_base).level_in_base
+    base_in_sensor = sensor.in_base.inverse()
     for sighting, landmark in zip(seen.detection.sightings, seen.landmarks, strict=True):
         distance, bearing = sighting.range or 0.0, sighting.bearing or 0.0
         x, y = level_in_base.apply(distance * cos(bearing), distance * sin(bearing))

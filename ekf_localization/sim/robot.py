@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import cos, hypot, sin, sqrt
+from math import cos, hypot, sin
 
 import numpy as np
 
@@ -41,7 +41,8 @@ class Robot:
         )
 
     def drive(self, seconds: float) -> None:
-        reported, errors = self.velocity.scaled(seconds), self._errors
+        errors = self._errors
+        reported = self.velocity.scaled(seconds)
         distance, rotation = reported.forward, abs(reported.turn)
         pivot = errors.pivot_noise**2 * rotation
         variances = (
@@ -49,10 +50,8 @@ class Robot:
             errors.lateral_noise**2 * distance + pivot,
             errors.heading_noise**2 * distance + errors.turn_noise**2 * rotation,
         )
-        forward_slip, left_slip, turn_slip = (
-            sqrt(variance) * draw
-            for variance, draw in zip(variances, self._random.normal(size=3).tolist(), strict=True)
-        )
+        slips = np.sqrt(variances) * self._random.normal(size=3)
+        forward_slip, left_slip, turn_slip = slips.tolist()
         length = max(errors.distance_scale * distance - errors.turn_drag * rotation, 0.0)
         true = Twist(
             length * cos(errors.slip_angle) + forward_slip,

@@ -17,6 +17,8 @@ from .robot import Robot
 from .scenario import SONAR, Scenario
 from .sonar import Sonar
 
+START = 1000 * SECOND  # The first stamp, unless another is given.
+
 _WHEELS = -1
 
 
@@ -38,7 +40,7 @@ def true_settings(scenario: Scenario) -> Settings:
     return Settings({**scenario.errors, "landmark_topics": topics})
 
 
-def simulate(scenario: Scenario, start: int = 1000 * SECOND) -> Iterator[Moved | Seen]:
+def simulate(scenario: Scenario, start: int = START) -> Iterator[Moved | Seen]:
     """Samples in the order they would arrive, with stamps from `start`."""
     errors = true_settings(scenario)
     # A stream each, so that changing one sensor leaves the path and the others as they were.
@@ -52,7 +54,8 @@ def simulate(scenario: Scenario, start: int = 1000 * SECOND) -> Iterator[Moved |
     ]
     rates = {_WHEELS: scenario.odometry_rate} | dict(enumerate(s.rate for s in scenario.sensors))
     in_flight: list[tuple[int, int, Seen]] = []
-    now, kidnaps = start, sorted(scenario.kidnaps)
+    kidnaps = sorted(scenario.kidnaps)
+    now = start
     for elapsed, source in heapq.merge(*(_ticks(*each) for each in rates.items())):
         if elapsed > scenario.duration * SECOND:
             return

@@ -13,7 +13,8 @@ from .robot import Robot
 
 class Sonar(Detector):
     def look(self, robot: Robot, landmarks: LandmarkMap) -> list[tuple[Sighting, int | None]]:
-        in_map, echoes = self.in_map(robot), []
+        in_map = self.in_map(robot)
+        echoes = []
         for index, (x1, y1, x2, y2) in enumerate(landmarks.walls.tolist()):
             dx, dy = x2 - x1, y2 - y1
             along = ((in_map.x - x1) * dx + (in_map.y - y1) * dy) / (dx * dx + dy * dy)

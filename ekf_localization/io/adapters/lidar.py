@@ -20,7 +20,8 @@ _MAX_BEAMS = 50_000
 
 @adapter("sensor_msgs/msg/LaserScan")
 def _laser_scan(message: Any, context: Context) -> Iterator[Batch]:
-    sensor, ranges = context.sensor, np.array(message.ranges, dtype=float)
+    sensor = context.sensor
+    ranges = np.array(message.ranges, dtype=float)
     if (
         len(ranges) > _MAX_BEAMS
         or not 0 < abs(message.angle_increment) < 1
@@ -60,7 +61,8 @@ def _point_cloud(message: Any, _: Context) -> Iterator[Batch]:
     fields = {field.name: field for field in message.fields if field.datatype in _POINT_FIELD_TYPES}
     if not {"x", "y"} <= fields.keys():
         raise ValueError("its points have no x and y; publish them")
-    data, order = bytes(message.data), ">" if message.is_bigendian else "<"
+    data = bytes(message.data)
+    order = ">" if message.is_bigendian else "<"
 
     def column(name: str, default: object = None) -> list[Any]:
         if name not in fields:

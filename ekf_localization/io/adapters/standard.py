@@ -30,12 +30,12 @@ def _pose_array(message: Any, _: Context) -> Iterator[Batch]:
 # The message itself is read: a look-up in a TF buffer would race it, and return a stale pose.
 @adapter("tf2_msgs/msg/TFMessage")
 def _tag_frames(message: Any, context: Context) -> list[Batch]:
+    # A tag's transform from the global frame is a map, not a sighting.
     return by_header(
         (link.header, Located(name, from_transform(link.transform)))
         for link in message.transforms
         if context.is_landmark(name := frame_name(link.child_frame_id))
-        and frame_name(link.header.frame_id)
-        != context.global_frame  # That is a map, not a sighting.
+        and frame_name(link.header.frame_id) != context.global_frame
     )
 
 
@@ -46,13 +46,15 @@ def _detections_3d(message: Any, context: Context) -> list[Batch]:
 
 
 def _detection_3d(detection: Any, context: Context) -> Located:
-    name, pose = detection.id or None, from_pose(detection.bbox.center)
+    name = detection.id or None
+    pose = from_pose(detection.bbox.center)
     if detection.results:
         best = max(detection.results, key=lambda result: result.hypothesis.score)
         # A class such as "cone" is shared by many, so it is no id.
         label = best.hypothesis.class_id
-        if (label.isdigit() or context.is_landmark(label)) and not context.is_landmark(name or ""):
-            name = label if name is None or context.is_landmark(label) else name
+        is_better = context.is_landmark(label) or (label.isdigit() and name is None)
+        if is_better and not context.is_landmark(name or ""):
+            name = label
         if any((own := from_pose(best.pose.pose)).translation):
             pose = own
     return Located(name, pose)
