@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,6 +23,13 @@ class Topic(NamedTuple):
     messages: int
 
 
+class Record(NamedTuple):
+    topic: str
+    data: bytes
+    #: Gives the message, or None if the data is damaged.
+    decode: Callable[[bytes], Any]
+
+
 class Bag:
     def __init__(self, path: Path, reader: Any) -> None:
         self.path, self._reader = path, reader
@@ -32,15 +40,15 @@ class Bag:
                 type_name, count = self.topics.get(connection.topic, (connection.msgtype, 0))
                 self.topics[connection.topic] = Topic(type_name, count + connection.msgcount)
 
-    def messages(self, topics: Collection[str]) -> Iterator[tuple[str, Any]]:
-        """In the order they were recorded, with None for one that cannot be decoded."""
+    def records(self, topics: Collection[str]) -> Iterator[Record]:
+        """In the order they were recorded."""
         connections = [each for each in self._reader.connections if each.topic in topics]
         unread = sum(connection.msgcount for connection in connections)
         with _blaming(self.path):
             decoders = {each.id: self._decoder(each) for each in connections}
             for connection, _, data in self._reader.messages(connections):
                 unread -= 1
-                yield connection.topic, decoders[connection.id](data)
+                yield Record(connection.topic, data, decoders[connection.id])
             if unread > 0:
                 raise EOFError(f"{unread} messages that its index lists are missing")
 
@@ -77,6 +85,10 @@ def open_bag(path: Path) -> Iterator[Bag]:
         )
     if path.is_file() and path.suffix not in (".mcap", ".db3", ".bag"):
         raise UserError(f"{path}: not a bag; give a rosbag2 folder, or a .mcap, .db3 or .bag file")
+    for file in (path, *path.glob("*.db3")):
+        # rosbags puts the path into a URI for SQLite without escaping it.
+        if file.suffix == ".db3" and (mark := re.search(r"[#?]|%[0-9A-Fa-f]{2}", str(file))):
+            raise UserError(f"{file}: a .db3 bag cannot have {mark[0]} in its path; rename it")
     with _blaming(path):
         is_ros1 = path.is_file() and path.suffix == ".bag"
         reader = rosbag1.Reader(path) if is_ros1 else rosbag2.Reader(path)

@@ -22,7 +22,7 @@ from rosbags.typesys import Stores
 from rosbags.typesys.store import Typestore
 
 from ..errors import UserError
-from .files import make_folder
+from .files import cannot_write, make_folder
 from .outgoing import Outgoing
 from .typestores import known_types
 
@@ -46,30 +46,35 @@ def write_bag(path: Path, messages: Iterable[Outgoing], storage: str = "mcap") -
     if path.exists():
         raise UserError(f"{path} already exists; remove it or pick another name")
     make_folder(path.parent)
+    try:
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
+            partial = Path(folder) / path.name
+            _write(partial, messages, storage)
+            partial.rename(path)
+    except OSError as error:
+        raise cannot_write(path, error) from None
+
+
+def _write(path: Path, messages: Iterable[Outgoing], storage: str) -> None:
     is_ros1 = path.suffix == ".bag"
     store = _ros1_types() if is_ros1 else known_types()
     serialize = store.serialize_ros1 if is_ros1 else store.serialize_cdr
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
-        partial = Path(folder) / path.name
-        plugin = rosbag2.StoragePlugin[storage.upper()]
-        writer: Any = (
-            rosbag1.Writer(partial)
-            if is_ros1
-            else rosbag2.Writer(partial, version=8, storage_plugin=plugin)
-        )
-        connections = {}
-        with writer:
-            for arrival, topic, type_name, fields in messages:
-                if topic not in connections:
-                    is_latched = topic == "/tf_static" and not is_ros1
-                    options = {"offered_qos_profiles": [_LATCHED]} if is_latched else {}
-                    connections[topic] = writer.add_connection(
-                        topic, type_name, typestore=store, **options
-                    )
-                if not isinstance(fields, bytes):
-                    fields = bytes(serialize(build(store, type_name, fields), type_name))
-                writer.write(connections[topic], arrival, fields)
-        partial.rename(path)
+    plugin = rosbag2.StoragePlugin[storage.upper()]
+    writer: Any = (
+        rosbag1.Writer(path) if is_ros1 else rosbag2.Writer(path, version=8, storage_plugin=plugin)
+    )
+    connections = {}
+    with writer:
+        for arrival, topic, type_name, fields in messages:
+            if topic not in connections:
+                is_latched = topic == "/tf_static" and not is_ros1
+                options = {"offered_qos_profiles": [_LATCHED]} if is_latched else {}
+                connections[topic] = writer.add_connection(
+                    topic, type_name, typestore=store, **options
+                )
+            if not isinstance(fields, bytes):
+                fields = bytes(serialize(build(store, type_name, fields), type_name))
+            writer.write(connections[topic], arrival, fields)
 
 
 def build(store: Typestore, type_name: str, fields: dict[str, Any]) -> Any:
@@ -87,9 +92,11 @@ def _field(store: Typestore, description: Any, value: Any) -> Any:
     if kind == Nodetype.BASE:
         return value if value is not None else "" if detail[0] == "string" else 0
     (item_kind, item_detail), length = detail
-    items = value if value is not None else [None] * (length if kind == Nodetype.ARRAY else 0)
+    count = length if kind == Nodetype.ARRAY else 0
     if item_kind == Nodetype.BASE and item_detail[0] != "string":
-        return np.array([item or 0 for item in items], dtype=item_detail[0])
+        dtype = item_detail[0]
+        return np.zeros(count, dtype) if value is None else np.asarray(value, dtype)
+    items = [None] * count if value is None else value
     return [_field(store, (item_kind, item_detail), item) for item in items]
 
 

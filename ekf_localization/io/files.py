@@ -82,13 +82,17 @@ def atomic_writer(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
             shutil.copymode(target, partial)
         partial.replace(target)
     except OSError as error:
-        raise UserError(
-            f"cannot write {path} ({error.strerror}); "
-            "check that its folder exists, is writable and has room"
-        ) from None
+        raise cannot_write(path, error) from None
     finally:
         if os.path.exists(partial):  # Path.exists raises on a name that is too long.
             partial.unlink()
+
+
+def cannot_write(path: Path, error: OSError) -> UserError:
+    return UserError(
+        f"cannot write {path} ({error.strerror}); "
+        "check that its folder exists, is writable and has room"
+    )
 
 
 def write_text(path: Path, text: str) -> None:

@@ -8,6 +8,7 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 
 from ..errors import UserError
@@ -17,10 +18,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parsed = build_parser().parse_args(arguments)
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # BLAS threads only spin on matrices this small.
     try:
-        from . import commands  # Late, so that --help is instant.
-
+        # Late, so that --help is instant.
+        command = import_module(f".commands.{parsed.command}", __package__)
         gc.freeze()  # Or the collector would scan those modules again and again.
-        getattr(commands, parsed.command)(parsed)
+        command.run(parsed)
     except UserError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
@@ -65,7 +66,6 @@ def build_parser() -> argparse.ArgumentParser:
     )
 
     check = commands.add_parser("map", help="check, plot or convert a map")
-    check.set_defaults(command="map_file")  # A function named map would hide the builtin.
     check.add_argument("file", metavar="FILE", type=Path, help="YAML, JSON, CSV, TSV or SDF")
     check.add_argument(
         "--units",

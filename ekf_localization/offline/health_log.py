@@ -29,15 +29,16 @@ class HealthLog:
             return
         if self._last is not None and 0 < stamp - self._last < _LONGEST_STEP:
             self._seconds[self._state] += (stamp - self._last) / SECOND
-        self._last, self._looked = stamp, self._looked or stamp
+        self._last = stamp
+        self._looked = self._looked or stamp
         if (state := estimator.state) != self._state:
             self._state = state
             self._changes.append((stamp / SECOND, state))
         if abs(stamp - self._looked) > _LOOK_EVERY:
-            self._looked, health = stamp, estimator.health()
+            self._looked = stamp
             self.warnings |= {
                 kind: text
-                for kind, text in health.warnings.items()
+                for kind, text in estimator.health().warnings.items()
                 if kind.startswith(_WORTH_KEEPING)
             }
 

@@ -2,58 +2,81 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import Counter, deque
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any
 
 from tqdm import tqdm
 
 from ..errors import UserError
+from ..estimation.events import Events
 from ..estimation.records import Estimate
 from ..io.adapters import ADAPTERS
-from ..io.bag_reader import Bag
-from ..io.outgoing import TRANSFORMS
+from ..io.bag_reader import Bag, Record
+from ..io.mounts import Mounts
 from ..io.pipeline import Pipeline
-from .topics import Topics
-from .truth import Truth
+from .topics import Topics, transform_topics
+from .truth import TruthLog
+
+_MAX_HELD_BACK = 2000  # Messages. Enough to reach back to the stamp of a late detection.
 
 
 def play(
-    bag: Bag, topics: Topics, pipeline: Pipeline, truth: Truth | None = None
+    bag: Bag, topics: Topics, pipeline: Pipeline, truth: TruthLog | None = None
 ) -> Iterator[Estimate | None]:
     """Yields after every odometry message. No topic but the chosen ones is ever decoded."""
-    is_static = {
-        name: name.endswith("tf_static")
-        for name, topic in bag.topics.items()
-        if topic.type_name == TRANSFORMS and name.rpartition("/")[2] in ("tf", "tf_static")
-    }
+    moving, static = transform_topics(bag.topics, topics.odometry)
     sensors = {
         name: (sensor, ADAPTERS[bag.topics[name].type_name])
         for sensor, name in enumerate(topics.landmarks)
     }
     others = filter(None, (topics.initial_pose, topics.truth))
-    unreadable = dict.fromkeys((topics.odometry, *sensors, *is_static, *others), 0)
-    total = sum(bag.topics[name].messages for name in unreadable)
+    wanted = {topics.odometry, *sensors, *moving, *static, *others}
+    total = sum(bag.topics[name].messages for name in wanted)
     # With disable=None the bar shows on a terminal only.
-    for topic, message in tqdm(
-        bag.messages(unreadable), total=total, unit=" messages", disable=None, leave=False
-    ):
-        if message is None:
-            unreadable[topic] += 1
-            if unreadable[topic] == bag.topics[topic].messages:
-                raise UserError(
-                    f"{bag.path}: no message on {topic} decodes as {bag.topics[topic].type_name}; "
-                    "record with Iron or later, which embeds the type's definition"
-                )
-            pipeline.estimator.events.warn(
-                "unreadable_message", f"skipped a damaged message on {topic}; copy the bag again"
-            )
-        elif topic == topics.odometry:
+    records = tqdm(bag.records(wanted), total=total, unit=" messages", disable=None, leave=False)
+    if not pipeline.estimator.settings.base_frame_id:  # Or odometry too may need TF.
+        records = _held_until_needed(records, moving - sensors.keys(), pipeline.mounts)
+    for topic, message in _decoded(records, bag, pipeline.estimator.events):
+        if topic == topics.odometry:
             yield pipeline.on_odometry(message)
         elif topic == topics.initial_pose:
             pipeline.on_initial_pose(message)
         elif truth is not None and topic == topics.truth:
             truth.add(message)
         else:
-            if topic in is_static:
-                pipeline.on_transforms(message, is_static[topic])
+            if topic in moving or topic in static:
+                pipeline.on_transforms(message, topic in static)
             if topic in sensors:
                 pipeline.on_landmarks(*sensors[topic], message)
+
+
+def _held_until_needed(
+    records: Iterable[Record], moving: Collection[str], mounts: Mounts
+) -> Iterator[Record]:
+    """Like the nodes, a replay spends nothing on the busy /tf unless a mount needs it."""
+    held: deque[Record] = deque(maxlen=_MAX_HELD_BACK)
+    for record in records:
+        while held and mounts.needs_moving_transforms:
+            yield held.popleft()
+        if record.topic in moving and not mounts.needs_moving_transforms:
+            held.append(record)
+        else:
+            yield record
+
+
+def _decoded(records: Iterable[Record], bag: Bag, events: Events) -> Iterator[tuple[str, Any]]:
+    damaged: Counter[str] = Counter()
+    for topic, data, decode in records:
+        if (message := decode(data)) is not None:
+            yield topic, message
+            continue
+        damaged[topic] += 1
+        if damaged[topic] == bag.topics[topic].messages:
+            raise UserError(
+                f"{bag.path}: no message on {topic} decodes as {bag.topics[topic].type_name}; "
+                "record with Iron or later, which embeds the type's definition"
+            )
+        events.warn(
+            "unreadable_message", f"skipped a damaged message on {topic}; copy the bag again"
+        )

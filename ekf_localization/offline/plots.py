@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from math import degrees
 from typing import Any
 
@@ -13,14 +12,15 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ..estimation.landmark_map import LandmarkMap
-from ..estimation.records import SECOND, Outcome
 from ..filters.gaussian import Matrix
 from ..models.ellipse import Ellipse
+from .scoring import Errors
 from .trajectory import Trajectory
-from .truth import Errors
 
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#8a929c"
-_MOST_POINTS, _MOST_LABELS, _PATH_ELLIPSES = 5000, 60, 40
+_MOST_POINTS = 5000
+_MOST_LABELS = 60
+_PATH_ELLIPSES = 40
 
 
 def path_figure(landmark_map: LandmarkMap, trajectory: Trajectory, errors: Errors | None) -> Figure:
@@ -33,30 +33,28 @@ def path_figure(landmark_map: LandmarkMap, trajectory: Trajectory, errors: Error
     ):
         draw_map(axes, landmark_map)
         if errors is not None:
-            axes.plot(*_thinned(errors.truth)[:, :2].T, color=GREY, lw=3, alpha=0.5, label="truth")
+            axes.plot(*errors.truth[:, :2].T, color=GREY, lw=3, alpha=0.5, label="truth")
         axes.plot(*_thinned(poses)[:, :2].T, color=colour, lw=1)
         axes.plot(*poses[0, :2], "o", color=colour, label="start")
         axes.set_title(title)
-    covariances = trajectory.covariances
-    for row in np.linspace(0, len(trajectory) - 1, _PATH_ELLIPSES).astype(int):
-        draw_ellipse(filtered, trajectory.poses[row], covariances[row], BLUE)
+    rows = np.linspace(0, len(trajectory) - 1, _PATH_ELLIPSES).astype(np.intp)
+    for pose, covariance in zip(trajectory.poses[rows], trajectory.covariances(rows), strict=True):
+        draw_ellipse(filtered, pose, covariance, BLUE)
     figure.legend(*filtered.get_legend_handles_labels(), loc="lower center", ncol=4, frameon=False)
     return figure
 
 
-def innovation_figure(outcomes: Sequence[Outcome], start: float) -> Figure:
+def innovation_figure(innovations: Matrix, start: float) -> Figure:
+    """From rows as `SightingLog.sample` has them."""
     figure, all_axes = _over_time(3)
-    labels = {"range_residual": "range (m)", "bearing_residual": "bearing (rad)"}
-    for axes, (name, label) in zip(
-        all_axes, (labels | {"squared_distance": "NIS"}).items(), strict=True
-    ):
-        for verdict, colour in (("fused", BLUE), ("gated", ORANGE)):
-            points = [
-                (outcome.stamp / SECOND - start, value)
-                for outcome in outcomes
-                if outcome.verdict == verdict and (value := getattr(outcome, name)) is not None
-            ]
-            axes.plot(*np.reshape(points, (-1, 2)).T, ".", ms=2.5, color=colour, label=verdict)
+    seconds, is_gated, *columns = innovations.T
+    labels = ("range (m)", "bearing (rad)", "NIS")
+    for axes, values, label in zip(all_axes, columns, labels, strict=True):
+        for rows, verdict, colour in (
+            (is_gated == 0, "fused", BLUE),
+            (is_gated == 1, "gated", ORANGE),
+        ):
+            axes.plot(seconds[rows] - start, values[rows], ".", ms=2.5, color=colour, label=verdict)
         axes.set_ylabel(label)
     all_axes[-1].set_ylim(0, 30)
     all_axes[0].legend(loc="upper right", ncol=2, markerscale=4)
@@ -65,12 +63,11 @@ def innovation_figure(outcomes: Sequence[Outcome], start: float) -> Figure:
 
 def error_figure(errors: Errors, start: float) -> Figure:
     figure, all_axes = _over_time(3)
-    seconds = _thinned(errors.seconds) - start
-    for axis, (axes, label) in enumerate(
-        zip(all_axes, ("x (m)", "y (m)", "yaw (rad)"), strict=True)
-    ):
-        error = _thinned(errors.estimate[:, axis])
-        bound = 3 * np.sqrt(_thinned(errors.covariances[:, axis, axis]))
+    seconds = errors.seconds - start
+    for axis, label in enumerate(("x (m)", "y (m)", "yaw (rad)")):
+        axes = all_axes[axis]
+        error = errors.estimate[:, axis]
+        bound = 3 * np.sqrt(errors.covariances[:, axis, axis])
         axes.fill_between(seconds, -bound, bound, color=BLUE, alpha=0.18, lw=0, label="3σ")
         axes.plot(seconds, error, color=BLUE, lw=0.8, label="error")
         # The start's wide bound would flatten the rest.
@@ -101,8 +98,10 @@ def draw_map(axes: Axes, landmark_map: LandmarkMap) -> None:
     is_sparse = len(landmark_map) <= _MOST_LABELS
     positions = landmark_map.positions[:, :2]
     axes.plot(*positions.T, "^", color=GREEN, ms=6 if is_sparse else 2, label="landmark")
-    for index, (x1, y1, x2, y2) in enumerate(landmark_map.walls):
-        axes.plot((x1, x2), (y1, y2), color="black", lw=1.5, label=None if index else "wall")
+    if len(landmark_map.walls):
+        # One line, broken by NaN, draws far faster than a line for each wall.
+        ends = np.pad(landmark_map.walls, ((0, 0), (0, 2)), constant_values=np.nan)
+        axes.plot(*ends.reshape(-1, 2).T, color="black", lw=1.5, label="wall")
     if is_sparse:
         for name, position in zip(landmark_map.ids, positions, strict=True):
             axes.annotate(

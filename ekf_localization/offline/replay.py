@@ -20,10 +20,11 @@ from .health_log import HealthLog
 from .options import Options
 from .playback import play
 from .report import replay_report
+from .scoring import Score, score
 from .sighting_log import SightingLog
 from .topics import Topics, choose_topics
 from .trajectory import Trajectory
-from .truth import Errors, Truth
+from .truth import TruthLog
 
 
 def replay(
@@ -36,12 +37,12 @@ def replay(
             topics = choose_topics(bag.topics, options.settings, truth_topic)
         settings = options.settings_for(topics)
         estimator = (make_slam if slam else make_localizer)(settings, options.of_map)
-        truth = Truth(bag.topics[topics.truth].type_name) if topics.truth else None
+        truth_log = TruthLog(bag.topics[topics.truth].type_name) if topics.truth else None
         pipeline = Pipeline(estimator, FrameTree())
         make_folder(out)
         with atomic_writer(out / "sightings.csv") as file:
             sightings = SightingLog(file, topics.landmarks)
-            for estimate in play(bag, topics, pipeline, truth):
+            for estimate in play(bag, topics, pipeline, truth_log):
                 if estimate is not None:
                     trajectory.add(estimate)
                 history.update(pipeline.now, estimator)
@@ -50,26 +51,26 @@ def replay(
     events = {event.kind: event for event in estimator.events.take()}
 
     has_own_frame = slam and not (settings.set_initial_pose or settings.map_file or options.of_map)
-    errors = truth.errors_of(trajectory, has_own_frame) if truth else None
-    if truth and trajectory and errors is None:
+    scored = score(trajectory, truth_log.truth(), has_own_frame) if truth_log else None
+    if truth_log and trajectory and scored is None:
         message = f"no stamp on {topics.truth} is near the path's; record both on one clock"
         events["no_truth"] = Event("no_truth", message)
     summary = _summary(
-        bag_path, topics, estimator, trajectory, errors, list(events.values()), history
+        bag_path, topics, estimator, trajectory, scored, list(events.values()), history
     )
     trajectory.write_csv(out / "poses.csv")
     trajectory.write_tum(out / "trajectory.tum")
     if isinstance(estimator, Slam):
-        # An earlier replay's map is replaced like its other outputs. A user's own is not.
-        saver = MapSaver(path := out / "map.yaml", was_loaded=was_saved_by_slam(path))
-        saver.save(estimator.landmark_map(), estimator.correlations())
-        if saver.path != path:
+        wanted = out / "map.yaml"
+        saved = _save_map(estimator, wanted)
+        if saved != wanted:
             summary["warnings"].append(
-                f"{path} is not SLAM's own, so the map went to {saver.path.name}"
+                f"{wanted} is not SLAM's own, so the map went to {saved.name}"
             )
-        summary["map"] = saver.path.name
+        summary["map"] = saved.name
         summary["merged_ids"] = dict(estimator.merged_ids)
     write_text(out / "summary.json", json.dumps(summary, indent=2) + "\n")
+    errors = scored.sample if scored else None
     page = replay_report(summary, estimator, trajectory, sightings.sample, errors)
     write_text(out / "report.html", page)
     for kind in ("no_transform", "malformed_detection"):
@@ -78,16 +79,25 @@ def replay(
     return summary
 
 
+def _save_map(slam: Slam, wanted: Path) -> Path:
+    """An earlier replay's map is replaced like its other outputs. A user's own is not."""
+    saver = MapSaver(wanted, was_loaded=was_saved_by_slam(wanted))
+    saver.save(slam.landmark_map(), slam.correlations())
+    return saver.path
+
+
 def _summary(
     bag_path: Path,
     topics: Topics,
     estimator: Estimator,
     trajectory: Trajectory,
-    errors: Errors | None,
+    scored: Score | None,
     events: list[Event],
     history: HealthLog,
 ) -> dict[str, Any]:
     health = estimator.health()
+    warnings = [event.message for event in events if event.is_warning]
+    warnings += (history.warnings | health.warnings).values()
     return {
         "bag": bag_path.name,
         "topics": topics._asdict(),
@@ -95,11 +105,10 @@ def _summary(
         "landmarks": len(estimator.landmark_map()),
         "counts": {"sightings": 0, "fused": 0, "gated": 0, **estimator.events.counts},
         "health": health._asdict() | history.summary(),
-        "warnings": [event.message for event in events if event.is_warning]
-        + [*(history.warnings | health.warnings).values()],
+        "warnings": warnings,
         "notes": [event.message for event in events if not event.is_warning],
         "biases": {
             name: {"value": value, "sd": sd} for name, (value, sd) in estimator.biases().items()
         },
-        "errors": errors.summary() if errors else None,
+        "errors": scored.figures if scored else None,
     }

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 from ..estimation.estimator import Estimator
-from ..estimation.records import Outcome
 from ..estimation.slam import Slam
+from ..filters.gaussian import Matrix
 from . import plots
 from .page import Page
+from .scoring import Errors
 from .trajectory import Trajectory
-from .truth import Errors
 
 _MOST_CORRELATED = 250  # Landmarks. A larger map is sampled evenly.
 
@@ -20,7 +19,7 @@ def replay_report(
     summary: dict[str, Any],
     estimator: Estimator,
     trajectory: Trajectory,
-    outcomes: Sequence[Outcome],
+    innovations: Matrix,
     errors: Errors | None,
 ) -> str:
     page = Page(f"Replay of {summary['bag']}")
@@ -35,15 +34,16 @@ def replay_report(
         page.paragraph(note)
 
     if trajectory:
-        start = trajectory.seconds[0]
-        page.figure("Path", plots.path_figure(estimator.landmark_map(), trajectory, errors))
-        if isinstance(estimator, Slam) and (landmark_map := estimator.landmark_map()):
+        start = trajectory.start
+        landmark_map = estimator.landmark_map()
+        page.figure("Path", plots.path_figure(landmark_map, trajectory, errors))
+        if isinstance(estimator, Slam) and landmark_map.ids:
             sample = landmark_map.ids[:: len(landmark_map) // _MOST_CORRELATED + 1]
             page.figure("Map", plots.map_figure(landmark_map, estimator.joint_covariance(sample)))
         if errors is not None:
             page.figure(f"Errors against {topics['truth']}", plots.error_figure(errors, start))
             page.table(("Measure (m, rad)", "Value"), summary["errors"].items())
-        page.figure("Innovations", plots.innovation_figure(outcomes, start))
+        page.figure("Innovations", plots.innovation_figure(innovations, start))
         page.paragraph(
             "Measured minus predicted. NIS, their squared Mahalanobis distance, averages about 2 "
             "when the noise settings are right, and less when they are cautious."

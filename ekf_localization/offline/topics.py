@@ -39,16 +39,43 @@ def choose_topics(topics: Mapping[str, Topic], settings: Settings, truth: str | 
             )
     inputs = {name: topic for name, topic in topics.items() if name != truth}
     odometry = _odometry_topic(inputs, settings)
-    initial_pose = odometry.rpartition("/")[0] + "/initialpose"
-    has_initial_pose = initial_pose in _of_type(
-        inputs, ["geometry_msgs/msg/PoseWithCovarianceStamped"]
-    )
-    return Topics(
-        odometry,
-        _landmark_topics(inputs, settings),
-        initial_pose if has_initial_pose else None,
-        truth,
-    )
+    landmarks = _landmark_topics(inputs, settings)
+    return Topics(odometry, landmarks, _initial_pose_topic(inputs, odometry), truth)
+
+
+def transform_topics(topics: Mapping[str, Topic], odometry: str) -> tuple[set[str], set[str]]:
+    """The moving and the static ones. Robots with a TF tree each may use the same frame names."""
+    names = _of_type(topics, [TRANSFORMS])
+    ours = [name for name in names if _is_in_scope(name, odometry)]
+    if any(_namespace(name) for name in ours):
+        names = ours
+    moving = {name for name in names if _base_name(name) == "tf"}
+    static = {name for name in names if _base_name(name) == "tf_static"}
+    return moving, static
+
+
+def _initial_pose_topic(topics: Mapping[str, Topic], odometry: str) -> str | None:
+    """The one nearest to the odometry, which may be as deep as /r1/base_controller/odom."""
+    candidates = [
+        name
+        for name in _of_type(topics, ["geometry_msgs/msg/PoseWithCovarianceStamped"])
+        if _base_name(name) == "initialpose" and _is_in_scope(name, odometry)
+    ]
+    return max(candidates, key=len, default=None)
+
+
+def _is_in_scope(name: str, odometry: str) -> bool:
+    """Whether the odometry is in this topic's namespace, at any depth."""
+    namespace = _namespace(name)
+    return _namespace(odometry)[: len(namespace)] == namespace
+
+
+def _namespace(name: str) -> list[str]:
+    return name.lstrip("/").split("/")[:-1]
+
+
+def _base_name(name: str) -> str:
+    return name.rpartition("/")[2]
 
 
 def _odometry_topic(topics: Mapping[str, Topic], settings: Settings) -> str:

@@ -8,11 +8,14 @@ from math import cos, sin
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..estimation.records import SECOND, Estimate
 from ..filters.gaussian import Matrix, Vector
 from ..io.files import atomic_writer
 from ..models.se2 import Pose
+
+Rows = NDArray[np.intp]
 
 _COLUMNS = "stamp,x,y,yaw,var_x,cov_xy,var_y,cov_xyaw,cov_yyaw,var_yaw"
 _WIDTH = 12  # The nine numbers above, then the pose by odometry alone.
@@ -34,17 +37,20 @@ class Trajectory:
         self._stamps.append(estimate.stamp)
         self._values.extend((*estimate.robot_in_map, xx, xy, yy, x_yaw, y_yaw, yaw_yaw, *alone))
 
+    def seconds(self, rows: Rows) -> Vector:
+        return np.frombuffer(self._stamps, dtype=np.int64)[rows] / SECOND
+
+    def covariances(self, rows: Rows) -> Matrix:
+        return self._table[rows][:, _COVARIANCE]
+
     @property
-    def seconds(self) -> Vector:
-        return np.array(self._stamps) / SECOND
+    def start(self) -> float:
+        """In seconds."""
+        return self._stamps[0] / SECOND
 
     @property
     def poses(self) -> Matrix:
         return self._table[:, :3]
-
-    @property
-    def covariances(self) -> Matrix:
-        return self._table[:, _COVARIANCE]
 
     @property
     def odometry_alone(self) -> Matrix:
@@ -55,20 +61,20 @@ class Trajectory:
         row = "%s" + ",%.6f" * 3 + ",%.9g" * 6 + "\n"
         with atomic_writer(path) as file:
             file.write(_COLUMNS + "\n")
-            file.writelines(row % (stamp, *values[:9]) for stamp, values in self._rows())
+            file.writelines(row % (stamp, *values[:9]) for stamp, values in self._stamped_values())
 
     def write_tum(self, path: Path) -> None:
         with atomic_writer(path) as file:
             file.writelines(
                 f"{stamp} {x:.6f} {y:.6f} 0 0 0 {sin(yaw / 2):.9f} {cos(yaw / 2):.9f}\n"
-                for stamp, (x, y, yaw, *_) in self._rows()
+                for stamp, (x, y, yaw, *_) in self._stamped_values()
             )
 
     @property
     def _table(self) -> Matrix:
         return np.frombuffer(self._values, dtype=float).reshape(-1, _WIDTH)
 
-    def _rows(self) -> Iterator[tuple[str, array[float]]]:
+    def _stamped_values(self) -> Iterator[tuple[str, array[float]]]:
         for index, stamp in enumerate(self._stamps):
             yield seconds_text(stamp), self._values[index * _WIDTH : (index + 1) * _WIDTH]
 

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -34,6 +37,14 @@ def test_converting_loses_nothing(tmp_path, suffix):
     (tmp_path / "in.yaml").write_text(text)
     assert command("map", tmp_path / "in.yaml", "--out", out := tmp_path / f"out{suffix}") == 0
     assert map_text(read_map(out)) == text
+
+
+def test_checking_a_map_needs_nothing_that_only_bags_do(room):
+    code = (
+        "import runpy, sys; sys.modules.update(rosbags=None, matplotlib=None, tqdm=None);"
+        "runpy.run_module('ekf_localization', run_name='__main__')"
+    )
+    subprocess.run([sys.executable, "-c", code, "map", room], check=True)
 
 
 def test_units_are_converted_to_metres(tmp_path):

@@ -1,5 +1,7 @@
 """Each mistake earns one line that names the cause, and exit status 2."""
 
+import resource
+
 import pytest
 
 from support.bags import ROOM_OPTIONS, refusal, simulated_bag
@@ -63,6 +65,11 @@ def test_a_truncated_bag_leaves_earlier_results_alone(
     assert (tmp_path / "poses.csv").read_text() == "earlier"
 
 
+def test_a_path_that_sqlite_would_misread_is_not_blamed_on_damage(tmp_path, capsys):
+    bag = simulated_bag(tmp_path / "a", storage="sqlite3").rename(tmp_path / "run#1")
+    assert "# in its path" in refusal(capsys, "replay", bag, "--out", tmp_path, *ROOM_OPTIONS)
+
+
 def test_a_bag_with_no_detections(tmp_path, capsys):
     bag = simulated_bag(
         tmp_path / "a", edit=lambda all_: (m for m in all_ if "land" not in m.topic)
@@ -77,3 +84,14 @@ def test_two_candidates_for_odometry(tmp_path, capsys):
     )
     line = refusal(capsys, "replay", bag, "--out", tmp_path, *ROOM_OPTIONS)
     assert "could be on /a or /ground_truth; choose with -p odom_topic" in line
+
+
+def test_simulating_onto_a_full_disk(tmp_path, capsys):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, limits[1]))
+    try:
+        line = refusal(capsys, "simulate", "--duration", 1, "--out", tmp_path / "bag")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert "cannot write" in line
+    assert not list(tmp_path.iterdir())

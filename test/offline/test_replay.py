@@ -1,14 +1,17 @@
 import csv
 import shutil
 import sqlite3
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from rosbags.typesys.store import Typestore
 
 from ekf_localization import Pose
 from ekf_localization.io import outgoing
 from ekf_localization.io.outgoing import Outgoing
+from ekf_localization.models.se3 import Transform3
 from ekf_localization.sim.scenario import ROOM, Sensor
 from support.bags import ROOM_OPTIONS, SHORT, command, replay, simulated_bag
 from support.detectors import DETECTORS
@@ -26,6 +29,10 @@ def direct():
 def assert_same_path(poses, direct):
     expected = [(estimate.stamp / 1e9, *estimate.robot_in_map) for estimate, _ in direct]
     assert poses[:, :4] == pytest.approx(np.array(expected), abs=1e-5)
+
+
+def renamed(messages, names):
+    return (each._replace(topic=names.get(each.topic, each.topic)) for each in messages)
 
 
 def test_the_outputs_hold_what_the_estimator_gave(short_bag, tmp_path, direct):
@@ -63,6 +70,56 @@ def test_every_kind_of_bag(tmp_path, direct, name, storage, inside):
     assert_same_path(replay(bag / inside, tmp_path, *ROOM_OPTIONS).poses, direct)
 
 
+@pytest.mark.parametrize(("name", "storage"), [("a", "mcap"), ("a", "sqlite3"), ("a.bag", "mcap")])
+def test_images_and_unneeded_transforms_are_never_decoded(tmp_path, monkeypatch, name, storage):
+    def filmed(messages):
+        for each in messages:
+            yield each
+            if each.topic == "/landmarks":
+                yield Outgoing(each.arrival, "/image", "sensor_msgs/msg/Image", b"no image")
+
+    def watched(deserialize):
+        def deserialize_and_note(store, data, type_name):
+            decoded[type_name] += 1
+            return deserialize(store, data, type_name)
+
+        return deserialize_and_note
+
+    bag = simulated_bag(tmp_path / name, edit=filmed, storage=storage)
+    decoded = Counter()
+    for method in ("deserialize_cdr", "deserialize_ros1"):
+        monkeypatch.setattr(Typestore, method, watched(getattr(Typestore, method)))
+    assert "unreadable_message" not in replay(bag, tmp_path, *ROOM_OPTIONS).summary["counts"]
+    assert decoded["visualization_msgs/msg/MarkerArray"] > 50
+    assert decoded["sensor_msgs/msg/Image"] == 0
+    assert decoded[outgoing.TRANSFORMS] == 1  # That on /tf_static.
+
+
+def test_a_mount_on_tf_loses_no_sighting(short_bag, tmp_path, direct):
+    def on_tf(messages):
+        (mount,) = next(messages).fields["transforms"]
+        for each in messages:
+            if each.topic == "/tf":
+                header = outgoing.header(each.arrival, "base_link")
+                each.fields["transforms"].append(mount | {"header": header})
+            yield each
+
+    moving = replay(simulated_bag(tmp_path / "bag", edit=on_tf), tmp_path, *ROOM_OPTIONS)
+    assert moving.summary["counts"] == replay(short_bag, tmp_path, *ROOM_OPTIONS).summary["counts"]
+    assert_same_path(moving.poses[10:], direct[10:])
+
+
+def test_another_robots_tf_tree_is_left_out(tmp_path, direct):
+    def fleet(messages):
+        ours = list(renamed(messages, {name: f"/r1{name}" for name in ("/odom", "/tf_static")}))
+        link = outgoing.stamped_transform(0, "base_link", "camera_optical", Transform3())
+        theirs = ours[0]._replace(topic="/r2/tf_static", fields={"transforms": [link]})
+        return [ours[0], theirs, *ours[1:]]
+
+    bag = simulated_bag(tmp_path / "bag", edit=fleet)
+    assert_same_path(replay(bag, tmp_path, *ROOM_OPTIONS).poses, direct)
+
+
 def test_a_bag_that_embeds_no_definitions(tmp_path, direct):
     scenario = replace(SHORT, sensors=(Sensor(type_name="landmark_msgs/msg/LandmarkArray"),))
     bag = simulated_bag(tmp_path / "old", scenario, storage="sqlite3")
@@ -84,10 +141,7 @@ def test_a_row_uses_only_what_had_arrived(short_bag, tmp_path):
 
 def test_topics_are_found_by_type(tmp_path, direct):
     names = {"/odom": "/r1/wheels", "/landmarks": "/r1/tags"}
-    bag = simulated_bag(
-        tmp_path / "bag",
-        edit=lambda all_: (m._replace(topic=names.get(m.topic, m.topic)) for m in all_),
-    )
+    bag = simulated_bag(tmp_path / "bag", edit=lambda all_: renamed(all_, names))
     assert_same_path(replay(bag, tmp_path, *ROOM_OPTIONS, "--truth", "ground_truth").poses, direct)
 
 
@@ -96,10 +150,13 @@ def test_the_map_and_the_start_may_come_from_parameters(short_bag, tmp_path, dir
     assert_same_path(replay(short_bag, tmp_path, "--params", EXAMPLE_MAP, *start).poses, direct)
 
 
-def test_the_start_may_come_from_the_bags_initialpose(tmp_path, direct):
+@pytest.mark.parametrize("odometry", ["/odom", "/base_controller/odom"])
+def test_the_start_may_come_from_the_bags_initialpose(tmp_path, direct, odometry):
     fields = outgoing.odometry(0, "map", "", SHORT.start)
     given = Outgoing(1, "/initialpose", "geometry_msgs/msg/PoseWithCovarianceStamped", fields)
-    bag = simulated_bag(tmp_path / "bag", edit=lambda messages: [given, *messages])
+    bag = simulated_bag(
+        tmp_path / "bag", edit=lambda all_: [given, *renamed(all_, {"/odom": odometry})]
+    )
     assert_same_path(replay(bag, tmp_path, "--map", EXAMPLE_MAP).poses, direct)
 
 

@@ -3,27 +3,29 @@
 from __future__ import annotations
 
 import sys
+from argparse import Namespace
 from collections.abc import Iterator
 from os.path import realpath
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import UserError
-from ..estimation.landmark_map import LandmarkMap
-from ..filters.gaussian import Matrix
-from ..io.files import atomic_writer, write_text
-from ..io.maps import map_text, read_map_with_notes, table_text
+from ...errors import UserError
+from ...estimation.landmark_map import LandmarkMap
+from ...filters.gaussian import Matrix
+from ...io.files import atomic_writer, write_text
+from ...io.maps import map_text, read_map_with_notes, table_text
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _MOST_LISTED = 40
 _WIDEST_LIKELY = 500.0  # Metres. A room in millimetres is wider.
 
 
-def check_map(path: Path, units: str | None, plot: Path | None, out: Path | None) -> None:
+def run(arguments: Namespace) -> None:
+    path, plot, out = arguments.file, arguments.plot, arguments.out
     _check_target("--out", out, (".yaml", ".yml", *_DELIMITERS), path)
     _check_target("--plot", plot, (".png",), path)
-    landmark_map, notes = read_map_with_notes(path, units)
+    landmark_map, notes = read_map_with_notes(path, arguments.units)
     if not landmark_map:
         raise UserError(f"{path}: it holds no landmarks and no walls; add some")
     if out:
@@ -52,20 +54,21 @@ def _converted(landmark_map: LandmarkMap, out: Path) -> str:
 
 
 def _summary(landmark_map: LandmarkMap) -> Iterator[str]:
-    yaws, points = landmark_map.yaws, _points(landmark_map)
+    yaws = landmark_map.yaws
     yield (
         f"landmarks: {len(landmark_map)} ({np.isfinite(yaws).sum()} with a yaw, "
         f"{landmark_map.covariances.any(axis=(1, 2)).sum()} with a covariance); "
         f"walls: {len(landmark_map.walls)}"
     )
-    (left, bottom), (right, top) = points.min(axis=0), points.max(axis=0)
+    points = _points(landmark_map)
+    left, bottom = points.min(axis=0)
+    right, top = points.max(axis=0)
     yield f"x from {left:.3f} to {right:.3f} m; y from {bottom:.3f} to {top:.3f} m"
     listed = landmark_map.ids[:_MOST_LISTED]
     width = max(map(len, ("id", *listed)))
     if listed:
-        yield f"{'id':{width}}" + "".join(
-            f" {n:>10}" for n in ("x (m)", "y (m)", "z (m)", "yaw (rad)")
-        )
+        headings = ("x (m)", "y (m)", "z (m)", "yaw (rad)")
+        yield "id".ljust(width) + "".join(f" {heading:>10}" for heading in headings)
     for name, position, yaw in zip(listed, landmark_map.positions, yaws, strict=False):
         yield f"{name:{width}}" + "".join(f" {v:10.3f}" for v in (*position, yaw) if np.isfinite(v))
     if len(landmark_map) > len(listed):
@@ -87,12 +90,13 @@ def _points(landmark_map: LandmarkMap) -> Matrix:
 
 
 def _plot(landmark_map: LandmarkMap, path: Path) -> None:
-    from .plots import GREEN, map_figure  # Late, so that checking a map needs no matplotlib.
+    from ..plots import GREEN, map_figure  # Late, so that checking a map needs no matplotlib.
 
     figure = map_figure(landmark_map)
     axes = figure.axes[0]
     if (is_known := np.isfinite(landmark_map.yaws)).any():
-        (x, y, _), yaws = landmark_map.positions[is_known].T, landmark_map.yaws[is_known]
+        x, y, _ = landmark_map.positions[is_known].T
+        yaws = landmark_map.yaws[is_known]
         axes.quiver(x, y, np.cos(yaws), np.sin(yaws), color=GREEN, scale=40, width=0.002)
     axes.margins(0.1)
     with atomic_writer(path, binary=True) as file:

@@ -1,0 +1,30 @@
+"""`ekf-localization replay`."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+
+from ..options import Options
+from ..replay import replay
+
+
+def run(arguments: Namespace) -> None:
+    options = Options(arguments, "ekf_slam" if arguments.slam else "ekf_localization")
+    summary = replay(arguments.bag, options, arguments.truth, arguments.out, arguments.slam)
+    for level in ("note", "warning"):
+        for message in summary[f"{level}s"]:
+            print(f"{level}: {message}", file=sys.stderr)
+    counts = summary["counts"]
+    print(
+        f"{summary['poses']} poses; of {counts['sightings']} sightings, "
+        f"{counts['fused']} fused and {counts['gated']} gated"
+    )
+    if errors := summary["errors"]:
+        print(
+            f"position RMSE: {errors['position_rmse']:.3f} m "
+            f"(odometry alone: {errors['odometry_position_rmse']:.3f} m)"
+        )
+    if arguments.slam:
+        print(f"map of {summary['landmarks']} landmarks: {arguments.out / summary['map']}")
+    print(f"report: {arguments.out / 'report.html'}")

@@ -1,0 +1,33 @@
+"""`ekf-localization simulate`."""
+
+from __future__ import annotations
+
+import shlex
+from argparse import Namespace
+
+from ...errors import UserError
+from ...io.bag_writer import write_bag
+from ...io.files import write_text
+from ...io.maps import map_text
+from ...sim.messages import TRUTH_TOPIC, bag_messages
+from ...sim.scenario import Scenario
+
+_LONGEST = 86_400.0
+
+
+def run(arguments: Namespace) -> None:
+    if arguments.seed < 0 or not 0 < arguments.duration <= _LONGEST:
+        raise UserError(
+            f"give a --seed of 0 or more, and a --duration above 0 and up to {_LONGEST:g} seconds"
+        )
+    bag = arguments.out
+    scenario = Scenario(arguments.seed, arguments.duration)
+    write_bag(bag, bag_messages(scenario))
+    map_path = bag / "map.yaml" if bag.is_dir() else bag.with_suffix(".map.yaml")
+    write_text(map_path, map_text(scenario.landmarks))
+    inputs = shlex.join([str(bag), "--map", str(map_path)])
+    start = "{:.3f} {:.3f} {:.3f}".format(*scenario.start)
+    print(
+        f"wrote {bag}. Replay it with:\n  ekf-localization replay {inputs} "
+        f"--initial-pose {start} --truth /{TRUTH_TOPIC} --out out/replay"
+    )
