@@ -8,11 +8,9 @@ import zlib
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
-from typing import IO
-from zipfile import BadZipFile, ZipFile
+from zipfile import BadZipFile
 
 import numpy as np
-from numpy.lib import format as npy
 
 from ...errors import UserError
 from ...estimation.landmark_map import LandmarkMap
@@ -48,7 +46,7 @@ def _save(landmark_map: LandmarkMap, correlations: Correlations, path: Path) -> 
     # Under a new name, since the old map needs the old file until the moment it is replaced.
     beside = path.with_name(f"{_stem(path)}.{secrets.token_hex(4)}.npz")
     with atomic_writer(beside, binary=True) as file:
-        _write_correlations(file, correlations)
+        np.savez(file, **correlations._asdict())
     try:
         write_text(path, map_text(landmark_map, beside.name))
     except UserError:
@@ -104,16 +102,6 @@ def _text_if_only_a_saved_map(path: Path) -> str | None:
 def _correlations_path(map_path: Path) -> Path | None:
     reference = _REFERENCE.search(_text(map_path) or "")
     return map_path.resolve().with_name(reference[1]) if reference else None
-
-
-def _write_correlations(file: IO[bytes], correlations: Correlations) -> None:
-    """What np.savez writes. That copies each array first, which stalls a node's other threads."""
-    with ZipFile(file, "w") as archive:
-        for name, values in correlations._asdict().items():
-            array = np.ascontiguousarray(values)
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                npy.write_array_header_1_0(member, npy.header_data_from_array_1_0(array))
-                member.write(array.ravel().view(np.uint8).data)
 
 
 def _read_correlations(path: Path) -> Correlations:
