@@ -51,9 +51,9 @@ def associate(
     def pair_up() -> Pairing:
         if not (close := np.flatnonzero(distances <= gate).tolist()):
             return Pairing([], set())
-        residual, covariance, *_ = innovation.select(pair_rows(close))
+        joint = innovation.select(pair_rows(close))
         owners, landmarks = zip(*(pairs[pair] for pair in close), strict=True)
-        found = search(Candidates(owners, landmarks, residual, covariance, gate))
+        found = search(Candidates(owners, landmarks, joint.residual, joint.covariance, gate))
         return Pairing([close[at] for at in found.pairs], found.ambiguous)
 
     chosen, ambiguous = pair_up()

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
 from math import exp
-from typing import NamedTuple
 
 import numpy as np
 
-from ..filters import Gaussian, Innovation
+from ..filters import Gaussian, Innovation, LinearFit
 from ..filters.gaussian import Matrix, Vector
 from ..models.motion import Motion
 from ..models.process import ProcessModel
@@ -25,11 +25,12 @@ from .settings import Settings
 _UNIT_PAIR = Gaussian.unchecked(np.zeros(2), np.eye(2))
 
 
-class Fixture(NamedTuple):
+@dataclass(frozen=True)
+class Fixture:
     """Something known exactly, which needs no place in any state."""
 
     name: str
-    target: Target
+    target: Target = field(compare=False)
 
 
 #: A landmark's number, or a fixture.
@@ -84,17 +85,22 @@ class Belief(ABC):
         if not travel:
             return
         self._lasting.travel += travel / self.settings.repeat_distance
+        if (kept := self._lasting.shrink()) is not None:
+            self._keep(kept)
+            self._fades = self._fades[kept]
         remaining = exp(-travel / self.settings.repeat_distance)
-        decay = 1.0 - (1.0 - remaining) * self._fades
-        variances = 1.0 - decay**2
+        decay = (remaining - 1.0) * self._fades + 1.0
+        variances = (1.0 - remaining**2) * self._fades
         variances[self.biases.slots] = self.biases.drift(self.robot, travel)
-        self._propagate(ProcessModel(motion, self.robot.mean, decay, variances))
+        space = self.filter.space
+        model = ProcessModel(motion, decay, variances)
+        self._propagate(self.filter.transform.fit(model, self.robot, space, space))
 
     def track_errors(self, sensor: int, landmarks: Sequence[Feature]) -> None:
         """Make room in the state for the lasting errors of these landmarks."""
         repeats = self.settings.sensors[sensor].repeat_share > 0
         repeating: list[Hashable] = [(sensor, landmark) for landmark in landmarks if repeats]
-        constant = self._constant_errors([each for each in landmarks if isinstance(each, int)])
+        constant = self._constant_errors(landmarks)
         for key, slot in self._lasting.claim(sensor, [*repeating, *constant]).items():
             if slot == len(self._fades):
                 self._fades = np.append(self._fades, (0.0, 0.0))
@@ -114,7 +120,7 @@ class Belief(ABC):
     def _prior(self) -> Gaussian:
         return Gaussian(np.zeros(3), np.eye(3)).replaced(POSE.stop, self.biases.prior)
 
-    def _constant_errors(self, landmarks: Sequence[int]) -> Sequence[Hashable]:
+    def _constant_errors(self, features: Sequence[Feature]) -> Sequence[Hashable]:
         return ()
 
     def counts_as_evidence(self, landmark: int) -> bool:
@@ -143,7 +149,11 @@ class Belief(ABC):
         """Fuse an innovation that was formed over `targets` of the same landmarks."""
 
     @abstractmethod
-    def _propagate(self, model: ProcessModel) -> None: ...
+    def _propagate(self, fit: LinearFit) -> None: ...
+
+    @abstractmethod
+    def _keep(self, slots: Sequence[int]) -> None:
+        """Drop the rest of the robot's slots."""
 
     @abstractmethod
     def _replace(self, first_slot: int, part: Gaussian) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from operator import le
+
 import numpy as np
 
 from ..filters import Gaussian
@@ -31,7 +33,9 @@ class Biases:
             np.array([getattr(group, name) for _, group, name in entries]), np.diag(deviations**2)
         )
         uncalibrated = np.array([getattr(type(group), name).sd for _, group, name in entries])
-        self._believable = _BELIEVABLE_DEVIATIONS * np.maximum(uncalibrated, deviations)
+        believable = _BELIEVABLE_DEVIATIONS * np.maximum(uncalibrated, deviations)
+        self._lowest = (self.prior.mean - believable).tolist()
+        self._highest = (self.prior.mean + believable).tolist()
         self._widest = np.minimum(uncalibrated, _DRIFT_DEVIATIONS * deviations) ** 2
 
     def drift(self, state: Gaussian, travel: float) -> Vector:
@@ -40,7 +44,8 @@ class Biases:
         return room * min(travel / _DRIFT_DISTANCE, 1.0)
 
     def are_wild(self, state: Gaussian) -> bool:
-        return not (np.abs(state.mean[self.slots] - self.prior.mean) <= self._believable).all()
+        values = state.mean[self.slots].tolist()
+        return not (all(map(le, self._lowest, values)) and all(map(le, values, self._highest)))
 
     def learnt(self, state: Gaussian) -> dict[str, tuple[float, float]]:
         """Each bias's value and standard deviation."""

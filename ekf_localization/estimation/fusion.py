@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import accumulate, pairwise
 
@@ -98,7 +99,7 @@ def set_aside(
 def _odd_one_out(innovation: Innovation, sizes: Sequence[int]) -> int:
     """The group of rows without which the rest agree best."""
     information = innovation.solve(np.eye(len(innovation.residual)))
-    pulls = innovation._replace(residual=information @ innovation.residual, covariance=information)
+    pulls = replace(innovation, residual=information @ innovation.residual, covariance=information)
     groups = [range(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
     return int(np.argmax(pulls.squared_distances(groups)))
 

@@ -8,55 +8,66 @@ robot moves, and are then lent to another landmark.
 
 from __future__ import annotations
 
-from collections import OrderedDict
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from itertools import islice
 
 _FEWEST_PAIRS = 16
 _FADED = 3.0  # Repeat distances of travel.
 
 
-class _Loan(NamedTuple):
-    slot: int
-    last_used: float
-
-
 class LastingErrors:
     def __init__(self, first_slot: int) -> None:
-        self._end = first_slot
-        self._loans: OrderedDict[Hashable, _Loan] = OrderedDict()  # Least recently used first.
+        self._first = self._end = first_slot
+        #: Each key's first slot, and the travel at its last use. The least recently used first.
+        self._loans: dict[Hashable, tuple[int, float]] = {}
         self._largest_claims: dict[int, int] = {}
         #: Travel so far, in repeat distances.
         self.travel = 0.0
 
     def slot(self, key: Hashable) -> int | None:
         loan = self._loans.get(key)
-        return None if loan is None else loan.slot
+        return None if loan is None else loan[0]
 
     def claim(self, sensor: int, keys: Sequence[Hashable]) -> dict[Hashable, int]:
         """Give every key a pair of slots. Returns the pairs that are new to theirs."""
-        self._largest_claims[sensor] = max(self._largest_claims.get(sensor, 0), len(keys))
-        # Enough that sensors which take turns do not evict each other's landmarks.
-        enough = max(_FEWEST_PAIRS, 2 * sum(self._largest_claims.values()))
-        fresh = {}
-        for key in sorted(keys, key=lambda key: key not in self._loans):
-            if key in self._loans:
-                slot = self._loans.pop(key).slot
-            else:
-                slot = fresh[key] = self._free_slot(enough)
-            self._loans[key] = _Loan(slot, self.travel)
+        loans, fresh = self._loans, {}
+        if len(keys) > self._largest_claims.get(sensor, 0):
+            self._largest_claims[sensor] = len(keys)
+        # Those that have slots are renewed first, so that none of them is evicted.
+        for key in keys:
+            if key in loans:
+                loans[key] = loans.pop(key)[0], self.travel
+        for key in keys:
+            if key not in loans:
+                fresh[key] = self._free_slot()
+                loans[key] = fresh[key], self.travel
         return fresh
 
     def release(self, key: Hashable) -> None:
         if (loan := self._loans.pop(key, None)) is not None:
-            vacant = object()
-            self._loans[vacant] = _Loan(loan.slot, -_FADED - 1.0)
-            self._loans.move_to_end(vacant, last=False)
+            self._loans = {object(): (loan[0], -_FADED - 1.0), **self._loans}
 
-    def _free_slot(self, enough: int) -> int:
-        if self._loans:
-            oldest = next(iter(self._loans.values()))
-            if len(self._loans) >= enough or self.travel - oldest.last_used > _FADED:
-                return self._loans.popitem(last=False)[1].slot
+    def shrink(self) -> list[int] | None:
+        """After a crowded place, give up the faded pairs. Returns the state's slots to keep."""
+        if len(self._loans) <= _FEWEST_PAIRS or not self._has_faded(len(self._loans) // 2):
+            return None
+        while self._loans and self._has_faded(0):
+            del self._loans[next(iter(self._loans))]
+        kept = list(range(self._first))
+        for key, (slot, last_used) in self._loans.items():
+            self._loans[key] = len(kept), last_used
+            kept += slot, slot + 1
+        self._end, self._largest_claims = len(kept), {}
+        return kept
+
+    def _has_faded(self, rank: int) -> bool:
+        _, last_used = next(islice(self._loans.values(), rank, None))
+        return self.travel - last_used > _FADED
+
+    def _free_slot(self) -> int:
+        # Enough that sensors which take turns do not evict each other's landmarks.
+        enough = max(_FEWEST_PAIRS, 2 * sum(self._largest_claims.values()))
+        if self._loans and (len(self._loans) >= enough or self._has_faded(0)):
+            return self._loans.pop(next(iter(self._loans)))[0]
         self._end += 2
         return self._end - 2

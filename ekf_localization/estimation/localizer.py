@@ -6,11 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..filters import Gaussian, Innovation
+from ..filters import Gaussian, Innovation, LinearFit
 from ..filters.gaussian import Matrix, Vector, square_root
-from ..models.process import ProcessModel
 from ..models.sighting import Target
-from .belief import Belief
+from .belief import Belief, Feature
 from .estimator import Estimator
 from .landmark_map import LandmarkMap
 from .settings import Settings
@@ -28,8 +27,9 @@ class Localizer(Estimator):
 class _MappedBelief(Belief):
     def __init__(self, landmark_map: LandmarkMap, settings: Settings) -> None:
         super().__init__(landmark_map, settings)
-        self._index = SpatialIndex(landmark_map.positions[:, :2], landmark_map.covariances)
-        self._is_uncertain = np.count_nonzero(landmark_map.covariances, axis=(1, 2)) > 0
+        variances = np.trace(landmark_map.covariances, axis1=1, axis2=2)
+        self._index = SpatialIndex(landmark_map.positions[:, :2], variances.max(initial=0.0))
+        self._uncertain = set(np.flatnonzero(variances).tolist())
         self.robot = self._prior()
 
     def find(self, landmark_id: str) -> int | None:
@@ -39,11 +39,14 @@ class _MappedBelief(Belief):
         return self.survey.ids[landmark]
 
     def _targets(self, sensor: int, landmarks: Sequence[int]) -> tuple[Gaussian, list[Target]]:
-        positions, slot = self.survey.positions.take(landmarks, axis=0).tolist(), self._lasting.slot
-        return self.robot, [
-            Target(x, y, z, self._spread(landmark), slot(landmark), slot((sensor, landmark)))
-            for landmark, (x, y, z) in zip(landmarks, positions, strict=True)
-        ]
+        positions, slot = self.survey.positions.take(landmarks, 0).tolist(), self._lasting.slot
+        targets = []
+        for landmark, (x, y, z) in zip(landmarks, positions, strict=True):
+            spread = None
+            if landmark in self._uncertain:
+                spread = square_root(self.survey.covariances[landmark])
+            targets.append(Target(x, y, z, spread, slot(landmark), slot((sensor, landmark))))
+        return self.robot, targets
 
     def nearby(self, points: Matrix, radii: Vector, most: int) -> list[list[int]]:
         return self._index.nearby(points, radii, most)
@@ -51,20 +54,15 @@ class _MappedBelief(Belief):
     def correct(self, landmarks: Sequence[int], innovation: Innovation) -> None:
         self.robot = self.filter.correct(self.robot, innovation)
 
-    def _constant_errors(self, landmarks: Sequence[int]) -> Sequence[int]:
+    def _constant_errors(self, features: Sequence[Feature]) -> Sequence[Feature]:
         # A landmark's error on the map is the same at every sighting, so it must not average out.
-        return [landmark for landmark in landmarks if self._is_uncertain[landmark]]
+        return [each for each in features if each in self._uncertain]
 
-    def _spread(self, landmark: int) -> tuple[float, float, float, float] | None:
-        if not self._is_uncertain[landmark]:
-            return None
-        (a, b), (c, d) = square_root(self.survey.covariances[landmark]).tolist()
-        return a, b, c, d
-
-    def _propagate(self, model: ProcessModel) -> None:
-        space = self.filter.space
-        fit = self.filter.transform.fit(model, self.robot, space, space)
+    def _propagate(self, fit: LinearFit) -> None:
         self.robot = self.filter.propagate(self.robot, fit)
+
+    def _keep(self, slots: Sequence[int]) -> None:
+        self.robot = self.robot.marginal(slots)
 
     def _replace(self, first_slot: int, part: Gaussian) -> None:
         self.robot = self.robot.replaced(first_slot, part)

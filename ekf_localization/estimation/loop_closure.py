@@ -41,9 +41,9 @@ def coincidence(
 
 def find_duplicates(belief: SlamBelief, recent: Sequence[int]) -> list[tuple[int, int]]:
     """Pairs of an old landmark and its recent copy, if together they are beyond doubt."""
-    rows = np.array(belief.entries(recent))[::2] // 2
-    radii = REACH * np.sqrt(np.trace(belief.covariances()[rows], axis1=1, axis2=2))
-    near = belief.nearby(belief.positions[rows], radii, _CANDIDATES_EACH)
+    variances = np.abs(belief.joint.tail.block(belief.entries(recent)).diagonal())
+    radii = REACH * np.sqrt(variances[::2] + variances[1::2])
+    near = belief.nearby(belief.places(recent), radii, _CANDIDATES_EACH)
     pairs = [
         (old, copy)
         for copy, olds in zip(recent, near, strict=True)
@@ -53,12 +53,15 @@ def find_duplicates(belief: SlamBelief, recent: Sequence[int]) -> list[tuple[int
     if not pairs:
         return []
     gate, (_, innovation) = association_gate(belief), coincidence(belief, pairs)
-    close = np.flatnonzero(squared_distances(*innovation[:2]) <= gate).tolist()
+    close = np.flatnonzero(
+        squared_distances(innovation.residual, innovation.covariance) <= gate
+    ).tolist()
     if len(close) < 2:
         return []
     pairs, innovation = [pairs[at] for at in close], innovation.select(pair_rows(close))
     olds, copies = zip(*pairs, strict=True)
-    chosen = branch_and_bound(Candidates(copies, olds, *innovation[:2], gate)).pairs
+    candidates = Candidates(copies, olds, innovation.residual, innovation.covariance, gate)
+    chosen = branch_and_bound(candidates).pairs
     if len(chosen) < 2:
         return []
     support = evidence(

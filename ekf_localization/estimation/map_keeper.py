@@ -139,7 +139,7 @@ class MapKeeper:
 
     def _note_neighbours(self, in_view: list[int]) -> None:
         belief = self._belief
-        places = belief.joint.tail_mean[belief.entries(in_view)].reshape(-1, 2).tolist()
+        places = belief.places(in_view).tolist()
         seen = [
             (belief.landmarks[each], place) for each, place in zip(in_view, places, strict=True)
         ]

@@ -70,7 +70,7 @@ class Slam(Estimator):
         landmarks = [landmark for name in ids if (landmark := self._slam.find(name)) is not None]
         if len(landmarks) < len(ids):
             raise ValueError("ids must all be those of mapped landmarks")
-        return self._slam.joint.tail_covariance.block(self._slam.entries(landmarks))
+        return self._slam.joint.tail.block(self._slam.entries(landmarks))
 
     def correlations(self) -> Correlations:
         belief = self._slam

@@ -13,12 +13,11 @@ from ..errors import UserError
 from ..filters import Gaussian, Innovation, LinearFit
 from ..filters.gaussian import Matrix, Vector
 from ..filters.large_gaussian import LargeGaussian
-from ..models.process import ProcessModel
 from ..models.se2 import Pose
 from ..models.sighting import Sighting, Target, point_in_sensor
 from ..models.sighting_model import SightingModel
 from ..models.spaces import along_arc
-from ..models.state import COURSE, DISTANCE_SCALE, POSE, RANGE_SCALE, YAW, X, Y, sensor_slots
+from ..models.state import DISTANCE_SCALE, POSE, RANGE_SCALE, SLIP_ANGLE, YAW, X, Y, sensor_slots
 from ..models.view import View
 from .belief import Belief
 from .ids import UNNAMED, IdIndex
@@ -28,7 +27,7 @@ from .spatial_index import SpatialIndex
 
 FILTERS = ("iekf", "ekf")
 
-_IDENTITY = (1.0, 0.0, 0.0, 1.0)
+_IDENTITY = np.eye(2)
 _LEFT_TURN = np.array(((0.0, 1.0), (-1.0, 0.0)))  # Applied from the right: (x, y) → (−y, x).
 _NEIGHBOURS = 6
 
@@ -83,17 +82,21 @@ class SlamBelief(Belief):
     def positions(self) -> Matrix:
         return self.joint.tail_mean.reshape(-1, 2)
 
+    def places(self, landmarks: Sequence[int]) -> Matrix:
+        return self.joint.tail_mean.take(self.entries(landmarks)).reshape(-1, 2)
+
     def covariances(self) -> Matrix:
-        variances = np.maximum(self.joint.tail_covariance.diagonal(), 0.0)
-        xx, yy = variances[::2], variances[1::2]
+        variances, couplings = self.joint.tail.diagonals()
+        xx, yy = np.maximum(variances, 0.0).reshape(-1, 2).T
         bound = np.sqrt(xx * yy)  # Rounding can overstep it where a landmark is all but exact.
-        xy = np.clip(self.joint.tail_covariance.diagonal(1)[::2], -bound, bound)
+        xy = np.clip(couplings[::2], -bound, bound)
         return np.column_stack((xx, xy, xy, yy)).reshape(-1, 2, 2)
 
     def index(self) -> SpatialIndex:
         # Every change to the map replaces the head or the tail's mean.
         if self._index is None or not all(map(is_, self._index[0], self._version())):
-            self._index = self._version(), SpatialIndex(self.positions.copy(), self.covariances())
+            index = SpatialIndex(self.positions.copy(), 2 * self.joint.tail.largest_variance)
+            self._index = self._version(), index
         return self._index[1]
 
     def _version(self) -> tuple[object, ...]:
@@ -124,8 +127,7 @@ class SlamBelief(Belief):
     def densities(self, landmarks: Sequence[int]) -> Vector:
         # As many as are mapped there: the next corridor is likely to look like this one.
         neighbours = min(_NEIGHBOURS, len(self.order) - 1)
-        places = self.joint.tail_mean[self.entries(landmarks)].reshape(-1, 2)
-        reach = self.index().tree.query(places, [neighbours + 1])[0][:, 0]
+        reach = self.index().tree.query(self.places(landmarks), [neighbours + 1])[0][:, 0]
         return np.maximum(neighbours / (np.pi * np.maximum(reach, 0.1) ** 2), 1e-9)
 
     def _targets(self, sensor: int, landmarks: Sequence[int]) -> tuple[Gaussian, list[Target]]:
@@ -144,27 +146,28 @@ class SlamBelief(Belief):
             joint.tail_mean += of_map
             return
         # The invariant form moves every landmark as `InvariantSpace` moves the robot.
-        moved = of_map.reshape(-1, 2) @ along_arc(of_robot[YAW]).T
-        joint.tail_mean += moved.ravel()
+        moved = (of_map.view(complex) * along_arc(of_robot.item(YAW))).view(float)
+        joint.tail_mean += moved
         self._keep_unobservable(joint.head.mean - before, moved)
 
-    def _keep_unobservable(self, robot_moved: Vector, map_moved: Matrix) -> None:
+    def _keep_unobservable(self, robot_moved: Vector, map_moved: Vector) -> None:
         """Sightings cannot tell a turned or a rescaled world from the true one.
 
         Both changes act through levers that end at the estimate. If the levers stayed behind when
         it moved, later updates would seem to measure the heading and the scale.
         """
-        by_turning, by_scaling = np.zeros((2, len(robot_moved)))
-        by_turning[:YAW] = robot_moved[:YAW] @ _LEFT_TURN
-        self.joint.shear(COURSE, by_turning, (map_moved @ _LEFT_TURN).ravel())
+        sources, levers = np.zeros((2, 2, len(robot_moved)))
+        sources[0, YAW] = sources[0, SLIP_ANGLE] = 1.0  # The direction of travel is their sum.
+        levers[0, X], levers[0, Y] = -robot_moved[Y], robot_moved[X]
 
-        ranges = [
-            sensor_slots(each).start + RANGE_SCALE for each in range(len(self.settings.sensors))
-        ]
-        by_scaling[[X, Y, DISTANCE_SCALE]] = robot_moved[[X, Y, DISTANCE_SCALE]]
-        by_scaling[ranges] = -robot_moved[ranges]
-        scale = self.robot.mean[DISTANCE_SCALE]
-        self.joint.shear([DISTANCE_SCALE], by_scaling / scale, map_moved.ravel() / scale)
+        sources[1, DISTANCE_SCALE] = 1.0 / self.robot.mean[DISTANCE_SCALE]
+        for slot in (X, Y, DISTANCE_SCALE):
+            levers[1, slot] = robot_moved[slot]
+        for sensor in range(len(self.settings.sensors)):
+            slot = sensor_slots(sensor).start + RANGE_SCALE
+            levers[1, slot] = -robot_moved[slot]
+        turned = (map_moved.view(complex) * 1j).view(float)
+        self.joint.shear(sources, levers, np.array((turned, map_moved)))
 
     def place(self, robot_in_map: Pose, covariance: Matrix) -> None:
         """A pose on an existing map is known relative to the landmarks around it.
@@ -228,9 +231,11 @@ class SlamBelief(Belief):
         height = self.landmarks[landmark].height
         return Target(0.0, 0.0, height, _IDENTITY, slot, self._lasting.slot((sensor, landmark)))
 
-    def _propagate(self, model: ProcessModel) -> None:
-        space = self.filter.space
-        self.joint.propagate(self.filter.transform.fit(model, self.robot, space, space))
+    def _propagate(self, fit: LinearFit) -> None:
+        self.joint.propagate(fit)
+
+    def _keep(self, slots: Sequence[int]) -> None:
+        self.joint.keep_in_head(slots)
 
     def _replace(self, first_slot: int, part: Gaussian) -> None:
         self.joint.replace_in_head(first_slot, part)

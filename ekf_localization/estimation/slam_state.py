@@ -9,6 +9,7 @@ import numpy as np
 
 from ..filters import Gaussian
 from ..filters.gaussian import Matrix, Vector
+from ..filters.symmetric_matrix import SymmetricMatrix
 from .slam_belief import Landmark, SlamBelief
 
 
@@ -29,16 +30,18 @@ def correlations_of(belief: SlamBelief, landmarks: Sequence[int]) -> Correlation
     """`landmarks` must be in the belief's own order."""
     entries, slots = np.array(belief.entries(landmarks), dtype=int), belief.biases.slots
     packed = np.empty(_start_of(len(entries)))
-    rows = list(belief.joint.tail_covariance.lower_rows())
+    rows = list(belief.joint.tail.lower_rows())
     for at, entry in enumerate(entries):
-        packed[_start_of(at) : _start_of(at + 1)] = rows[entry][entries[: at + 1]]
+        # Up to the first landmark that is left out, whole rows are kept.
+        row = rows[entry] if entry == at else rows[entry].take(entries[: at + 1])
+        packed[_start_of(at) : _start_of(at + 1)] = row
     return Correlations(
         [belief.name(landmark) for landmark in landmarks],
         packed,
         _prior_of(belief),
         belief.robot.mean[slots].copy(),
         belief.robot.covariance[slots, slots].copy(),
-        belief.joint.cross_covariance[slots][:, entries],
+        belief.joint.cross_covariance()[slots][:, entries],
     )
 
 
@@ -53,27 +56,25 @@ def restore(belief: SlamBelief, saved: Correlations | None, fixed_ids: Collectio
     ]
     indices = [index for _, index in linked]
     indices += sorted(set(range(len(start))) - set(indices))
-    joint.tail_covariance.reserve(2 * len(start))
-    joint.cross_covariance = np.zeros((len(joint.head.mean), 2 * len(start)))
+    covariance = SymmetricMatrix()
+    cross_covariance = np.zeros((len(joint.head.mean), 2 * len(start)))
     if saved is not None:
         entries = np.array([2 * at + axis for at, _ in linked for axis in (0, 1)], dtype=int)
         for count, entry in enumerate(entries, start=1):
-            joint.tail_covariance.append(
-                saved.landmark_covariance[_start_of(entry) + entries[:count]]
-            )
+            covariance.append(saved.landmark_covariance[_start_of(entry) + entries[:count]])
         # With other settings it is another robot, or a calibrated one, and they do not carry over.
         if np.array_equal(saved.bias_prior, _prior_of(belief)):
             slots = belief.biases.slots
             joint.replace_in_head(
                 slots.start, Gaussian.unchecked(saved.bias_mean, saved.bias_covariance)
             )
-            joint.cross_covariance[slots, : len(entries)] = saved.cross_covariance[:, entries]
+            cross_covariance[slots, : len(entries)] = saved.cross_covariance[:, entries]
     for index in indices[len(linked) :]:
-        before = np.zeros(joint.tail_covariance.size)
-        joint.tail_covariance.append(np.append(before, start.covariances[index, 0, 0]))
-        joint.tail_covariance.append(np.append(before, start.covariances[index, 1]))
+        before = np.zeros(covariance.size)
+        covariance.append(np.append(before, start.covariances[index, 0, 0]))
+        covariance.append(np.append(before, start.covariances[index, 1]))
 
-    joint.tail_mean = start.positions[indices, :2].ravel()
+    joint.set_tail(start.positions[indices, :2].ravel(), covariance, cross_covariance)
     is_fixed = [at >= len(linked) or start.ids[i] in fixed_ids for at, i in enumerate(indices)]
     joint.is_fixed = np.repeat(np.array(is_fixed, dtype=bool), 2)
     for index in indices:

@@ -14,9 +14,10 @@ REACH = 6.0
 
 
 class SpatialIndex:
-    def __init__(self, positions: Matrix, covariances: Matrix) -> None:
+    def __init__(self, positions: Matrix, widest_variance: float) -> None:
+        """`widest_variance` is the most that a landmark's variances of x and y add up to."""
         self._positions = positions
-        self._own_radius = REACH * np.sqrt(np.trace(covariances, axis1=1, axis2=2).max(initial=0.0))
+        self._own_radius = REACH * np.sqrt(widest_variance)
 
     @cached_property
     def tree(self) -> Any:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -44,12 +46,35 @@ class Gaussian:
         mean[new], covariance[new, new] = part.mean, part.covariance
         return Gaussian.unchecked(mean, covariance)
 
+    def marginal(self, slots: Sequence[int]) -> Gaussian:
+        covariance = self.covariance.take(slots, 0).take(slots, 1)
+        return Gaussian.unchecked(self.mean.take(slots), covariance)
+
     def __repr__(self) -> str:
         return f"Gaussian(mean={self.mean.tolist()}, covariance={self.covariance.tolist()})"
 
 
 def symmetrized(matrix: Matrix) -> Matrix:
-    return 0.5 * (matrix + matrix.T)
+    result = matrix.T.copy()  # Adding across the two layouts is twice as slow.
+    result += matrix
+    result *= 0.5
+    return result
+
+
+@lru_cache(maxsize=16)
+def identity(size: int) -> Matrix:
+    """A shared one that cannot be written to. Making it anew costs as much as a product."""
+    matrix = np.eye(size)
+    matrix.setflags(write=False)
+    return matrix
+
+
+def diagonal_matrix(values: Sequence[float] | Vector) -> Matrix:
+    """As np.diag, at a third of its overhead."""
+    size = len(values)
+    matrix = np.zeros(size * size)
+    matrix[:: size + 1] = values
+    return matrix.reshape(size, size)
 
 
 def as_vector(values: ArrayLike, name: str, size: int | None = None) -> Vector:

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
+from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.special import chdtri
 
 from .gaussian import Gaussian, Matrix, Vector
 from .model import LinearFit
 
 
-class Innovation(NamedTuple):
+@dataclass(eq=False)
+class Innovation:
     residual: Vector  # ν = z ⊟ ẑ
     covariance: Matrix  # S = H P Hᵀ + R
     jacobian: Matrix  # H
@@ -23,7 +24,8 @@ class Innovation(NamedTuple):
     @classmethod
     def from_fit(cls, state: Gaussian, fit: LinearFit, residual: Vector) -> Innovation:
         _, jacobian, noise = fit
-        return cls(residual, jacobian @ state.covariance @ jacobian.T + noise, jacobian, noise)
+        covariance = jacobian.dot(state.covariance).dot(jacobian.T) + noise
+        return cls(residual, covariance, jacobian, noise)
 
     def select(self, rows: Sequence[int]) -> Innovation:
         """The innovation of some of the measurement's rows."""
@@ -36,25 +38,26 @@ class Innovation(NamedTuple):
 
     def whiten(self, columns: Matrix) -> Matrix:
         """L⁻¹ · columns, where S = L Lᵀ."""
-        return dtrtrs(self._root(), columns, lower=True)[0]
+        return self._whitener.dot(columns)
 
     def solve(self, columns: Matrix) -> Matrix:
         """S⁻¹ · columns."""
-        return dpotrs(self._root(), columns, lower=True)[0]
+        return self._whitener.T.dot(self._whitener.dot(columns))
 
-    def _root(self) -> Matrix:
+    @cached_property
+    def _whitener(self) -> Matrix:
         root, failed = dpotrf(self.covariance, lower=True)
         if failed:
             raise np.linalg.LinAlgError(
                 "the innovation's covariance is not positive definite: "
                 "give the measurement's covariance some noise"
             )
-        return root
+        return dtrtri(root, lower=True, overwrite_c=True)[0]
 
     def squared_distance(self) -> float:
         """νᵀ S⁻¹ ν, the squared Mahalanobis distance."""
         whitened = self.whiten(self.residual)
-        return float(whitened @ whitened)
+        return float(whitened.dot(whitened))
 
     def squared_distances(self, groups: Sequence[Sequence[int]]) -> list[float]:
         """The squared distance of each group of rows, taken alone."""

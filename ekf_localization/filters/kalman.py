@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .gaussian import Gaussian, Matrix, as_covariance, as_matrix, as_vector, symmetrized
+from .gaussian import Gaussian, Matrix, as_covariance, as_matrix, as_vector, identity, symmetrized
 from .innovation import Innovation
 from .model import LinearFit, Model, NonAdditiveModel
 from .spaces import Space, VectorSpace
@@ -40,23 +39,28 @@ class KalmanFilter:
     # K = P Hᵀ S⁻¹
     @staticmethod
     def gain(state: Gaussian, innovation: Innovation) -> Matrix:
-        return innovation.solve(innovation.jacobian @ state.covariance).T
+        return innovation.solve(innovation.jacobian.dot(state.covariance)).T
 
     # x ← f(x),  P ← F P Fᵀ + Q
     @staticmethod
     def propagate(state: Gaussian, fit: LinearFit) -> Gaussian:
-        covariance = fit.jacobian @ state.covariance @ fit.jacobian.T + fit.covariance
-        return Gaussian.unchecked(fit.value, symmetrized(covariance))
+        value, jacobian, noise = fit
+        covariance = jacobian.dot(state.covariance).dot(jacobian.T)
+        covariance += noise
+        return Gaussian.unchecked(value, symmetrized(covariance))
 
     # x ← x ⊞ K ν,  P ← G [(I − K H) P (I − K H)ᵀ + K R Kᵀ] Gᵀ
     # Joseph's form is a sum of squares, so rounding cannot make P indefinite.
     def correct(self, state: Gaussian, innovation: Innovation) -> Gaussian:
         gain = self.gain(state, innovation)
-        correction = gain @ innovation.residual
-        kept = np.eye(len(correction)) - gain @ innovation.jacobian
-        covariance = kept @ state.covariance @ kept.T + gain @ innovation.noise @ gain.T
-        if (reset := self.space.reset(state.mean, correction)) is not None:
-            covariance = reset @ covariance @ reset.T
+        correction = gain.dot(innovation.residual)
+        if (reset := self.space.reset(state.mean, correction)) is None:
+            reset = identity(len(correction))
+        else:
+            gain = reset.dot(gain)
+        kept = reset - gain.dot(innovation.jacobian)
+        covariance = kept.dot(state.covariance).dot(kept.T)
+        covariance += gain.dot(innovation.noise).dot(gain.T)
         return Gaussian.unchecked(self.space.plus(state.mean, correction), symmetrized(covariance))
 
     def _checked_fit(

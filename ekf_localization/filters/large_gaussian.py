@@ -3,122 +3,130 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import sqrt
 
 import numpy as np
 
-from .gaussian import Gaussian, Matrix, Vector
+from .gaussian import Gaussian, Matrix, Vector, symmetrized
 from .innovation import Innovation
 from .kalman import KalmanFilter
 from .model import LinearFit
 from .symmetric_matrix import SymmetricMatrix
+from .tail_covariance import TailCovariance
 
 
 class LargeGaussian:
-    """Predicting costs O(n) and updating O(n²), in place.
+    """Predicting costs the same for any tail, and updating at most O(n²), in place.
 
     Models never see the whole of it. They work on `local`: the head and a few of the tail's
     entries. An entry marked in `is_fixed` is a consider state: its error counts, but no update
-    changes its mean or its variance.
+    changes its mean or its variance. Below, `with_tail` is always in `tail`'s coordinates.
     """
 
     def __init__(self, head: Gaussian) -> None:
         self.head = head
-        self.tail_mean = np.zeros(0)
-        self.tail_covariance = SymmetricMatrix()
-        self.cross_covariance = np.zeros((len(head.mean), 0))
-        self.is_fixed = np.zeros(0, dtype=bool)
+        self.set_tail(np.zeros(0), SymmetricMatrix(), np.zeros((len(head.mean), 0)))
+
+    def set_tail(self, mean: Vector, covariance: SymmetricMatrix, cross_covariance: Matrix) -> None:
+        self.tail_mean = mean
+        self.tail = TailCovariance(covariance, cross_covariance)
+        self.is_fixed = np.zeros(len(mean), dtype=bool)
+
+    def cross_covariance(self) -> Matrix:
+        return self.tail.basis.expand(self.tail.cross)
 
     def local(self, entries: Sequence[int]) -> Gaussian:
-        if not len(entries):
+        if not entries:
             return self.head
-        cross, size = self.cross_covariance[:, entries], len(self.head.mean)
+        cross, size = self.tail.with_head(entries), len(self.head.mean)
         covariance = np.empty((size + len(entries),) * 2)
         covariance[:size, :size], covariance[:size, size:] = self.head.covariance, cross
-        covariance[size:, :size] = cross.T
-        covariance[size:, size:] = self.tail_covariance.block(entries)
-        return Gaussian.unchecked(np.append(self.head.mean, self.tail_mean[entries]), covariance)
+        covariance[size:, :size], covariance[size:, size:] = cross.T, self.tail.block(entries)
+        mean = np.concatenate((self.head.mean, self.tail_mean.take(entries)))
+        return Gaussian.unchecked(mean, covariance)
 
     def propagate(self, fit: LinearFit) -> None:
         self.head = KalmanFilter.propagate(self.head, fit)
-        # Most rows of a motion's Jacobian only scale their own entry.
-        mixing = np.flatnonzero(
-            np.count_nonzero(fit.jacobian, axis=1) > (fit.jacobian.diagonal() != 0)
-        )
-        mixed = fit.jacobian[mixing] @ self.cross_covariance
-        self.cross_covariance *= fit.jacobian.diagonal()[:, None]
-        self.cross_covariance[mixing] = mixed
+        self.tail.cross = fit.jacobian.dot(self.tail.cross)
 
     # W = L⁻¹ H P with S = L Lᵀ;  P ← P − Wᵀ W;  δ = Wᵀ L⁻¹ ν
     def condition(self, entries: Sequence[int], innovation: Innovation) -> tuple[Vector, Vector]:
         """Update the covariance. Returns the corrections of head and tail, not yet applied."""
-        whitened = innovation.whiten(np.column_stack((innovation.jacobian, innovation.residual)))
-        of_head, of_tail = self._covariance_with(entries, whitened[:, :-1])
-        self.head = Gaussian.unchecked(self.head.mean, self.head.covariance - of_head.T @ of_head)
-        self.cross_covariance -= of_head.T @ of_tail
-        self.tail_covariance.add_outer(of_tail, -1.0)
-        if self.is_fixed.any() and (given_back := of_tail * self.is_fixed).any():
-            self.tail_covariance.add_outer(given_back, 1.0)
-        return whitened[:, -1] @ of_head, (whitened[:, -1] @ of_tail) * ~self.is_fixed
+        tail, has_fixed = self.tail, bool(self.is_fixed.any())
+        residual = innovation.whiten(innovation.residual)
+        tail.make_room(len(entries) + has_fixed * len(residual))
+        with_head, with_tail = self._covariance_with(
+            entries, innovation.whiten(innovation.jacobian)
+        )
+        self._set_head_covariance(self.head.covariance - with_head.T.dot(with_head))
+        tail.cross -= with_head.T.dot(with_tail)
+        tail.add_product(-with_tail, with_tail)
+        tail_correction = tail.basis.expand(residual.dot(with_tail))
+        if has_fixed:
+            given_back = tail.basis.include(tail.basis.expand(with_tail) * self.is_fixed)
+            tail.add_product(given_back, given_back)
+            tail_correction[self.is_fixed] = 0.0
+        return residual.dot(with_head), tail_correction
 
-    # P ← (I + a eᵀ) P (I + a eᵀ)ᵀ = P − u uᵀ + v vᵀ, with u = P e / σ and v = u + σ a
-    def shear(self, slots: Sequence[int], of_head: Vector, of_tail: Vector) -> None:
-        """Add to each error the summed error of the head's `slots`, times its entry of a."""
-        covariance = self.head.covariance
-        with_head = covariance.take(slots, 0).sum(axis=0)
-        if (variance := with_head.take(slots).sum()) <= 1e-18:
-            return
-        sd = sqrt(variance)
-        u_head, u_tail = with_head / sd, self.cross_covariance.take(slots, 0).sum(axis=0) / sd
-        v_head, v_tail = u_head + sd * of_head, u_tail + sd * of_tail
-        change = np.outer(v_head, v_head) - np.outer(u_head, u_head)
-        self.head = Gaussian.unchecked(self.head.mean, covariance + change)
-        self.cross_covariance += np.column_stack((v_head, -u_head)) @ np.vstack((v_tail, u_tail))
-        self.tail_covariance.add_outer(u_tail[None], -1.0)
-        self.tail_covariance.add_outer(v_tail[None], 1.0)
+    # P ← (I + Aᵀ E) P (I + Aᵀ E)ᵀ = P + Aᵀ D + Dᵀ A, with D = E P + ½ E P Eᵀ A
+    def shear(self, sources: Matrix, head_levers: Matrix, tail_levers: Matrix) -> None:
+        """For each row: add `sources` · the head's error to every error, times its lever."""
+        self.tail.make_room(len(sources))
+        levers = self.tail.basis.append(tail_levers)
+        with_head, with_tail = self._covariance_with([], sources)
+        half = 0.5 * with_head.dot(sources.T)
+        with_head += half.dot(head_levers)
+        with_tail += half.dot(levers)
+        self._set_head_covariance(self.head.covariance + 2 * head_levers.T.dot(with_head))
+        both = np.concatenate((with_tail, levers))
+        self.tail.cross += np.concatenate((head_levers, with_head)).T.dot(both)
+        self.tail.add_product(np.concatenate((levers, with_tail)), both)
 
     def extend_tail(self, fit: LinearFit) -> None:
         """Append entries that are a noisy function of the head, with their exact correlations."""
+        self.tail.make_room(len(fit.value))
         with_head, with_tail = self._covariance_with([], fit.jacobian)
-        own = with_head @ fit.jacobian.T + fit.covariance
-        for index, row in enumerate(with_tail):
-            self.tail_covariance.append(np.append(row, own[index, : index + 1]))
+        self.tail.extend(with_head, with_tail, with_head @ fit.jacobian.T + fit.covariance)
         self.tail_mean = np.append(self.tail_mean, fit.value)
-        self.cross_covariance = np.hstack((self.cross_covariance, with_head.T))
         self.is_fixed = np.append(self.is_fixed, np.zeros(len(fit.value), dtype=bool))
 
     def remove_from_tail(self, entry: int) -> None:
         """Marginalize an entry out. The last one takes its place."""
-        self.tail_covariance.remove(entry)
-        for array in (self.tail_mean, self.is_fixed, self.cross_covariance.T):
+        self.tail.remove(entry)
+        for array in (self.tail_mean, self.is_fixed):
             array[entry] = array[-1]
         self.tail_mean, self.is_fixed = self.tail_mean[:-1], self.is_fixed[:-1]
-        self.cross_covariance = self.cross_covariance[:, :-1]
 
     def replace_in_head(self, start: int, part: Gaussian) -> None:
         """Overwrite or append some of the head, independent of everything else."""
         self.head = self.head.replaced(start, part)
-        if grown := len(self.head.mean) - len(self.cross_covariance):
-            self.cross_covariance = np.pad(self.cross_covariance, ((0, grown), (0, 0)))
-        self.cross_covariance[start : start + len(part.mean)] = 0.0
+        if grown := len(self.head.mean) - len(self.tail.cross):
+            self.tail.cross = np.pad(self.tail.cross, ((0, grown), (0, 0)))
+        self.tail.cross[start : start + len(part.mean)] = 0.0
+
+    def keep_in_head(self, slots: Sequence[int]) -> None:
+        """Marginalize the rest of the head out."""
+        self.head, self.tail.cross = self.head.marginal(slots), self.tail.cross.take(slots, 0)
 
     def tie_to_tail(self, slots: slice, entries: Sequence[int], jacobian: Matrix) -> None:
         """Add to the errors of independent head slots those of some tail entries."""
-        with_head = jacobian @ self.cross_covariance[:, entries].T
-        with_tail = jacobian @ self.tail_covariance.rows(entries)
+        self.tail.make_room(len(entries))
+        with_head = jacobian @ self.tail.with_head(entries).T
         covariance = self.head.covariance.copy()
         covariance[slots, :] += with_head
         covariance[:, slots] += with_head.T
-        own = with_tail[:, entries] @ jacobian.T
-        covariance[slots, slots] += 0.5 * (own + own.T)
-        self.head = Gaussian.unchecked(self.head.mean, covariance)
-        self.cross_covariance[slots] = with_tail
+        covariance[slots, slots] += jacobian @ self.tail.block(entries) @ jacobian.T
+        self._set_head_covariance(covariance)
+        self.tail.cross[slots] = jacobian @ self.tail.rows(entries)
+
+    def _set_head_covariance(self, covariance: Matrix) -> None:
+        self.head = Gaussian.unchecked(self.head.mean, symmetrized(covariance))
 
     def _covariance_with(self, entries: Sequence[int], jacobian: Matrix) -> tuple[Matrix, Matrix]:
         """J P, for a Jacobian over `local(entries)`: the head's columns, and the tail's."""
-        by_head, by_entries = np.hsplit(jacobian, [len(self.head.mean)])
-        of_head, of_tail = by_head @ self.head.covariance, by_head @ self.cross_covariance
-        if len(entries):
-            of_head += by_entries @ self.cross_covariance[:, entries].T
-            of_tail += by_entries @ self.tail_covariance.rows(entries)
-        return of_head, of_tail
+        size = len(self.head.mean)
+        by_head, by_entries = jacobian[:, :size], jacobian[:, size:]
+        with_head, with_tail = by_head.dot(self.head.covariance), by_head.dot(self.tail.cross)
+        if entries:
+            with_head += by_entries.dot(self.tail.with_head(entries).T)
+            with_tail += by_entries.dot(self.tail.rows(entries))
+        return with_head, with_tail

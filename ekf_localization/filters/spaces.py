@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from math import pi, tau
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class VectorSpace(Space):
     """Plain vectors. The entries listed in `angles` wrap at ±π."""
 
     def __init__(self, angles: Sequence[int] = ()) -> None:
-        self._angles = np.array(angles, dtype=int)
+        self._angles = tuple(angles)
 
     def plus(self, value: Vector, error: Vector) -> Vector:
         return self._wrapped(value + error)
@@ -51,8 +52,9 @@ class VectorSpace(Space):
         return None
 
     def _wrapped(self, vector: Vector) -> Vector:
-        if self._angles.size:
-            vector[self._angles] = (vector[self._angles] + np.pi) % (2 * np.pi) - np.pi
+        for index in self._angles:
+            if not -pi <= (angle := vector.item(index)) < pi:
+                vector[index] = (angle + pi) % tau - pi
         return vector
 
 

@@ -2,42 +2,39 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from ..filters import Model
-from ..filters.gaussian import Matrix, Vector
+from ..filters import LinearFit, Model, Space
+from ..filters.gaussian import Matrix, Vector, diagonal_matrix
 from .motion import Motion
 from .se2 import Pose
-from .state import ODOMETRY_BIAS, POSE, POSE_AND_ODOMETRY
+from .state import ODOMETRY_BIAS, POSE, POSE_AND_ODOMETRY, YAW, X, Y
 
 
 class ProcessModel(Model):
     """pose ← pose ∘ motion(biases). Every other slot ← decay · slot + noise."""
 
-    def __init__(self, motion: Motion, state: Vector, decay: Vector, variances: Vector) -> None:
+    def __init__(self, motion: Motion, decay: Vector, variances: Vector) -> None:
         self._motion, self._decay, self._variances = motion, decay, variances
-        self._linearized_at = state
-        self._applied = motion.applied_to(Pose(*state[POSE].tolist()))
 
     def evaluate(self, state: Vector) -> Vector:
-        end_in_map, jacobian, _ = self._applied_to(state)
-        result = state * self._decay
-        # The motion was summed with one value of the biases, and is corrected to first order.
-        bias_change = state[ODOMETRY_BIAS] - self._motion.bias
-        result[POSE] = jacobian[:, ODOMETRY_BIAS] @ bias_change + end_in_map
-        return result
+        end_in_map, by_robot, _ = self._motion.applied_to(Pose(*state[POSE].tolist()))
+        return self._moved(state, end_in_map, by_robot)
 
     def jacobian(self, state: Vector) -> Matrix:
-        jacobian = np.diag(self._decay)
-        jacobian[POSE, POSE_AND_ODOMETRY] = self._applied_to(state)[1]
-        return jacobian
+        return self.linearize(state, self.space, self.space).jacobian
 
     def covariance(self, state: Vector) -> Matrix:
-        covariance = np.diag(self._variances)
-        covariance[POSE, POSE] = self._applied_to(state)[2]
-        return covariance
+        return self.linearize(state, self.space, self.space).covariance
 
-    def _applied_to(self, state: Vector) -> tuple[Pose, Matrix, Matrix]:
-        if state is self._linearized_at:
-            return self._applied
-        return self._motion.applied_to(Pose(*state[POSE].tolist()))
+    def linearize(self, state: Vector, state_space: Space, result_space: Space) -> LinearFit:
+        end_in_map, by_robot, noise = self._motion.applied_to(Pose(*state[POSE].tolist()))
+        jacobian, covariance = diagonal_matrix(self._decay), diagonal_matrix(self._variances)
+        jacobian[POSE, POSE_AND_ODOMETRY], covariance[POSE, POSE] = by_robot, noise
+        return LinearFit(self._moved(state, end_in_map, by_robot), jacobian, covariance)
+
+    def _moved(self, state: Vector, end_in_map: Pose, by_robot: Matrix) -> Vector:
+        result = state * self._decay
+        result[X], result[Y], result[YAW] = end_in_map
+        if tuple(state[ODOMETRY_BIAS].tolist()) != self._motion.bias:
+            # The motion was summed with other biases, and is corrected to first order.
+            result[POSE] += by_robot[:, ODOMETRY_BIAS] @ (state[ODOMETRY_BIAS] - self._motion.bias)
+        return result

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from math import atan2, cos, pi, sin, tau
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+from ..filters.gaussian import Vector
+
+_Angles = TypeVar("_Angles", float, Vector)
 
 
-def wrap(angle: float) -> float:
+def wrap(angle: _Angles) -> _Angles:
     """The same angle in [−π, π)."""
     return (angle + pi) % tau - pi
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import cos, pi, sin
+from math import copysign, cos, pi, sin
 from typing import NamedTuple
 
+from ..filters.gaussian import Matrix
 from .state import SensorBias
 
 # Cameras see no farther off their axis than this. The cap keeps a lidar's ranges positive.
@@ -31,7 +32,7 @@ class Target(NamedTuple):
     x: float
     y: float
     z: float = 0.0
-    spread: tuple[float, float, float, float] | None = None  # A 2 × 2 matrix, by rows.
+    spread: Matrix | None = None
     slot: int | None = None
     #: The slots of the range's and the bearing's repeating errors, in standard deviations.
     repeat_slot: int | None = None
@@ -39,16 +40,27 @@ class Target(NamedTuple):
     #: For a wall through (x, y): its unit normal. A range is then the distance along it.
     normal: tuple[float, float] | None = None
 
-    def position(self, state: Sequence[float]) -> tuple[float, float]:
-        if self.slot is None or self.spread is None:
-            return self.x, self.y
-        (a, b, c, d), u, v = self.spread, state[self.slot], state[self.slot + 1]
-        return self.x + a * u + b * v, self.y + c * u + d * v
+    def offset_from(
+        self, x: float, y: float, height: float | None, state: Sequence[float]
+    ) -> tuple[float, float, float]:
+        """From a sensor to here. With no height, the offset is horizontal."""
+        own_x, own_y, z, spread, slot, _, _, normal = self
+        dx, dy = own_x - x, own_y - y
+        if slot is not None and spread is not None:
+            (a, b), (c, d) = spread.tolist()
+            dx += a * state[slot] + b * state[slot + 1]
+            dy += c * state[slot] + d * state[slot + 1]
+        if normal is not None:
+            across = dx * normal[0] + dy * normal[1]
+            return across * normal[0], across * normal[1], 0.0
+        return dx, dy, 0.0 if height is None else z - height
 
 
 def off_axis(bearing: float | None) -> float:
     """The bearing, as far as a lens's errors grow with it."""
-    return 0.0 if bearing is None else min(max(bearing, -_WIDEST_LENS), _WIDEST_LENS)
+    if bearing is None:
+        return 0.0
+    return bearing if -_WIDEST_LENS < bearing < _WIDEST_LENS else copysign(_WIDEST_LENS, bearing)
 
 
 def depth_shortfall(bearing: float | None) -> float:
@@ -58,7 +70,8 @@ def depth_shortfall(bearing: float | None) -> float:
 
 def lens_gain(bearing: float | None, bias: SensorBias) -> float:
     """A range at this bearing, over the same one on the axis."""
-    return 1.0 - bias.depth_share * depth_shortfall(bearing) + bias.range_skew * off_axis(bearing)
+    angle = off_axis(bearing)
+    return 1.0 - bias.depth_share * (1.0 - cos(angle)) + bias.range_skew * angle
 
 
 def unbiased(sighting: Sighting, bias: SensorBias) -> tuple[float | None, float | None]:

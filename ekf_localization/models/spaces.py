@@ -5,23 +5,25 @@ Errors stay in ordinary coordinates in all of them, so the models' Jacobians ser
 
 from __future__ import annotations
 
-from math import cos, sin
-
-import numpy as np
+from cmath import rect
 
 from ..filters import Space, VectorSpace
-from ..filters.gaussian import Matrix, Vector
-from .se2 import chord_ratio, chord_ratio_slope, wrap
-from .state import SLIP_ANGLE, YAW, X, Y
+from ..filters.gaussian import Matrix, Vector, identity
+from .se2 import chord_ratio, chord_ratio_slope
+from .state import POSE, SLIP_ANGLE, YAW, X, Y
 
 #: Adds each slot's correction to it, as the textbook does.
 ADDITIVE = VectorSpace([YAW])
 
 
-def along_arc(turn: float) -> Matrix:
-    """V, with which the exponential map bends a shift that comes with a turn."""
-    c, s = chord_ratio(turn) * cos(turn / 2), chord_ratio(turn) * sin(turn / 2)
-    return np.array(((c, -s), (s, c)))
+def along_arc(turn: float) -> complex:
+    """The factor by which the exponential map bends a shift x + iy that comes with a turn."""
+    return rect(chord_ratio(turn), turn / 2)
+
+
+def _shift(error: Vector) -> complex:
+    x, y, turn = error[POSE].tolist()
+    return along_arc(turn) * complex(x, y)
 
 
 class ComposedSpace(Space):
@@ -31,22 +33,22 @@ class ComposedSpace(Space):
     """
 
     def plus(self, value: Vector, error: Vector) -> Vector:
-        result = value + error
-        result[:YAW] = value[:YAW] + along_arc(error[YAW]) @ error[:YAW]
-        result[YAW] = wrap(result[YAW])
+        result, shift = ADDITIVE.plus(value, error), _shift(error)
+        result[X], result[Y] = value[X] + shift.real, value[Y] + shift.imag
         return result
 
     def minus(self, value: Vector, origin: Vector) -> Vector:
         error = ADDITIVE.minus(value, origin)
-        error[:YAW] = np.linalg.solve(along_arc(error[YAW]), error[:YAW])
+        unbent = complex(error[X], error[Y]) / along_arc(error[YAW])
+        error[X], error[Y] = unbent.real, unbent.imag
         return error
 
     def reset(self, value: Vector, correction: Vector) -> Matrix:
-        turn, jacobian = correction[YAW], np.eye(len(correction))
-        jacobian[:YAW, :YAW] = along_arc(turn)
-        dx, dy = along_arc(turn) @ correction[:YAW]
-        stretch = chord_ratio_slope(turn) / chord_ratio(turn)
-        jacobian[X, YAW], jacobian[Y, YAW] = stretch * dx - dy / 2, stretch * dy + dx / 2
+        turn, jacobian = correction.item(YAW), identity(len(correction)).copy()
+        bend = along_arc(turn)
+        by_turn = _shift(correction) * complex(chord_ratio_slope(turn) / chord_ratio(turn), 0.5)
+        jacobian[X, POSE] = bend.real, -bend.imag, by_turn.real
+        jacobian[Y, POSE] = bend.imag, bend.real, by_turn.imag
         return jacobian
 
 
@@ -59,8 +61,7 @@ class InvariantSpace(ComposedSpace):
     """
 
     def reset(self, value: Vector, correction: Vector) -> Matrix:
-        dx, dy = along_arc(correction[YAW]) @ correction[:YAW]
-        jacobian = np.eye(len(correction))
-        jacobian[X, YAW], jacobian[Y, YAW] = -dy, dx
-        jacobian[X, SLIP_ANGLE], jacobian[Y, SLIP_ANGLE] = -dy, dx
+        shift, jacobian = _shift(correction), identity(len(correction)).copy()
+        jacobian[X, YAW] = jacobian[X, SLIP_ANGLE] = -shift.imag
+        jacobian[Y, YAW] = jacobian[Y, SLIP_ANGLE] = shift.real
         return jacobian

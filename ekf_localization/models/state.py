@@ -35,8 +35,6 @@ DISTANCE_SCALE, SLIP_ANGLE = (
     ODOMETRY_BIAS.start + OdometryBias._fields.index(name)
     for name in ("distance_scale", "slip_angle")
 )
-#: The direction of travel is their sum.
-COURSE = [YAW, SLIP_ANGLE]
 POSE_AND_ODOMETRY = slice(0, ODOMETRY_BIAS.stop)
 
 # Counted from the start of one sensor's slots.

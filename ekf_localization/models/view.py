@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from ..filters.gaussian import Matrix
-from .se2 import ORIGIN, Pose, Twist
+from .se2 import ORIGIN, Pose, Twist, wrap
 from .state import BEARING_OFFSET, DELAY, MOUNT_X, MOUNT_Y, POSE, YAW, SensorBias, X, Y
 
 
@@ -33,7 +33,7 @@ def noise_at(noise: SensorNoise, distance: float) -> tuple[float, float]:
     """The standard deviations of a range and of a bearing, at this distance."""
     return (
         hypot(noise.position_noise, noise.range_noise, noise.range_noise_per_metre * distance),
-        hypot(noise.bearing_noise, noise.position_noise / max(distance, 1e-3)),
+        hypot(noise.bearing_noise, noise.position_noise / (distance if distance > 1e-3 else 1e-3)),
     )
 
 
@@ -61,30 +61,39 @@ class View:
         return Pose(x + bias.mount_x, y + bias.mount_y, yaw - bias.bearing_offset)
 
     def sensor_in_map(self, state: Sequence[float]) -> Pose:
-        return self._chain(state)[2]
+        return Pose(*self._chain(state)[-3:])
 
-    def sensor_jacobian(self, state: Sequence[float]) -> Matrix:
-        """∂ sensor_in_map / ∂ state."""
-        stamped, robot, sensor = self._chain(state)
-        jacobian = np.zeros((3, len(state)))
+    def sensor_jacobian(self, state: Sequence[float], rows: int = 3) -> Matrix:
+        """∂ sensor_in_map / ∂ state. Any further rows are left zero, for the caller to fill."""
+        stamped_yaw, robot_yaw, arm_x, arm_y, x, y, _ = self._chain(state)
+        jacobian, first = np.zeros((rows, len(state))), self.bias_slots.start
         jacobian[X, X] = jacobian[Y, Y] = jacobian[YAW, YAW] = 1.0
-        jacobian[X, YAW], jacobian[Y, YAW] = state[Y] - sensor.y, sensor.x - state[X]
+        jacobian[X, YAW], jacobian[Y, YAW] = state[Y] - y, x - state[X]
 
-        by_bias = jacobian[:, self.bias_slots]
-        c, s = cos(robot.yaw), sin(robot.yaw)
-        by_bias[X, MOUNT_X], by_bias[X, MOUNT_Y] = c, -s
-        by_bias[Y, MOUNT_X], by_bias[Y, MOUNT_Y] = s, c
-        by_bias[YAW, BEARING_OFFSET] = -1.0
+        c, s = cos(robot_yaw), sin(robot_yaw)
+        jacobian[X, first + MOUNT_X], jacobian[X, first + MOUNT_Y] = c, -s
+        jacobian[Y, first + MOUNT_X], jacobian[Y, first + MOUNT_Y] = s, c
+        jacobian[YAW, first + BEARING_OFFSET] = -1.0
         forward, left, turn = self.velocity
-        c, s = cos(stamped.yaw), sin(stamped.yaw)
-        by_bias[X, DELAY] = s * left - c * forward + turn * (sensor.y - robot.y)
-        by_bias[Y, DELAY] = -s * forward - c * left - turn * (sensor.x - robot.x)
-        by_bias[YAW, DELAY] = -turn
+        c, s = cos(stamped_yaw), sin(stamped_yaw)
+        jacobian[X, first + DELAY] = s * left - c * forward + turn * arm_y
+        jacobian[Y, first + DELAY] = -s * forward - c * left - turn * arm_x
+        jacobian[YAW, first + DELAY] = -turn
         return jacobian
 
-    def _chain(self, state: Sequence[float]) -> tuple[Pose, Pose, Pose]:
-        """In the map: the robot at the corrected stamp, the robot as it really was, the sensor."""
-        bias = self.bias(state)
-        stamped = Pose(*state[POSE]).compose(self.then_in_now)
-        robot = stamped.compose(Pose(*self.velocity.scaled(self.delay - bias.delay)))
-        return stamped, robot, robot.compose(self.mount(bias))
+    def _chain(self, state: Sequence[float]) -> tuple[float, ...]:
+        """In the map: the robot's yaw at the corrected stamp and as it really was, the arm from
+        there to the sensor, and the sensor's pose.
+        """
+        x, y, stamped_yaw = state[POSE]
+        if self.then_in_now is not ORIGIN:
+            x, y, stamped_yaw = Pose(x, y, stamped_yaw).compose(self.then_in_now)
+        first, yaw = self.bias_slots.start, stamped_yaw
+        if lag := self.delay - state[first + DELAY]:
+            x, y, yaw = Pose(x, y, yaw).compose(Pose(*self.velocity.scaled(lag)))
+        ahead, left, facing = self.sensor_in_base
+        ahead, left = ahead + state[first + MOUNT_X], left + state[first + MOUNT_Y]
+        c, s = cos(yaw), sin(yaw)
+        arm_x, arm_y = c * ahead - s * left, s * ahead + c * left
+        sensor_yaw = wrap(yaw + facing - state[first + BEARING_OFFSET])
+        return stamped_yaw, yaw, arm_x, arm_y, x + arm_x, y + arm_y, sensor_yaw

@@ -43,7 +43,7 @@ def summed(arcs, bias):
 def test_process_model(random, state):
     motion = summed(random.normal(0, 0.4, (6, 3)), state[ODOMETRY_BIAS])
     decay = np.r_[np.ones(FREE), np.full(6, 0.7)]
-    check_jacobians(ProcessModel(motion, state, decay, 1 - decay**2), state, SPACE, SPACE)
+    check_jacobians(ProcessModel(motion, decay, 1 - decay**2), state, SPACE, SPACE)
 
 
 def test_motion_by_its_biases(random, state):
@@ -89,7 +89,7 @@ def test_sighting_model(random, state, height):
         velocity=Twist(0.8, 0.1, -0.9),
         then_in_now=Pose(-0.2, 0.03, 0.1),
     )
-    spread = tuple(random.normal(0, 0.3, 4))
+    spread = random.normal(0, 0.3, (2, 2))
     pairs = [
         (Sighting("a", 3.0, 0.4), Target(6.0, 1.0, 2.0)),
         (Sighting("b", 3.0, -2.0), Target(-6.0, 5.0, 0.0, spread, FREE, FREE + 2)),

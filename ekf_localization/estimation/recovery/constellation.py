@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...filters.gaussian import Matrix, Vector
-from ...models.se2 import Pose
+from ...models.se2 import Pose, wrap
 from ..landmark_map import LandmarkMap
 from ..settings import OdometrySettings
 from ..spatial_index import SpatialIndex
@@ -40,7 +40,7 @@ class Atlas:
 
     @cached_property
     def tree(self) -> Any:
-        return SpatialIndex(self.positions, self.landmarks.covariances).tree
+        return SpatialIndex(self.positions, self.error**2).tree
 
     @cached_property
     def density(self) -> float:
@@ -104,9 +104,8 @@ class Constellation:
         landmarks = np.tile(self.known, (len(poses), 1))
         if (anonymous := self.known < 0).any():
             in_map = origins[:, None] + turns * self.points[anonymous]
-            landmarks[:, anonymous] = self.atlas.tree.query(np.dstack((in_map.real, in_map.imag)))[
-                1
-            ]
+            _, nearest = self.atlas.tree.query(np.dstack((in_map.real, in_map.imag)))
+            landmarks[:, anonymous] = nearest
         levers = turns * (self.sensors[:, :2] @ (1, 1j))
         targets = self.atlas.landmarks.positions[landmarks]
         offsets = targets[..., 0] + 1j * targets[..., 1] - origins[:, None] - levers + 1e-9
@@ -118,7 +117,7 @@ class Constellation:
             self.atlas.landmarks.yaws[landmarks] - yaws,
         )
         residuals = np.nan_to_num(self.readings - np.dstack(expected))
-        residuals[..., 1:] = (residuals[..., 1:] + np.pi) % (2 * np.pi) - np.pi
+        residuals[..., 1:] = wrap(residuals[..., 1:])
 
         moves = np.dstack(np.broadcast_arrays(1.0, 1j, 1j * levers))  # Of the sensor, by x, y, yaw.
         along = -moves * offsets.conj()[..., None]
@@ -134,13 +133,11 @@ class Constellation:
         support = np.maximum(self.gains - distances / 2, 0.0) * (distances < _GATE)
         # A landmark seen as two objects is evidence once.
         has_point = np.isfinite(self.points)
-        rivals = (fit.landmarks[:, :, None] == fit.landmarks[:, None, :]) & np.outer(
-            has_point, has_point
-        )
+        rivals = fit.landmarks[:, :, None] == fit.landmarks[:, None, :]
+        rivals &= np.outer(has_point, has_point)
         ranked = support + 1e-9 * np.arange(len(self.clues))
-        return np.where(
-            (rivals & (ranked[:, None, :] > ranked[:, :, None])).any(axis=2), 0.0, support
-        )
+        is_outdone = (rivals & (ranked[:, None, :] > ranked[:, :, None])).any(axis=2)
+        return np.where(is_outdone, 0.0, support)
 
     def _gains(self, deviations: Matrix, ranges: Vector) -> Vector:
         """The support of a perfect fit: how unlikely it is by chance."""
@@ -151,7 +148,6 @@ class Constellation:
         if (anonymous := self.known < 0).any():
             areas = 2 * np.pi * deviations[:, 0] * deviations[:, 1] * ranges
             # Where the map is still growing, an object may well be missing from it.
-            gains[anonymous] = -np.log(areas * atlas.density)[anonymous] - 3.0 * (
-                not atlas.is_complete
-            )
+            penalty = 0.0 if atlas.is_complete else _CREDIT[STEADY]
+            gains[anonymous] = -np.log(areas * atlas.density)[anonymous] - penalty
         return gains + [_CREDIT[min(clue.hits, STEADY)] for clue in self.clues]

@@ -109,5 +109,5 @@ def _distinct(seen: Constellation, poses: Matrix, last_known: Pose | None) -> li
 
 def _differences(poses: Matrix, origin: Matrix) -> Matrix:
     differences = poses - origin
-    differences[:, 2] = (differences[:, 2] + np.pi) % (2 * np.pi) - np.pi
+    differences[:, 2] = wrap(differences[:, 2])
     return differences
