@@ -22,7 +22,7 @@ from .peer import Peer, PeerMissing
 #: kfEKFNaive, which is MRPT's default, and kfEKFAlaDavison.
 Method = Literal["naive", "davison"]
 
-_SOURCE = Path(__file__).with_name("mrpt_driver")
+_SOURCE = Path(__file__).resolve().with_name("mrpt_driver")
 _INSTALL = "run `apt-get install libmrpt-slam-dev cmake make g++`"
 
 
