@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -59,6 +60,11 @@ def score(poses: Matrix, recording: Recording) -> Score:
     inside = (yy * dx**2 - 2 * xy * dx * dy + xx * dy**2) / determinants <= gate
     radius = np.median(np.sqrt(gate * np.sqrt(determinants)))
     return Score(float(np.sqrt(np.mean(dx**2 + dy**2))), float(inside.mean()), float(radius))
+
+
+def resident_megabytes(pid: int) -> float:
+    pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

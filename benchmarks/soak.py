@@ -8,31 +8,22 @@ from __future__ import annotations
 
 import argparse
 import os
-import subprocess
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ekf_localization import Localizer
 from ekf_localization.estimation.records import SECOND
-from ekf_localization.io.fields import stamp_of
-from ekf_localization.ros.loopback import isolate, node_command
-from ekf_localization.sim.messages import messages
+from ekf_localization.ros.loopback import node_command
 from ekf_localization.sim.scenario import Scenario, Sensor
 from ekf_localization.sim.simulation import Moved, simulate
 
-from .runs import print_table
+from .runs import print_table, resident_megabytes
 
 _PARTS = 4
 _MAP = Path(__file__).resolve().parents[1] / "config" / "example_map.yaml"
-
-
-def _megabytes(pid: int) -> str:
-    pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
-    return f"{pages * os.sysconf('SC_PAGE_SIZE') / 2**20:.1f}"
 
 
 def _simulated(seconds: float) -> Iterator[Sequence[object]]:
@@ -52,7 +43,7 @@ def _simulated(seconds: float) -> Iterator[Sequence[object]]:
             spent = f"{1e3 * (time.process_time() - started) / poses:.2f}"
             yield (
                 f"{sample.arrival / SECOND / 3600:.0f}",
-                _megabytes(os.getpid()),
+                f"{resident_megabytes(os.getpid()):.1f}",
                 spent,
                 (squares / poses) ** 0.5,
             )
@@ -60,55 +51,14 @@ def _simulated(seconds: float) -> Iterator[Sequence[object]]:
 
 
 def _live(seconds: float) -> Iterator[Sequence[object]]:
-    import rclpy
+    from .player import play  # It needs ROS.
 
-    from ekf_localization.ros.conversions import build, message_class
-    from ekf_localization.ros.qos import LATCHED
-
-    isolate()
-    rclpy.init()
-    probe, sent, delays = rclpy.create_node("soak"), {}, []
-
-    def on_pose(message: Any) -> None:
-        if (at := sent.pop(stamp_of(message.header), None)) is not None:
-            delays.append(1e3 * (time.monotonic() - at))
-
-    pose_type = message_class("geometry_msgs/msg/PoseWithCovarianceStamped")
-    probe.create_subscription(pose_type, "ekf_localization/pose", on_pose, 100)
-    types = {each.topic: each.type_name for each in messages(Scenario(duration=1.0))}
-    publishers = {
-        topic: probe.create_publisher(message_class(types[topic]), topic, qos)
-        for topic, qos in (("odom", 100), ("landmarks", 100), ("/tf_static", LATCHED))
-    }
-    with subprocess.Popen(node_command("localization", "-p", f"map_file:={_MAP}")) as node:
-        try:
-            while not publishers["landmarks"].get_subscription_count() and node.poll() is None:
-                time.sleep(0.1)
-            scenario = Scenario(duration=seconds, odometry_rate=200.0, sensors=(Sensor(rate=30.0),))
-            start, part = time.time_ns(), 1
-            for arrival, topic, type_name, fields in messages(scenario, start):
-                if topic not in publishers:
-                    continue
-                message = build(type_name, fields)
-                while (wait := (arrival - time.time_ns()) / SECOND) > 0:
-                    rclpy.spin_once(probe, timeout_sec=wait)
-                if topic == "odom":
-                    sent[arrival] = time.monotonic()
-                publishers[topic].publish(message)
-                rclpy.spin_once(probe, timeout_sec=0)
-                if arrival - start >= part * seconds * SECOND / _PARTS:
-                    median, worst = (f"{ms:.1f}" for ms in np.percentile(delays, (50, 99)))
-                    yield (
-                        f"{(arrival - start) / SECOND / 60:.0f}",
-                        _megabytes(node.pid),
-                        len(delays),
-                        median,
-                        worst,
-                    )
-                    part += 1
-                    delays.clear()
-        finally:
-            node.terminate()
+    scenario = Scenario(duration=seconds, odometry_rate=200.0, sensors=(Sensor(rate=30.0),))
+    command = node_command("localization", "-r", "__node:=timed", "-p", f"map_file:={_MAP}")
+    for part, stretch in enumerate(play(command, scenario, _PARTS), start=1):
+        delays = (f"{ms:.1f}" for ms in np.percentile(stretch.delays, (50, 99)))
+        minutes = f"{part * seconds / _PARTS / 60:.0f}"
+        yield minutes, f"{stretch.megabytes:.1f}", len(stretch.delays), *delays
 
 
 def main() -> None:

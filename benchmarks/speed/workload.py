@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import count
-from math import ceil, dist, hypot, sqrt
+from math import ceil, dist, hypot, sin, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ SIGHTINGS = 5
 PERIOD = SECOND // 10
 FIRST_ODOMETRY = Odometry(100 * SECOND, ORIGIN)
 _SPACING = 2.0  # Metres between landmarks, whatever their number.
-_ARC = Twist(0.05, 0.0, 0.0125)  # Each step: 0.5 m/s, on a circle of radius 4 m.
+_ARC = Twist(0.05, 0.0, 0.0125)  # A mean step: 0.5 m/s, on a circle of radius 4 m.
 _CENTRE = (0.0, _ARC.forward / _ARC.turn)
 
 
@@ -41,11 +41,12 @@ def field(landmarks: int) -> LandmarkMap:
     return LandmarkMap(range(landmarks), _SPACING * (cells + jitter) + _CENTRE)
 
 
-def drive(landmarks: LandmarkMap, survey: bool = False) -> Iterator[Step]:
+def drive(landmarks: LandmarkMap, survey: bool = False, roaming: bool = False) -> Iterator[Step]:
     """Endless steps from the origin, with the default white noise and the five nearest in view.
 
     With `survey`, the first `survey_steps` steps show every landmark once instead, which leaves a
-    SLAM filter with all of them and a dense covariance.
+    SLAM filter with all of them and a dense covariance. With `roaming`, each step shows five from
+    anywhere on the map, which no sensor does: it is the worst case for our SLAM.
     """
     random, settings = np.random.default_rng(1), Settings()
     positions, noise = landmarks.positions[:, :2], settings.odometry
@@ -55,12 +56,15 @@ def drive(landmarks: LandmarkMap, survey: bool = False) -> Iterator[Step]:
     sliding = np.multiply((noise.forward_noise, noise.lateral_noise), sqrt(_ARC.forward))
     robot_in_map = robot_in_odom = ORIGIN
     for index in count():
-        reported = _steered(robot_in_map)
-        driven = Twist(*random.normal(reported, (*sliding, turning)).tolist())
+        pace = 1.0 + 0.6 * sin(index / 4)  # At a steady speed, no filter can tell a sensor's delay.
+        reported = _steered(robot_in_map).scaled(pace)
+        driven = Twist(*random.normal(reported, sqrt(pace) * np.r_[sliding, turning]).tolist())
         robot_in_odom = robot_in_odom.compose(reported.exp())
         robot_in_map = robot_in_map.compose(driven.exp())
         if survey and index < survey_steps(landmarks):
             seen = list(range(len(landmarks))[index * MAX_SIGHTINGS :][:MAX_SIGHTINGS])
+        elif roaming:
+            seen = random.choice(len(landmarks), SIGHTINGS, replace=False).tolist()
         else:
             seen = _nearest(positions[:100], robot_in_map)
         sightings = []

@@ -18,13 +18,13 @@ from .spatial_index import SpatialIndex
 
 class Localizer(Estimator):
     def __init__(self, landmark_map: LandmarkMap, settings: Settings | None = None) -> None:
-        super().__init__(_MappedBelief(landmark_map, settings or Settings()))
+        super().__init__(MappedBelief(landmark_map, settings or Settings()))
 
     def landmark_map(self) -> LandmarkMap:
         return self._belief.survey
 
 
-class _MappedBelief(Belief):
+class MappedBelief(Belief):
     def __init__(self, landmark_map: LandmarkMap, settings: Settings) -> None:
         super().__init__(landmark_map, settings)
         variances = np.trace(landmark_map.covariances, axis1=1, axis2=2)

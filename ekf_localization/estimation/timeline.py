@@ -78,7 +78,7 @@ class Timeline:
         """The pose and its covariance at the newest odometry."""
         newest = self.odometry.newest
         if not self._ahead or self._ahead[-1][0] < newest:
-            self._ahead.append((newest, self._motion_until(newest)))
+            self._ahead.append((newest, self.motion_until(newest)))
         robot_in_map, jacobian, noise = self._ahead[-1][1].applied_to(self._belief.pose)
         known = self._belief.robot.covariance[POSE_AND_ODOMETRY, POSE_AND_ODOMETRY]
         covariance = jacobian.dot(known).dot(jacobian.T) + noise
@@ -98,7 +98,7 @@ class Timeline:
     def _delay(self, detection: Detection) -> float:
         return self._belief.robot.mean.item(sensor_slots(detection.sensor).start + DELAY)
 
-    def _motion_until(self, stamp: int) -> Motion:
+    def motion_until(self, stamp: int) -> Motion:
         for start, motion in reversed(self._ahead):
             if start <= stamp:
                 return self.odometry.integrate(motion, start, stamp)
@@ -106,5 +106,5 @@ class Timeline:
 
     def _advance(self, stamp: int) -> None:
         if stamp > self._filter_stamp:
-            self._belief.predict(self._motion_until(stamp))
+            self._belief.predict(self.motion_until(stamp))
             self._filter_stamp, self._ahead = stamp, []
