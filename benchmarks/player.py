@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import subprocess
 import time
@@ -45,6 +46,7 @@ def play(
             if process.poll() is not None:
                 raise SystemExit(f"the node ended with status {process.returncode}")
             time.sleep(0.1)
+        gc.freeze()  # Our own pauses would pass for the node's.
         start, part = time.time_ns(), 0
         span = (scenario.duration - _WARM_UP - 0.5) / parts
         for arrival, topic, type_name, fields in messages(scenario, start):
@@ -62,7 +64,7 @@ def _running(command: Sequence[str]) -> Iterator[tuple[Any, subprocess.Popen]]:
     isolate()
     rclpy.init()
     node = rclpy.create_node("player")
-    with subprocess.Popen([*command, "--log-level", "warn"]) as process:
+    with subprocess.Popen([*command, "--log-level", "error"]) as process:
         try:
             yield node, process
         finally:

@@ -19,7 +19,8 @@ from .records import SECOND, Detection, Outcome
 from .slam_belief import SlamBelief
 
 MAX_TENTATIVE = 200
-_PATIENCE = 60 * SECOND
+#: Long, since a tag glimpsed at the start may be what closes the first loop.
+_PATIENCE = 600 * SECOND
 #: Without an id, any clutter nearby can keep a landmark alive, so it must be seen again soon.
 _UNNAMED_PATIENCE = 5  # Messages.
 _MERGES_REMEMBERED = 10_000

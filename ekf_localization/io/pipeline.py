@@ -46,7 +46,10 @@ class Pipeline:
         if child and child != mounts.base_frame:
             # With no transform between them, base_frame_id only renames the frame.
             base_in_child = self._frames.lookup(child, mounts.base_frame, stamp)
-            base_in_odom = base_in_odom.compose(base_in_child) if base_in_child else base_in_odom
+            if base_in_child is None:
+                mounts.needs_moving_transforms = True
+            else:
+                base_in_odom = base_in_odom.compose(base_in_child)
 
         self.now = stamp
         for _ in range(len(self._waiting)):

@@ -8,7 +8,6 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import NameValidationException
-from rclpy.node import Node
 from rclpy.validate_topic_name import validate_topic_name
 from std_srvs.srv import Empty
 
@@ -16,6 +15,7 @@ from ..errors import UserError
 from ..estimation.estimator import Estimator
 from ..estimation.settings import Settings
 from ..io.pipeline import Pipeline
+from .lean_node import LeanNode
 from .markers import Markers
 from .outputs import Outputs
 from .parameters import Parameters, given_parameters
@@ -28,7 +28,7 @@ _TICK = 0.2  # Seconds between markers, and between looks at the graph.
 _TICKS_PER_REPORT = 5
 
 
-class EstimatorNode(Node):
+class EstimatorNode(LeanNode):
     is_finished = False
 
     def __init__(

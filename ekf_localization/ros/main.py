@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import signal
 import sys
@@ -10,7 +11,6 @@ from importlib import import_module
 from ..errors import UserError
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
-_WAKE_EVERY = 0.2  # Seconds. Python runs a signal's handler only once rclpy's wait returns.
 
 
 def localization() -> int:
@@ -52,8 +52,9 @@ def _run(module: str, class_name: str) -> int:
         node = getattr(import_module(f".{module}", __package__), class_name)()
         executor = SingleThreadedExecutor()
         executor.add_node(node)
+        gc.freeze()  # A full collection over all that was imported would stall the pose.
         while not signals and not node.is_finished:
-            executor.spin_once(timeout_sec=_WAKE_EVERY)
+            executor.spin_once()  # Every node has a timer, so a signal is soon noticed.
         node.finish()
         executor.shutdown()
         node.destroy_node()

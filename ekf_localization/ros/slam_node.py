@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
 
 from std_srvs.srv import Trigger
 
 from ..errors import UserError
+from ..estimation.landmark_map import LandmarkMap
 from ..estimation.settings import Settings
 from ..estimation.slam import Slam
+from ..estimation.slam_state import Correlations
 from ..io.maps.slam_files import MapSaver
 from ..io.startup import make_slam
 from .estimator_node import EstimatorNode
@@ -27,6 +30,9 @@ class SlamNode(EstimatorNode):
         path = path.expanduser().absolute()
         self._saver = MapSaver(path, was_loaded=path == loaded and path.exists())
         self._evidence_saved = 0
+        # Writing a large map takes seconds, in which the pose must keep coming.
+        self._writer = ThreadPoolExecutor(max_workers=1)
+        self._last_autosave: Future[str] | None = None
         self.get_logger().info(
             f"starting with {len(self.estimator.landmark_map())} landmarks; saving to {path}"
         )
@@ -37,23 +43,29 @@ class SlamNode(EstimatorNode):
             self.every(settings.slam.autosave_period, self._autosave)
 
     def finish(self) -> None:
+        if self._last_autosave is not None:
+            wait([self._last_autosave])  # If it fails, there is still news.
         if self._has_news():
-            self.get_logger().info(self._save())
+            self.get_logger().info(self._start_saving().result())
 
     def _on_save_map(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         try:
-            response.message, response.success = self._save(), True
+            response.message, response.success = self._start_saving().result(), True
             self.get_logger().info(response.message)
         except UserError as error:
             response.message = str(error)
         return response
 
     def _autosave(self) -> None:
-        try:
-            if self._has_news():
-                self._save()
-        except UserError as error:
-            self.estimator.events.warn("save_failed", str(error))
+        if self._has_news() and self._last_autosave is None:
+            self._last_autosave = self._start_saving()
+
+    def _on_tick(self) -> None:
+        if self._last_autosave is not None and self._last_autosave.done():
+            if error := self._last_autosave.exception():
+                self.estimator.events.warn("save_failed", str(error))
+            self._last_autosave = None
+        super()._on_tick()
 
     def _has_news(self) -> bool:
         return self._evidence() > self._evidence_saved and bool(self.estimator.landmark_map())
@@ -61,18 +73,22 @@ class SlamNode(EstimatorNode):
     def _evidence(self) -> int:
         return sum(self.estimator.events.counts[verdict] for verdict in ("fused", "new"))
 
-    def _save(self) -> str:
-        if not (count := len(self.estimator.landmark_map())):
+    def _start_saving(self) -> Future[str]:
+        if not len(landmark_map := self.estimator.landmark_map()):
             raise UserError("there is no confirmed landmark to save yet; drive past some first")
+        correlations, evidence = self.estimator.correlations(), self._evidence()
+        return self._writer.submit(self._write, landmark_map, correlations, evidence)
+
+    def _write(self, landmark_map: LandmarkMap, correlations: Correlations, evidence: int) -> str:
         before = self._saver.path
-        self._saver.save(self.estimator.landmark_map(), self.estimator.correlations())
-        self._evidence_saved = self._evidence()
+        self._saver.save(landmark_map, correlations)
+        self._evidence_saved = evidence
         if self._saver.path != before:
             self.get_logger().warning(
                 f"{before} was written or edited by someone else, so it is left alone and the "
                 f"map goes to {self._saver.path}; set slam.output_file to choose the name"
             )
-        return f"saved {count} landmarks to {self._saver.path}"
+        return f"saved {len(landmark_map)} landmarks to {self._saver.path}"
 
 
 def _continue_or_start(settings: Settings, of_map: dict[str, object]) -> Slam:

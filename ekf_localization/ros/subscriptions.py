@@ -20,7 +20,10 @@ class Subscriptions:
         self._untyped = dict(enumerate(map(node.resolve_topic_name, topics)))
         self._follows_tf = False
         on_static = partial(pipeline.on_transforms, is_static=True)
-        node.create_subscription(TFMessage, "/tf_static", on_static, STATIC_TF_INPUT)
+        # The one input whose QoS can mismatch, so it keeps rclpy's warning.
+        node.create_subscription(
+            TFMessage, "/tf_static", on_static, STATIC_TF_INPUT, event_callbacks=None
+        )
 
     def refresh(self) -> None:
         for sensor, topic in list(self._untyped.items()):
