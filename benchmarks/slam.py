@@ -12,6 +12,7 @@ import numpy as np
 from ekf_localization import LandmarkMap, Odometry, Settings, Slam, read_map
 from ekf_localization.estimation.joint_compatibility import Candidates, Pairing, squared_distances
 from ekf_localization.estimation.records import SECOND
+from ekf_localization.filters.gaussian import Matrix
 from ekf_localization.io.parameter_files import read_parameters
 from ekf_localization.offline.alignment import aligned_rmse
 
@@ -26,18 +27,20 @@ _GPS_JUMP = 50.0  # Metres from both of its neighbours.
 Match = tuple[float, float, str]  # The sighting's stamp and range, and its landmark.
 
 
+def built_and_surveyed(run: Run, recording: Recording) -> tuple[Matrix, Matrix]:
+    """Each surveyed landmark's position on SLAM's map, and on the survey."""
+    built, surveyed = read_map(run.out / "map.yaml"), recording.landmark_map
+    assert surveyed is not None
+    rows = [built.find(name) for name in surveyed.ids]
+    return built.positions[rows, :2], surveyed.positions[:, :2]
+
+
 def path_and_map_rmse(run: Run, recording: Recording) -> tuple[float, float]:
     """Each after its own rigid alignment."""
-    assert recording.landmark_map is not None
-    rows, built, surveyed = (
-        at_10_hz(run.poses),
-        read_map(run.out / "map.yaml"),
-        recording.landmark_map,
-    )
-    ours = built.positions[[built.find(name) for name in surveyed.ids], :2]
+    rows = at_10_hz(run.poses)
     return (
         aligned_rmse(rows[:, 1:3], recording.truth_at(rows[:, 0])[:, :2]),
-        aligned_rmse(ours, surveyed.positions[:, :2]),
+        aligned_rmse(*built_and_surveyed(run, recording)),
     )
 
 

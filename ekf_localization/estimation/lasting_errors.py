@@ -17,7 +17,7 @@ _FADED = 3.0  # Repeat distances of travel.
 
 class LastingErrors:
     def __init__(self, first_slot: int) -> None:
-        self._first = self._end = first_slot
+        self._first = self.end = first_slot
         #: Each key's first slot, and the travel at its last use. The least recently used first.
         self._loans: dict[Hashable, tuple[int, float]] = {}
         self._largest_claims: dict[int, int] = {}
@@ -57,7 +57,7 @@ class LastingErrors:
         for key, (slot, last_used) in self._loans.items():
             self._loans[key] = len(kept), last_used
             kept += slot, slot + 1
-        self._end, self._largest_claims = len(kept), {}
+        self.end, self._largest_claims = len(kept), {}
         return kept
 
     def _has_faded(self, rank: int) -> bool:
@@ -69,5 +69,5 @@ class LastingErrors:
         enough = max(_FEWEST_PAIRS, 2 * sum(self._largest_claims.values()))
         if self._loans and (len(self._loans) >= enough or self._has_faded(0)):
             return self._loans.pop(next(iter(self._loans)))[0]
-        self._end += 2
-        return self._end - 2
+        self.end += 2
+        return self.end - 2

@@ -58,7 +58,8 @@ def verdict(result: Calibration) -> list[str]:
     ]
     if not result.has_map:
         lines.append(
-            "With no map, overall scale is unknown: only ranges against odometry are fitted."
+            "With no map, overall scale is unknown: only ranges against odometry are fitted. "
+            "To find it, give a surveyed map."
         )
     return lines
 
@@ -71,9 +72,7 @@ def advice(result: Calibration) -> list[str]:
             remedy = next(
                 text for text, kinds in _WHAT_WOULD_SHOW_IT.items() if kind in kinds.split()
             )
-            by_remedy[
-                "give a surveyed map" if kind == "range_scale" and not result.has_map else remedy
-            ].append(name)
+            by_remedy[remedy].append(name)
     return [
         f"Not determined: {', '.join(names)}. To find out, {remedy}."
         for remedy, names in by_remedy.items()

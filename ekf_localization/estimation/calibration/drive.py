@@ -18,6 +18,7 @@ from ..screening import screened
 #: More detections than this add little but time.
 MAX_DETECTIONS = 2500
 _BURST = 5  # Neighbours are kept together, since they show how errors repeat.
+_GROSS = 15.0  # Standard deviations.
 _TRACKING_PERIOD = SECOND // 12
 
 
@@ -68,7 +69,7 @@ class Drive:
             else:
                 estimator.add_detection(record)
             for outcome in estimator.take_outcomes():
-                if outcome.verdict in ("fused", "gated") and estimator.state != "lost":
+                if _is_informative(outcome) and estimator.state != "lost":
                     matched[outcome.stamp, outcome.sighting] = outcome, restarts
         suspects, sighted = estimator.health().suspects, []
         for detection in self.detections:
@@ -84,6 +85,11 @@ class Drive:
             if found:
                 sighted.append(Sighted(detection, [outcome for outcome, _ in found], found[0][1]))
         return sighted
+
+
+def _is_informative(outcome: Outcome) -> bool:
+    """Near misses show that the noise is too tight. Gross ones would drag a loose landmark off."""
+    return outcome.verdict in ("fused", "gated") and (outcome.squared_distance or 0) < _GROSS**2
 
 
 def _before_rewind(detections: Sequence[Detection]) -> Sequence[Detection]:

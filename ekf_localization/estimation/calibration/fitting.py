@@ -12,7 +12,7 @@ from ...filters.gaussian import Matrix, Vector
 from .likelihood import evaluate
 from .trace import Step
 
-Status = Literal["found", "unchanged", "undetermined"]
+Status = Literal["found", "unchanged", "undetermined", "relative"]
 
 ITERATIONS = 9
 #: Before the drive is seen, a noise may be e times its given value, or 1/e of it.
@@ -68,14 +68,17 @@ def fit_noises(
             gradient = scores.sum(axis=1) + (best - prior) / _NOISE_PRIOR_SD**2
             scores -= scores.mean(axis=1, keepdims=True)
             covariance = np.linalg.inv(scores @ scores.T + np.eye(size) / _NOISE_PRIOR_SD**2)
-            found = Gaussian.unchecked(result.bias_means[0], result.bias_covariances[0])
+            bias_means = result.bias_means[0]
             if gradient @ covariance @ gradient < 1.0:
                 break
             stride = _bounded_stride(covariance, gradient)
         else:
             damping /= 4
         trial = best + damping * stride
-    return Gaussian.unchecked(best, covariance), found
+    # The noises are uncertain too, so the biases' spread is taken with each a deviation higher.
+    cautious = scale.natural(best + np.sqrt(covariance.diagonal()))
+    (bias_covariance,) = evaluate(steps, cautious[None], biases.mean, bias_sds).bias_covariances
+    return Gaussian.unchecked(best, covariance), Gaussian.unchecked(bias_means, bias_covariance)
 
 
 def _bounded_stride(covariance: Matrix, gradient: Vector) -> Vector:

@@ -16,6 +16,8 @@ from .memory import TYPICAL_RANGE, Clue, Odometer
 
 _OFF_THE_MAP: tuple[Verdict, ...] = ("unknown_id", "unmatched", "new", "tentative")
 _FITS = {"fused": True, "withheld": True, "gated": False} | dict.fromkeys(_OFF_THE_MAP, False)
+#: Real errors have heavy tails, so a miss of fewer deviations says nothing against the pose.
+_NEAR_MISS = 6.0
 
 
 def clues_from(
@@ -50,6 +52,12 @@ def clues_from(
                 bearing_sd,
                 view.noise.yaw_noise,
             ),
-            _FITS.get(outcome.verdict),
+            _fits(outcome),
             hypot(outcome.range_residual or 0.0, (outcome.bearing_residual or 0.0) * reach),
         )
+
+
+def _fits(outcome: Outcome) -> bool | None:
+    if outcome.verdict == "gated" and (outcome.squared_distance or 0.0) < _NEAR_MISS**2:
+        return None
+    return _FITS.get(outcome.verdict)
