@@ -39,10 +39,8 @@ def _converted_rows(data: Path, out: Path) -> Iterator[Sequence[object]]:
 
 def _plaza_with_its_scale(data: Path, out: Path) -> Sequence[object]:
     recording = READERS["plaza"](data)
-    bag, told = (
-        converted("plaza", recording, out),
-        ("--params", Path(__file__).with_name("plaza.yaml")),
-    )
+    bag = converted("plaza", recording, out)
+    told = ("--params", Path(__file__).with_name("plaza.yaml"))
     run = replay(
         bag, out / "plaza", "--map", bag / "map.yaml", "--initial-pose", *recording.start, *told
     )
@@ -51,10 +49,8 @@ def _plaza_with_its_scale(data: Path, out: Path) -> Sequence[object]:
 
 
 def _pillars_from_the_scan(data: Path, out: Path) -> Iterator[Sequence[object]]:
-    bag, params = (
-        data / "bags" / "tb3_gazebo_2025_11_20",
-        DEFAULT_OUT.parents[1] / "config" / "turtlebot3.yaml",
-    )
+    bag = data / "bags" / "tb3_gazebo_2025_11_20"
+    params = DEFAULT_OUT.parents[1] / "config" / "turtlebot3.yaml"
     summary = replay(bag, out / "tb3_scan", "--params", params, "--truth", "/ground_truth").summary
     counts = summary["counts"]
     yield (

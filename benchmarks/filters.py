@@ -22,10 +22,8 @@ from .runs import print_table, replay, score
 def milliseconds_per_step(kind: str) -> float:
     """An odometry message and a detection of about three tags, with the shipped defaults."""
     scenario = Scenario(odometry_rate=10.0)
-    localizer, samples = (
-        Localizer(scenario.landmarks, Settings({"filter": kind})),
-        list(simulate(scenario)),
-    )
+    localizer = Localizer(scenario.landmarks, Settings({"filter": kind}))
+    samples = list(simulate(scenario))
     localizer.set_pose(scenario.start)
     started = time.process_time()
     for sample in samples:

@@ -85,11 +85,8 @@ def recorded_trials(data: Path, name: str, is_kidnap: bool, use_ids: bool) -> li
     times = np.linspace(recording.odometry[0].stamp, stamps[-1] - 120 * SECOND, _TRIALS)
     starts = moving[np.searchsorted(stamps[moving], times)].tolist()
     for number, start in enumerate(starts):
-        localizer, after, shift = (
-            Localizer(recording.landmark_map, Settings({"use_ids": use_ids})),
-            records[start:],
-            0,
-        )
+        localizer = Localizer(recording.landmark_map, Settings({"use_ids": use_ids}))
+        after, shift = records[start:], 0
         if is_kidnap:
             first = starts[(number + 7) % _TRIALS]
             localizer.set_pose(Pose(*recording.truth_at(stamps[first] / SECOND)))

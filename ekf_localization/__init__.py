@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .errors import UserError as UserError
+    from .estimation.health import Health as Health
     from .estimation.landmark_map import LandmarkMap as LandmarkMap
     from .estimation.localizer import Localizer as Localizer
     from .estimation.records import Detection as Detection
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Detection": ".estimation.records",
     "Estimate": ".estimation.records",
+    "Health": ".estimation.health",
     "LandmarkMap": ".estimation.landmark_map",
     "Localizer": ".estimation.localizer",
     "Odometry": ".estimation.records",

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import json
 import textwrap
 from pathlib import Path
 
 from ekf_localization.estimation.parameters import Parameter
 from ekf_localization.estimation.settings import GROUPS
 from ekf_localization.io.files import write_text
+from ekf_localization.io.maps.writing import yaml_value
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -45,7 +45,7 @@ def defaults_file() -> str:
             choices = f" Takes {declared.allowed}." if declared.choices else ""
             text = declared.meaning + choices + unit
             lines += ["", *(f"    ## {line}" for line in textwrap.wrap(text, 90))]
-            lines.append(f"    # {name}: {_written(declared.default)}")
+            lines.append(f"    # {name}: {yaml_value(declared.default)}")
             if declared.sd is not None:
                 lines.append(f"    # {name}_sd: {declared.sd}")
     return _YAML_HEAD + "\n".join(lines) + "\n"
@@ -57,7 +57,7 @@ def reference_page() -> str:
         lines += ["", f"## {group.__doc__}", "", "| Name | Default | Unit | Takes | Meaning |"]
         lines.append("|---" * 5 + "|")
         for name, declared in _main_declarations(group):
-            default = f"`{_written(declared.default)}`"
+            default = f"`{yaml_value(declared.default)}`"
             default += "" if declared.sd is None else f", sd `{declared.sd}`"
             name = f"`{name}`" + " †" * declared.tunable
             allowed = declared.allowed.removeprefix("a number from ")
@@ -74,10 +74,6 @@ def _main_declarations(group: type) -> list[tuple[str, Parameter]]:
     declared = dict(group.declarations())
     companions = {f"{name}_sd" for name, entry in declared.items() if entry.sd is not None}
     return [(name, entry) for name, entry in declared.items() if name not in companions]
-
-
-def _written(value: object) -> str:
-    return json.dumps(value or [""] if isinstance(value, tuple) else value)
 
 
 if __name__ == "__main__":

@@ -1,22 +1,155 @@
-"""Other programs rely on these names. A change here may add, and must never remove."""
+"""Other programs rely on these names. A change here may add, and must never remove.
 
+The nodes' topics and services are pinned in ros/test_public_names.py, and the launch arguments in
+ros/test_launch_files.py.
+"""
+
+import inspect
+import json
 import re
+from operator import attrgetter
+
+import pytest
 
 import ekf_localization
-from ekf_localization import filters
+from ekf_localization import Settings, filters
+from ekf_localization.offline.cli import build_parser
+from support.bags import ROOM_OPTIONS, replay
 from support.paths import ROOT
 
-PYTHON = """Detection Estimate LandmarkMap Localizer Odometry Pose Settings Sighting Slam UserError
-read_map read_slam_map save_slam_map"""
-FILTERS = """CentralDifference FunctionModel Gaussian Innovation KalmanFilter LinearFit LinearModel
-Linearization Model MonteCarlo NonAdditiveModel Space StatisticalLinearization Transform Unscented
-VectorSpace check_jacobians chi_square_gate"""
+ESTIMATOR = {
+    "add_odometry": "odometry",
+    "add_detection": "detection",
+    "set_pose": "robot_in_map covariance stamp",
+    "forget_pose": "",
+    "retune": "parameters",
+    "estimate": "",
+    "hypotheses": "",
+    "health": "",
+    "biases": "",
+    "landmark_map": "",
+}
+#: Each callable's arguments, in order. For a named tuple they are its fields.
+PYTHON = {
+    "Detection": "stamp sightings sensor_in_base sensor height beam_width",
+    "Estimate": "stamp robot_in_map covariance robot_in_odom",
+    "Health": "state warnings figures suspects",
+    "LandmarkMap": "ids positions covariances yaws walls",
+    "Localizer": "landmark_map settings",
+    "Odometry": "stamp robot_in_odom",
+    "Pose": "x y yaw",
+    "Pose.compose": "other",
+    "Pose.between": "other",
+    "Pose.inverse": "",
+    "Pose.apply": "x y",
+    "Settings": "parameters",
+    "Settings.value": "name",
+    "Settings.unknown": "",
+    "Sighting": "id range bearing yaw",
+    "Slam": "start_map settings correlations",
+    "read_map": "path units",
+    "read_slam_map": "path",
+    "save_slam_map": "slam path",
+    **{f"{kind}.{name}": own for kind in ("Localizer", "Slam") for name, own in ESTIMATOR.items()},
+}
+FILTERS = {
+    "CentralDifference": "step",
+    "FunctionModel": "function covariance jacobian space",
+    "Gaussian": "mean covariance",
+    "Innovation": "residual covariance jacobian noise",
+    "Innovation.squared_distance": "",
+    "KalmanFilter": "transform space",
+    "KalmanFilter.predict": "state model",
+    "KalmanFilter.update": "state model measurement",
+    "KalmanFilter.expect": "state model",
+    "KalmanFilter.innovate": "state model measurement",
+    "KalmanFilter.gain": "state innovation",
+    "KalmanFilter.correct": "state innovation",
+    "LinearFit": "value jacobian covariance",
+    "LinearModel": "matrix covariance control_matrix control noise_gain",
+    "Linearization": "",
+    "Model.evaluate": "state",
+    "Model.jacobian": "state",
+    "Model.covariance": "state",
+    "Model.linearize": "state state_space result_space",
+    "MonteCarlo": "samples seed",
+    "NonAdditiveModel.evaluate_noisy": "state noise",
+    "NonAdditiveModel.noise_jacobian": "state",
+    "Space.plus": "value error",
+    "Space.minus": "value origin",
+    "Space.reset": "value correction",
+    "StatisticalLinearization": "points",
+    "Transform.fit": "model state state_space result_space",
+    "Unscented": "alpha beta kappa",
+    "VectorSpace": "angles",
+    "check_jacobians": "model state state_space result_space tolerance",
+    "chi_square_gate": "probability dimensions",
+}
+PARAMETERS = """map_file odom_topic landmark_topics ignored_ids global_frame_id odom_frame_id
+base_frame_id tf_broadcast transform_tolerance set_initial_pose filter gate_probability
+repeat_distance calibration_version learn_biases initial_pose.x initial_pose.y initial_pose.yaw
+initial_pose.position_sd initial_pose.yaw_sd odometry.forward_noise odometry.lateral_noise
+odometry.heading_noise odometry.turn_noise odometry.pivot_noise slam.output_file
+slam.autosave_period slam.fixed_ids slam.sightings_to_confirm slam.min_spacing slam.max_landmarks"""
+ODOMETRY_BIASES = "distance_scale turn_scale curvature slip_angle turn_drag"
+SENSOR_PARAMETERS = """sensor_frame use_ids measures landmark_radius min_intensity max_range
+position_noise range_noise range_noise_per_metre bearing_noise yaw_noise repeat_share"""
+SENSOR_BIASES = """range_scale range_offset depth_share range_skew bearing_scale bearing_offset
+mount_x mount_y delay"""
+FLAGS = {
+    "replay": "--map --slam --initial-pose --params -p --param --truth --out",
+    "calibrate": "--map --initial-pose --params -p --param --out",
+    "map": "--units --plot --out",
+    "simulate": "--seed --duration --out",
+}
+COLUMNS = {
+    "poses.csv": "stamp,x,y,yaw,var_x,cov_xy,var_y,cov_xyaw,cov_yyaw,var_yaw",
+    "sightings.csv": "stamp,topic,id,range,bearing,verdict,landmark,range_residual,"
+    "bearing_residual,nis",
+}
+SUMMARY = "bag topics poses landmarks counts health warnings notes biases errors"
 
 
-def test_the_python_api():
-    for module, names in ((ekf_localization, PYTHON), (filters, FILTERS)):
-        assert set(module.__all__) == set(names.split())
-        assert all(getattr(module, name) for name in module.__all__)
+@pytest.mark.parametrize(
+    ("module", "pinned", "others"),
+    [(ekf_localization, PYTHON, {"UserError"}), (filters, FILTERS, set())],
+    ids=["package", "filters"],
+)
+def test_the_python_api(module, pinned, others):
+    assert set(module.__all__) == {name.partition(".")[0] for name in pinned} | others
+    for name, arguments in pinned.items():
+        found = inspect.signature(attrgetter(name)(module)).parameters
+        assert [each for each in found if each != "self"] == arguments.split(), name
+
+
+def test_the_parameters():
+    def with_deviations(names):
+        return [name + suffix for name in names.split() for suffix in ("", "_sd")]
+
+    sensor = SENSOR_PARAMETERS.split() + with_deviations(SENSOR_BIASES)
+    assert set(Settings({"landmark_topics": ["/front/tags"]}).declared()) == {
+        *PARAMETERS.split(),
+        *(f"odometry.{name}" for name in with_deviations(ODOMETRY_BIASES)),
+        *sensor,
+        *(f"sensors.front_tags.{name}" for name in sensor),
+    }
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_the_flags(command, capsys):
+    with pytest.raises(SystemExit):
+        build_parser().parse_args([command, "--help"])
+    shown = set(re.findall(r"(?<![\w-])--?[a-z][a-z-]*", capsys.readouterr().out))
+    assert shown == {*FLAGS[command].split(), "-h", "--help"}
+
+
+def test_what_replay_writes(short_bag, tmp_path):
+    replay(short_bag, tmp_path, *ROOM_OPTIONS, "--truth", "/ground_truth")
+    files = {"poses.csv", "sightings.csv", "trajectory.tum", "summary.json", "report.html"}
+    assert {path.name for path in tmp_path.iterdir()} == files
+    for name, columns in COLUMNS.items():
+        assert (tmp_path / name).read_text().split()[0] == columns
+    assert set(json.loads((tmp_path / "summary.json").read_text())) == set(SUMMARY.split())
 
 
 def test_the_manuals_python_examples_run():

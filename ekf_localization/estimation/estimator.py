@@ -74,8 +74,8 @@ class Estimator(ABC):
             self._timeline.append(odometry.stamp, step.arc)
         self._monitor.saw_odometry(odometry.stamp)
         self._fuse_what_is_ready()
-        self._recover()
-        return self.estimate()
+        tracked = self.estimate()
+        return self.estimate() if self._recover(tracked) else tracked
 
     def add_detection(self, detection: Detection) -> None:
         """Fuse a detection, as soon as odometry has passed its stamp."""
@@ -219,19 +219,22 @@ class Estimator(ABC):
                     "the learnt biases ran wild and were reset; check the map and the mounts",
                 )
 
-    def _recover(self) -> None:
+    def _recover(self, tracked: Estimate | None) -> bool:
+        """Take a step of any search that is on. Returns whether it changed the estimate."""
         timeline, relocalizer = self._timeline, self._relocalizer
         assert timeline is not None
         assert relocalizer is not None
-        if self._has_pose and relocalizer.doubt is None:
-            return
-        tracked = self.estimate()
+        if tracked and relocalizer.doubt is None:
+            return False
         if fix := relocalizer.step(tracked and tracked.robot_in_map):
             kind = "relocalized" if tracked else "localized"
             self._place(*fix, None, kind, f"{kind} at")
         elif tracked and relocalizer.is_stuck():
             wording = "the only landmark in view keeps disagreeing, so the gate was widened at"
             self._place(tracked.robot_in_map, tracked.covariance, None, "gate_widened", wording)
+        else:
+            return False
+        return True
 
     def _observe(self, detection: Detection, view: View) -> list[Outcome]:
         if not self._has_pose:

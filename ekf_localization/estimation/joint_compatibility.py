@@ -136,6 +136,5 @@ def _conditioned(
     (a, b), (_, c) = covariance[own, own].tolist()
     kept = covariance.take(rows, 0)
     gain = kept[:, own].dot(((c, -b), (-b, a))) / (a * c - b * b)
-    return residual.take(rows) - gain.dot(residual[own]), kept.take(rows, 1) - gain.dot(
-        kept[:, own].T
-    )
+    remaining = kept.take(rows, 1) - gain.dot(kept[:, own].T)
+    return residual.take(rows) - gain.dot(residual[own]), remaining

@@ -8,10 +8,11 @@ robot moves, and are then lent to another landmark.
 
 from __future__ import annotations
 
+from collections import defaultdict, deque
 from collections.abc import Hashable, Sequence
-from itertools import islice
 
 _FEWEST_PAIRS = 16
+_MEMORY = 50  # Messages of each sensor.
 _FADED = 3.0  # Repeat distances of travel.
 
 
@@ -20,7 +21,7 @@ class LastingErrors:
         self._first = self.end = first_slot
         #: Each key's first slot, and the travel at its last use. The least recently used first.
         self._loans: dict[Hashable, tuple[int, float]] = {}
-        self._largest_claims: dict[int, int] = {}
+        self._recent_claims: dict[int, deque[int]] = defaultdict(lambda: deque(maxlen=_MEMORY))
         #: Travel so far, in repeat distances.
         self.travel = 0.0
 
@@ -31,8 +32,7 @@ class LastingErrors:
     def claim(self, sensor: int, keys: Sequence[Hashable]) -> dict[Hashable, int]:
         """Give every key a pair of slots. Returns the pairs that are new to theirs."""
         loans, fresh = self._loans, {}
-        if len(keys) > self._largest_claims.get(sensor, 0):
-            self._largest_claims[sensor] = len(keys)
+        self._recent_claims[sensor].append(len(keys))
         # Those that have slots are renewed first, so that none of them is evicted.
         for key in keys:
             if key in loans:
@@ -48,26 +48,26 @@ class LastingErrors:
             self._loans = {object(): (loan[0], -_FADED - 1.0), **self._loans}
 
     def shrink(self) -> list[int] | None:
-        """After a crowded place, give up the faded pairs. Returns the state's slots to keep."""
-        if len(self._loans) <= _FEWEST_PAIRS or not self._has_faded(len(self._loans) // 2):
+        """After a crowded place, give up the surplus. Returns the state's slots to keep."""
+        if len(self._loans) <= 2 * _FEWEST_PAIRS or len(self._loans) <= 2 * self._enough():
             return None
-        while self._loans and self._has_faded(0):
-            del self._loans[next(iter(self._loans))]
-        kept = list(range(self._first))
-        for key, (slot, last_used) in self._loans.items():
+        kept, recent = list(range(self._first)), list(self._loans.items())[-self._enough() :]
+        self._loans = {}
+        for key, (slot, last_used) in recent:
             self._loans[key] = len(kept), last_used
             kept += slot, slot + 1
-        self.end, self._largest_claims = len(kept), {}
+        self.end = len(kept)
         return kept
 
-    def _has_faded(self, rank: int) -> bool:
-        _, last_used = next(islice(self._loans.values(), rank, None))
-        return self.travel - last_used > _FADED
+    def _enough(self) -> int:
+        """So many pairs that sensors which take turns do not evict each other's landmarks."""
+        return max(_FEWEST_PAIRS, 2 * sum(map(max, self._recent_claims.values())))
 
     def _free_slot(self) -> int:
-        # Enough that sensors which take turns do not evict each other's landmarks.
-        enough = max(_FEWEST_PAIRS, 2 * sum(self._largest_claims.values()))
-        if self._loans and (len(self._loans) >= enough or self._has_faded(0)):
-            return self._loans.pop(next(iter(self._loans)))[0]
+        if self._loans:
+            key, (slot, last_used) = next(iter(self._loans.items()))
+            if len(self._loans) >= self._enough() or self.travel - last_used > _FADED:
+                del self._loans[key]
+                return slot
         self.end += 2
         return self.end - 2

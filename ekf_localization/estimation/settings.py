@@ -145,7 +145,7 @@ class SlamSettings(Group):
         within=(0.0, 100.0),
     )
     max_landmarks: int = parameter(
-        5000, "The covariance takes 32 bytes times this number squared.", within=(1, 20_000)
+        5000, "The covariance takes 16 bytes times this number squared.", within=(1, 20_000)
     )
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from itertools import count
 from operator import is_
 
@@ -17,12 +16,14 @@ from ..models.se2 import Pose
 from ..models.sighting import Sighting, Target, point_in_sensor
 from ..models.sighting_model import SightingModel
 from ..models.spaces import along_arc
-from ..models.state import DISTANCE_SCALE, POSE, RANGE_SCALE, SLIP_ANGLE, YAW, X, Y, sensor_slots
+from ..models.state import POSE, YAW
 from ..models.view import View
 from .belief import Belief
-from .ids import UNNAMED, IdIndex
+from .ids import IdIndex
+from .invariance import move_levers, times
 from .landmark_map import LandmarkMap
 from .settings import Settings
+from .slam_landmark import Landmark
 from .spatial_index import SpatialIndex
 
 FILTERS = ("iekf", "ekf")
@@ -30,30 +31,6 @@ FILTERS = ("iekf", "ekf")
 _IDENTITY = np.eye(2)
 _LEFT_TURN = np.array(((0.0, 1.0), (-1.0, 0.0)))  # Applied from the right: (x, y) → (−y, x).
 _NEIGHBOURS = 6
-
-
-@dataclass
-class Landmark:
-    id: str
-    sightings: int = 1
-    is_confirmed: bool = False
-    is_loaded: bool = False
-    height: float = 0.0
-    #: Close neighbours that it was seen together with, so they are no duplicates of it.
-    distinct_from: set[str] = field(default_factory=set)
-
-    @property
-    def is_unnamed(self) -> bool:
-        return self.id.startswith(UNNAMED)
-
-    def may_be_copied_by(self, other: Landmark) -> bool:
-        return (
-            other.is_unnamed
-            and self.is_confirmed
-            and other.is_confirmed
-            and not (self.is_loaded and other.is_loaded)
-            and other.id not in self.distinct_from
-        )
 
 
 class SlamBelief(Belief):
@@ -146,28 +123,9 @@ class SlamBelief(Belief):
             joint.tail_mean += of_map
             return
         # The invariant form moves every landmark as `InvariantSpace` moves the robot.
-        moved = (of_map.view(complex) * along_arc(of_robot.item(YAW))).view(float)
+        moved = times(of_map, along_arc(of_robot.item(YAW)))
         joint.tail_mean += moved
-        self._keep_unobservable(joint.head.mean - before, moved)
-
-    def _keep_unobservable(self, robot_moved: Vector, map_moved: Vector) -> None:
-        """Sightings cannot tell a turned or a rescaled world from the true one.
-
-        Both changes act through levers that end at the estimate. If the levers stayed behind when
-        it moved, later updates would seem to measure the heading and the scale.
-        """
-        sources, levers = np.zeros((2, 2, len(robot_moved)))
-        sources[0, YAW] = sources[0, SLIP_ANGLE] = 1.0  # The direction of travel is their sum.
-        levers[0, X], levers[0, Y] = -robot_moved[Y], robot_moved[X]
-
-        sources[1, DISTANCE_SCALE] = 1.0 / self.robot.mean[DISTANCE_SCALE]
-        for slot in (X, Y, DISTANCE_SCALE):
-            levers[1, slot] = robot_moved[slot]
-        for sensor in range(len(self.settings.sensors)):
-            slot = sensor_slots(sensor).start + RANGE_SCALE
-            levers[1, slot] = -robot_moved[slot]
-        turned = (map_moved.view(complex) * 1j).view(float)
-        self.joint.shear(sources, levers, np.array((turned, map_moved)))
+        move_levers(joint, joint.head.mean - before, moved, len(self.settings.sensors))
 
     def place(self, robot_in_map: Pose, covariance: Matrix) -> None:
         """A pose on an existing map is known relative to the landmarks around it.

@@ -10,7 +10,8 @@ import numpy as np
 from ..filters import Gaussian
 from ..filters.gaussian import Matrix, Vector
 from ..filters.symmetric_matrix import SymmetricMatrix
-from .slam_belief import Landmark, SlamBelief
+from .slam_belief import SlamBelief
+from .slam_landmark import Landmark
 
 
 class Correlations(NamedTuple):

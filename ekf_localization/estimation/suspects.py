@@ -10,6 +10,7 @@ from statistics import median
 
 from .landmark_map import LandmarkMap
 from .records import Outcome
+from .recovery.memory import TYPICAL_RANGE
 
 MAX_IDS = 1000
 _WINDOW, _ENOUGH = 40, 10
@@ -117,7 +118,7 @@ def _offset(outcome: Outcome) -> Offset:
     _, distance, bearing, _ = outcome.sighting
     further, turned = outcome.range_residual or 0.0, outcome.bearing_residual or 0.0
     if distance is None or bearing is None:
-        return abs(further) + 3.0 * abs(turned), 0.0
+        return abs(further) + TYPICAL_RANGE * abs(turned), 0.0
     seen, expected = outcome.sensor_in_map.yaw + bearing, distance - further
     return (
         distance * cos(seen) - expected * cos(seen - turned),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 import textwrap
 from collections import defaultdict
@@ -13,7 +12,7 @@ from ..errors import UserError
 from ..estimation.calibration.calibrator import Calibration
 from ..estimation.calibration.fitting import Finding
 from ..io.files import naming, read_text
-from ..io.maps.writing import yaml_float
+from ..io.maps.writing import yaml_float, yaml_value
 
 _VERSION_LINE = "calibration_version: 1"
 #: These belong to one run, and not to the robot.
@@ -110,7 +109,7 @@ def _body(result: Calibration, given: Mapping[str, object]) -> Iterator[str]:
             and not name.startswith(_NOT_CARRIED_OVER)
             and name.removesuffix("_sd") not in fitted
         ):
-            yield f"{name}: {_written(result.given.value(name))}"
+            yield f"{name}: {yaml_value(result.given.value(name))}"
     off = "" if result.is_better else "# "
     for name, (value, sd, status) in found.items():
         entry = declared[name]
@@ -119,12 +118,6 @@ def _body(result: Calibration, given: Mapping[str, object]) -> Iterator[str]:
         yield f"{off}{name}: {_rounded(value, 5)}  # ± {sd:.2g}, {status}"
         if entry.sd is not None:
             yield f"{off}{name}_sd: {_rounded(min(sd, 2.0), 2)}"
-
-
-def _written(value: object) -> str:
-    if isinstance(value, float):
-        return yaml_float(value)
-    return json.dumps([""] if value == () else value)  # ROS cannot type an empty list.
 
 
 def _rounded(value: float, digits: int) -> str:

@@ -118,6 +118,26 @@ def test_a_falsely_decoded_id_at_random_places_is_never_kept():
     assert script.miss < 1e-6
 
 
+def test_a_tag_glimpsed_minutes_ago_still_counts():
+    script = Script(slam())
+    script.drive(1)
+    for _ in range(1200):
+        script.step(0.0, 0.0)
+    script.show([Sighting("other", 2.0, 0.0)])
+    script.drive(3)
+    assert script.estimator.landmark_map().ids == SQUARE.ids
+
+
+def test_the_state_shrinks_again_after_a_crowded_place():
+    script = Script(slam(**{"slam.sightings_to_confirm": 1}))
+    script.show([Sighting(f"far{n}", 20.0 + n, 0.1) for n in range(50)])
+    script.drive(2, 0.01)
+    crowded = len(script.estimator._slam.robot.mean)
+    script.drive(60, 0.01)
+    assert len(script.estimator._slam.robot.mean) < crowded / 2
+    assert script.miss < 1e-6
+
+
 def test_ignored_ids_stay_off_the_map():
     Script(estimator := slam(ignored_ids=[2, "003"])).drive(10)
     assert estimator.landmark_map().ids == ("1", "4")

@@ -1,6 +1,7 @@
 """The launch files, built with colcon and started by the real `ros2 launch`."""
 
 import os
+import re
 import runpy
 import shutil
 import signal
@@ -44,6 +45,24 @@ def launch(graph, workspace):
         if process.handle.poll() is None:
             os.killpg(process.handle.pid, signal.SIGINT)
             process.wait()
+
+
+@pytest.mark.parametrize(
+    ("name", "own"),
+    [
+        ("localization", ""),
+        ("slam", ""),
+        ("demo", "seed duration frame_prefix"),
+        ("replay", "bag rate"),
+        ("gazebo", "slam world gui gazebo"),
+    ],
+)
+def test_the_arguments_that_other_launch_files_rely_on(launch, name, own):
+    shared = """map params_file initial_pose odom_topic landmark_topics pose_topic namespace
+    namespaced_tf use_sim_time rviz"""
+    process = launch(f"{name}.launch.py", "--show-args")
+    assert process.wait() == 0
+    assert set(re.findall(r"'(\w+)':\n", process.log)) >= {*shared.split(), *own.split()}
 
 
 def test_demo(graph, launch):

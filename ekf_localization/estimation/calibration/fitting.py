@@ -129,10 +129,8 @@ def judge_biases(given: Gaussian, found: Gaussian) -> list[Finding]:
     They are put back one at a time, and the rest are conditioned on each. Of two that can stand in
     for each other, such as slip and bearing offset, one then carries their whole effect.
     """
-    prior_sds, sds = (
-        np.sqrt(given.covariance.diagonal()),
-        np.sqrt(np.maximum(found.covariance.diagonal(), 0.0)),
-    )
+    prior_sds = np.sqrt(given.covariance.diagonal())
+    sds = np.sqrt(np.maximum(found.covariance.diagonal(), 0.0))
     mean, covariance = found.mean.copy(), found.covariance.copy()
     statuses: dict[int, Status] = dict.fromkeys(
         np.flatnonzero(prior_sds == 0).tolist(), "unchanged"

@@ -58,10 +58,8 @@ def _matching_pairs(seen: Constellation, first: int, second: int) -> Iterator[Ma
     for start in range(0, len(anchors), _ANCHORS_AT_A_TIME):
         block = anchors[start : start + _ANCHORS_AT_A_TIME]
         near = atlas.tree.query_ball_point(atlas.positions[block], apart + slack)
-        heads, tails = (
-            np.repeat(block, [len(each) for each in near]),
-            np.concatenate(near).astype(int),
-        )
+        heads = np.repeat(block, [len(each) for each in near])
+        tails = np.concatenate(near).astype(int)
         lengths = np.hypot(*(atlas.positions[heads] - atlas.positions[tails]).T)
         matching = np.flatnonzero(lengths > max(apart - slack, 0.0))
         for batch in np.array_split(matching, len(matching) // BATCH + 1):

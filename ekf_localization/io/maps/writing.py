@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Iterable
 
@@ -66,6 +67,13 @@ def _number_columns(landmark_map: LandmarkMap) -> dict[str, Matrix]:
         entries = landmark_map.covariances.reshape(-1, 4).T[[0, 1, 3]]
         columns |= zip(COVARIANCE_COLUMNS, entries, strict=True)
     return columns
+
+
+def yaml_value(value: object) -> str:
+    """A parameter's value, as ROS reads it."""
+    if isinstance(value, float):
+        return yaml_float(value)
+    return json.dumps([""] if value == () else value)  # ROS cannot type an empty list.
 
 
 def yaml_float(value: float) -> str:
