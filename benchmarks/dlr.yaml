@@ -12,5 +12,4 @@
     # The discs come already projected onto the floor, so there is no lens left to learn.
     depth_share_sd: 0.0
     range_skew_sd: 0.0
-    bearing_scale_sd: 0.0
     delay_sd: 0.0

@@ -17,7 +17,6 @@
     range_scale_sd: 0.0
     depth_share_sd: 0.0
     range_skew_sd: 0.0
-    bearing_scale_sd: 0.0
     mount_x_sd: 0.1
     mount_y_sd: 0.1
     slam:

@@ -160,10 +160,6 @@
     # range_skew: 0.0
     # range_skew_sd: 0.015
 
-    ## Reported bearing over true bearing, near the axis.
-    # bearing_scale: 1.0
-    # bearing_scale_sd: 0.015
-
     ## Added to every reported bearing. [rad]
     # bearing_offset: 0.0
     # bearing_offset_sd: 0.02

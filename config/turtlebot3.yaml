@@ -10,7 +10,6 @@
 
     # A lidar measures true distances, about as well far as near. Its beams are 1° apart.
     range_skew_sd: 0.0
-    bearing_scale_sd: 0.0
     depth_share_sd: 0.0
     range_scale_sd: 0.01
     range_noise: 0.01

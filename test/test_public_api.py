@@ -94,7 +94,7 @@ slam.autosave_period slam.fixed_ids slam.sightings_to_confirm slam.min_spacing s
 ODOMETRY_BIASES = "distance_scale turn_scale curvature slip_angle turn_drag"
 SENSOR_PARAMETERS = """sensor_frame use_ids measures landmark_radius min_intensity max_range
 position_noise range_noise range_noise_per_metre bearing_noise yaw_noise repeat_share"""
-SENSOR_BIASES = """range_scale range_offset depth_share range_skew bearing_scale bearing_offset
+SENSOR_BIASES = """range_scale range_offset depth_share range_skew bearing_offset
 mount_x mount_y delay"""
 FLAGS = {
     "replay": "--map --slam --initial-pose --params -p --param --truth --out",

@@ -26,9 +26,9 @@ from .peer import START_SD, Peer, imported, positions_by_id
 from .recent_odometry import RecentOdometry
 
 _ODOMETRY_BIASES = ("distance_scale", "turn_scale", "curvature", "slip_angle", "turn_drag")
-_LENS_BIASES = ("range_scale", "range_offset", "depth_share", "range_skew", "bearing_scale")
+_LENS_BIASES = ("range_scale", "range_offset", "depth_share", "range_skew")
 _MOUNT_BIASES = ("bearing_offset", "mount_x", "mount_y", "delay")
-_SENSOR, _DELAY, _REPEATS = 8, 16, 17  # The first slot of each.
+_SENSOR, _DELAY, _REPEATS = 8, 15, 16  # The first slot of each.
 _MOST_SIGHTINGS = 50
 _PAIRS = 16  # With so many, or after so many repeat distances out of view, a pair is lent again.
 _FADED = 3.0
@@ -156,7 +156,7 @@ class SameWorkEkf(Peer):
             return
         self._lend_slots([each.id for each in sightings])
         state = self._ekf.x.tolist()
-        scale, offset, depth, skew, bearing_scale, askew, ahead, left = state[_SENSOR:_DELAY]
+        scale, offset, depth, skew, askew, ahead, left = state[_SENSOR:_DELAY]
         c, s = cos(state[2]), sin(state[2])
         # The sensor's position by the robot's heading, and by the delay.
         x_by_yaw, y_by_yaw = -s * ahead - c * left, c * ahead - s * left
@@ -183,15 +183,14 @@ class SameWorkEkf(Peer):
             residual.append(measured_range - lens * on_axis - offset - range_share * state[slot])
             u, v = -scale * lens * dx / distance, -scale * lens * dy / distance
             by_pose += u, v, u * x_by_yaw + v * y_by_yaw
-            by_bias += lens * distance, 1.0, -on_axis * shortfall, on_axis * off_axis, 0.0
+            by_bias += lens * distance, 1.0, -on_axis * shortfall, on_axis * off_axis
             by_bias += 0.0, u * c + v * s, v * c - u * s, u * x_by_delay + v * y_by_delay
 
-            angle = min(max(predicted, -_WIDEST_LENS), _WIDEST_LENS)
-            predicted += (bearing_scale - 1.0) * angle + bearing_share * state[slot + 1]
+            predicted += bearing_share * state[slot + 1]
             residual.append(wrap(bearing - predicted))
             u, v = dy / (distance * distance), -dx / (distance * distance)
             by_pose += u, v, u * x_by_yaw + v * y_by_yaw - 1.0
-            by_bias += 0.0, 0.0, 0.0, 0.0, angle
+            by_bias += 0.0, 0.0, 0.0, 0.0
             by_bias += 1.0, u * c + v * s, v * c - u * s, u * x_by_delay + v * y_by_delay + turn
         jacobian[:, :3].flat, jacobian[:, _SENSOR:_REPEATS].flat = by_pose, by_bias
         gated_update(

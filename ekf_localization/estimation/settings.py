@@ -113,9 +113,6 @@ class SensorSettings(Group):
         "Relative range error per radian of bearing, as from an off-centre lens.",
         "1/rad",
     )
-    bearing_scale: float = _bias(
-        1.0, 0.015, 0.5, "Reported bearing over true bearing, near the axis."
-    )
     bearing_offset: float = _bias(0.0, 0.02, 3.2, "Added to every reported bearing.", "rad")
     mount_x: float = _bias(0.0, 0.02, 10.0, "How far the sensor is ahead of where TF says.", "m")
     mount_y: float = _bias(0.0, 0.02, 10.0, "How far it is to the left of that.", "m")

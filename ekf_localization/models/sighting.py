@@ -80,8 +80,6 @@ def unbiased(sighting: Sighting, bias: SensorBias) -> tuple[float | None, float 
     if distance is not None:
         gain = max(bias.range_scale * lens_gain(bearing, bias), 0.01)
         distance = max((distance - bias.range_offset) / gain, 0.01)
-    if bearing is not None:
-        bearing -= (bias.bearing_scale - 1.0) * off_axis(bearing)
     return distance, bearing
 
 

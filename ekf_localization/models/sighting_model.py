@@ -4,27 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from math import atan2, cos, hypot, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from ..filters import LinearFit, Model, Space, VectorSpace
 from ..filters.gaussian import Matrix, Vector, diagonal_matrix
-from .se2 import wrap
 from .sighting import Sighting, Target, off_axis
-from .state import BEARING_OFFSET, POSE
+from .state import DEPTH_SHARE, POSE, RANGE_OFFSET, RANGE_SCALE, RANGE_SKEW
 from .view import View, noise_at
 
-_NEAREST = 1e-6
-_TRUSTED_PREDICTION = 0.2  # Radians.
-#: A reading has slopes by the sensor's x, y and yaw, and by the biases that are not in its pose.
-_SLOPES = 3 + BEARING_OFFSET
+_TINY = 1e-12  # Keeps the slopes finite where a sensor is on its landmark.
+_RANGE_BIASES = (RANGE_SCALE, RANGE_OFFSET, DEPTH_SHARE, RANGE_SKEW)
+_NO_RANGE_SLOPES = (0.0,) * len(_RANGE_BIASES)
+#: A reading has slopes by the sensor's x, y and yaw, which the other biases move, and by those.
+_SLOPES = 3 + len(_RANGE_BIASES)
+
+
+class _Prediction(NamedTuple):
+    values: list[float]
+    slopes: list[float]  # Row after row.
+    distances: list[float]
 
 
 class SightingModel(Model):
     """All the sightings of one detection, stacked. With d from the sensor to the landmark:
 
     range   = range_scale · lens_gain(bearing) · |d| + range_offset
-    bearing = atan2(d) − sensor's yaw + (bearing_scale − 1) · bearing
+    bearing = atan2(d) − sensor's yaw
     yaw     = tag's yaw − sensor's yaw
 
     Each has a repeating error added, if its landmark has slots for one.
@@ -33,11 +40,10 @@ class SightingModel(Model):
     def __init__(self, view: View, pairs: Sequence[tuple[Sighting, Target]], state: Vector) -> None:
         self._view, self._pairs = view, pairs
         self._start, self._start_slots = state, state.tolist()
-        #: The rows of each pair, and its predicted distance.
+        self._start_prediction = self._predict(self._start_slots)
+        #: Each pair's predicted distance, and its rows.
+        self.distances = self._start_prediction.distances
         self.rows: list[range] = []
-        self.distances: list[float] = []
-        self._lens_angles: list[float] = []
-        self._start_readings = self._readings(self._start_slots)
 
         measurement: list[float] = []
         angle_rows: list[int] = []
@@ -62,7 +68,7 @@ class SightingModel(Model):
 
     def evaluate(self, state: Vector) -> Vector:
         slots = state.tolist()
-        return self._with_repeats(self._readings(slots)[0], slots)
+        return self._with_repeats(self._predict(slots).values, slots)
 
     def jacobian(self, state: Vector) -> Matrix:
         return self.linearize(state, self.space, self.space).jacobian
@@ -71,12 +77,12 @@ class SightingModel(Model):
         return self.linearize(state, self.space, self.space).covariance
 
     def linearize(self, state: Vector, state_space: Space, result_space: Space) -> LinearFit:
-        view, slots, (values, slopes) = self._view, self._start_slots, self._start_readings
+        view, slots, (values, slopes, _) = self._view, self._start_slots, self._start_prediction
         if state is not self._start:
-            values, slopes = self._readings(slots := state.tolist())
+            values, slopes, _ = self._predict(slots := state.tolist())
         chain = view.sensor_jacobian(slots, _SLOPES)
-        for bias in range(BEARING_OFFSET):
-            chain[3 + bias, view.bias_slots.start + bias] = 1.0
+        for row, bias in enumerate(_RANGE_BIASES, start=3):
+            chain[row, view.bias_slots.start + bias] = 1.0
         by_sensor = np.fromiter(slopes, float, len(slopes)).reshape(-1, _SLOPES)
         jacobian = by_sensor.dot(chain)
         for row, slot, sd in self._repeats:
@@ -95,37 +101,30 @@ class SightingModel(Model):
                     jacobian[own, target.slot : target.slot + 2] = by_spread
         return LinearFit(self._with_repeats(values.copy(), slots), jacobian, covariance)
 
-    def _readings(self, slots: list[float]) -> tuple[list[float], list[float]]:
-        """The values, and their slopes row after row. The first call fixes the distances and lens
-        angles, which the others then treat as constants.
-        """
-        view, is_first = self._view, not self.distances
+    def _predict(self, slots: list[float]) -> _Prediction:
+        view = self._view
         sensor_x, sensor_y, sensor_yaw = view.sensor_in_map(slots)
-        range_scale, offset, depth_share, skew, bearing_scale, *_ = slots[view.bias_slots]
-        values: list[float] = []
-        slopes: list[float] = []
-        for pair, ((_, measured_range, bearing, yaw), target) in enumerate(self._pairs):
+        range_scale, range_offset, depth_share, range_skew, *_ = slots[view.bias_slots]
+        values, slopes, distances = prediction = _Prediction([], [], [])
+        for (_, measured_range, bearing, yaw), target in self._pairs:
             dx, dy, dz = target.offset_from(sensor_x, sensor_y, view.height, slots)
-            distance, direction = hypot(dx, dy, dz), atan2(dy, dx) - sensor_yaw
-            if is_first:
-                self.distances.append(distance)
-                self._lens_angles.append(_lens_angle(bearing, direction))
+            distances.append(distance := hypot(dx, dy, dz))
             if measured_range is not None:
                 angle = off_axis(bearing)
                 shortfall, on_axis = 1.0 - cos(angle), range_scale * distance
-                lens = 1.0 - depth_share * shortfall + skew * angle
-                gain = -range_scale * lens / (distance + _NEAREST**2)
-                values.append(lens * on_axis + offset)
+                lens = 1.0 - depth_share * shortfall + range_skew * angle
+                gain = -range_scale * lens / (distance + _TINY)
+                values.append(lens * on_axis + range_offset)
                 slopes += gain * dx, gain * dy, 0.0
-                slopes += lens * distance, 1.0, -on_axis * shortfall, on_axis * angle, 0.0
+                slopes += lens * distance, 1.0, -on_axis * shortfall, on_axis * angle
             if bearing is not None:
-                angle, squared = self._lens_angles[pair], dx * dx + dy * dy + _NEAREST**2
-                values.append(direction + (bearing_scale - 1.0) * angle)
-                slopes += dy / squared, -dx / squared, -1.0, 0.0, 0.0, 0.0, 0.0, angle
+                squared = dx * dx + dy * dy + _TINY
+                values.append(atan2(dy, dx) - sensor_yaw)
+                slopes += dy / squared, -dx / squared, -1.0, *_NO_RANGE_SLOPES
             if yaw is not None:
                 values.append(target.yaw - sensor_yaw)
-                slopes += 0.0, 0.0, -1.0, 0.0, 0.0, 0.0, 0.0, 0.0
-        return values, slopes
+                slopes += 0.0, 0.0, -1.0, *_NO_RANGE_SLOPES
+        return prediction
 
     def _add_noise(self, sd: float, repeat_slot: int | None, part: int) -> None:
         variances = self._white_variances
@@ -140,13 +139,3 @@ class SightingModel(Model):
         for row, slot, sd in self._repeats:
             values[row] += sd * slots[slot]
         return np.array(values)
-
-
-def _lens_angle(measured: float | None, predicted: float) -> float:
-    """What bearing_scale acts on. On the measured bearing, its own noise would pass for a scale."""
-    if measured is None:
-        return 0.0
-    miss = wrap(predicted - measured)
-    return off_axis(
-        wrap(predicted if -_TRUSTED_PREDICTION < miss < _TRUSTED_PREDICTION else measured)
-    )

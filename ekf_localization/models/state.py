@@ -21,7 +21,6 @@ class SensorBias(NamedTuple):
     range_offset: float = 0.0
     depth_share: float = 0.0
     range_skew: float = 0.0
-    bearing_scale: float = 1.0
     bearing_offset: float = 0.0
     mount_x: float = 0.0
     mount_y: float = 0.0
@@ -38,8 +37,8 @@ DISTANCE_SCALE, SLIP_ANGLE = (
 POSE_AND_ODOMETRY = slice(0, ODOMETRY_BIAS.stop)
 
 # Counted from the start of one sensor's slots.
-RANGE_SCALE, RANGE_OFFSET, DEPTH_SHARE, RANGE_SKEW, BEARING_SCALE = range(5)
-BEARING_OFFSET, MOUNT_X, MOUNT_Y, DELAY = range(5, 9)
+RANGE_SCALE, RANGE_OFFSET, DEPTH_SHARE, RANGE_SKEW = range(4)
+BEARING_OFFSET, MOUNT_X, MOUNT_Y, DELAY = range(4, 8)
 
 
 def sensor_slots(sensor: int) -> slice:

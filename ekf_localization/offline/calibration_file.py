@@ -29,7 +29,7 @@ _WHAT_WOULD_SHOW_IT = {
         "range_scale range_offset range_noise range_noise_per_metre position_noise"
     ),
     "see landmarks all across the view, with a sensor that gives bearings": (
-        "depth_share range_skew bearing_scale bearing_noise"
+        "depth_share range_skew bearing_noise"
     ),
     "keep landmarks in view for longer": "repeat_share repeat_distance",
     "measure the sensor's heading, since no motion tells slip from bearing offset": (

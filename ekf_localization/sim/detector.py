@@ -54,7 +54,6 @@ class Detector:
             noise = self.unit_error(index, robot.travel) * noise_at(errors, distance)
             range_error, bearing_error = noise.tolist()
             distance *= 1 - errors.depth_share * (1 - cos(bearing)) + errors.range_skew * bearing
-            bearing *= errors.bearing_scale
             sighting = Sighting(
                 landmarks.ids[index],
                 errors.range_scale * distance + errors.range_offset + range_error,

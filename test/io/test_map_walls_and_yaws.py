@@ -28,4 +28,4 @@ def test_walls_and_yaws_read_back(tmp_path, read, written):
 
 def test_a_map_saved_before_is_written_again_unchanged():
     path = ROOT / "test" / "fixtures" / "format_1" / "map.yaml"
-    assert map_text(read_map(path), "map.1101c2ca.npz") == path.read_text()
+    assert map_text(read_map(path), "map.cea9bef6.npz") == path.read_text()

@@ -110,7 +110,8 @@ def test_a_map_saved_in_format_1_still_opens():
     estimator = resumed(ROOT / "test" / "fixtures" / "format_1" / "map.yaml")
     assert estimator.landmark_map().ids == ("1", "2", "3", "4")
     assert estimator.landmark_map().positions[0, :2] == pytest.approx((4.0, 3.0))
-    assert estimator.joint_covariance(["1", "2"])[0, 2] != 0
+    assert estimator.joint_covariance(["1", "2"])[0, 2] == pytest.approx(-0.01086794655)
+    assert estimator.biases()["sensors.landmarks.depth_share"][1] == pytest.approx(0.04625229667)
 
 
 def test_a_newer_format_asks_for_an_upgrade(saved):

@@ -104,17 +104,11 @@ def test_a_straight_drive_says_that_turns_would_tell_more():
 def test_without_a_map_it_calibrates_through_slam_and_scale_is_unknown():
     planted = {"odometry.turn_scale": 1.07, "depth_share": 1.0, "delay": 0.12, "range_scale": 1.06}
     result = calibrated(replace(TOUR, errors=NOISES | planted), survey=None)
-    assert_recovered(result, planted | {"bearing_scale": 1.0})
+    assert_recovered(result, planted)
     ranges, travel = (findings(result)[name] for name in ("range_scale", "odometry.distance_scale"))
     assert (ranges.status, travel.status) == ("relative", "relative")
     assert ranges.value * travel.value == pytest.approx(1.06, abs=0.015)
     assert "scale is unknown" in verdict(result)[-1]
-
-
-def test_rough_odometry_does_not_pass_for_a_lens_error():
-    rough = NOISES | {"odometry.turn_noise": 0.15, "odometry.heading_noise": 0.1}
-    result = calibrated(replace(TOUR, errors=rough), survey=None)
-    assert findings(result)["bearing_scale"].value == pytest.approx(1.0, abs=0.005)
 
 
 def test_a_fit_that_is_no_better_changes_nothing(tmp_path):
@@ -201,7 +195,7 @@ def test_a_calibration_saved_in_format_1_still_opens():
         read_parameters(ROOT / "test" / "fixtures" / "format_1" / "calibration.yaml", "any")
     )
     assert not settings.unknown()
-    assert settings.odometry.turn_scale == pytest.approx(0.94, abs=0.03)
+    assert (settings.odometry.turn_scale, settings.odometry.turn_scale_sd) == (0.93891, 0.0085)
 
 
 def test_a_changed_payload_is_followed_online():

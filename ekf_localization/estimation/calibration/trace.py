@@ -16,12 +16,11 @@ from numpy.typing import NDArray
 
 from ...filters.gaussian import Matrix, Vector, square_root
 from ...models.motion import Motion
-from ...models.se2 import Pose, wrap
-from ...models.sighting import Target, off_axis
+from ...models.se2 import Pose
+from ...models.sighting import Target
 from ...models.sighting_model import SightingModel
 from ...models.spaces import ADDITIVE
 from ...models.state import (
-    BEARING_SCALE,
     ODOMETRY_BIAS,
     POSE,
     OdometryBias,
@@ -109,7 +108,6 @@ def trace(
         sightings = [outcome.sighting._replace(yaw=None) for outcome in outcomes]
         model = SightingModel(view, list(zip(sightings, own_targets, strict=True)), state)
         fit = model.linearize(state, ADDITIVE, model.space)
-        _use_forecast_bearings(fit.jacobian[:, view.bias_slots], outcomes, model.rows)
         keys = [(sensor, outcome.landmark_id) for outcome in outcomes]
         fresh += repeats.claim(sensor, keys).values()
         rows = [
@@ -131,18 +129,6 @@ def trace(
             bearings,
             slots,
         )
-
-
-def _use_forecast_bearings(
-    by_bias: Matrix, outcomes: Sequence[Outcome], rows: Sequence[range]
-) -> None:
-    """The tracked heading has absorbed each bearing's surprise. Regressed on angles taken from it,
-    those surprises would pass for a bearing_scale of a few percent.
-    """
-    for outcome, own in zip(outcomes, rows, strict=True):
-        if (bearing := outcome.sighting.bearing) is not None:
-            forecast = wrap(bearing - (outcome.bearing_residual or 0.0))
-            by_bias[own[-1], BEARING_SCALE] = off_axis(forecast)
 
 
 def _by_moment(
