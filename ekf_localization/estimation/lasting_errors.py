@@ -8,7 +8,7 @@ robot moves, and are then lent to another landmark.
 
 from __future__ import annotations
 
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Hashable, Sequence
 
 _FEWEST_PAIRS = 16
@@ -21,7 +21,7 @@ class LastingErrors:
         self._first = self.end = first_slot
         #: Each key's first slot, and the travel at its last use. The least recently used first.
         self._loans: dict[Hashable, tuple[int, float]] = {}
-        self._recent_claims: dict[int, deque[int]] = defaultdict(lambda: deque(maxlen=_MEMORY))
+        self._recent_claims: dict[int, deque[int]] = {}
         #: Travel so far, in repeat distances.
         self.travel = 0.0
 
@@ -32,7 +32,7 @@ class LastingErrors:
     def claim(self, sensor: int, keys: Sequence[Hashable]) -> dict[Hashable, int]:
         """Give every key a pair of slots. Returns the pairs that are new to theirs."""
         loans, fresh = self._loans, {}
-        self._recent_claims[sensor].append(len(keys))
+        self._recent_claims.setdefault(sensor, deque(maxlen=_MEMORY)).append(len(keys))
         # Those that have slots are renewed first, so that none of them is evicted.
         for key in keys:
             if key in loans:

@@ -7,6 +7,7 @@ import numpy as np
 from .gaussian import Matrix
 
 _ROUNDING = 1e-14  # Relative to a vector's length.
+_UNDERFLOW = 1e-140  # The squares of a shorter vector lose their digits.
 
 
 class Basis:
@@ -34,7 +35,7 @@ class Basis:
         Differences of nearly equal vectors then lose no more digits than they would anyway.
         """
         coordinates, first_new = np.zeros((len(vectors), self.capacity)), self.rank
-        floors = _ROUNDING * np.linalg.norm(vectors, axis=1)
+        floors = np.maximum(_ROUNDING * np.linalg.norm(vectors, axis=1), _UNDERFLOW)
         rests = self._project(vectors, coordinates, 0)
         for rest, own, floor in zip(rests, coordinates, floors, strict=True):
             rest = self._project(rest, own, first_new)
@@ -58,7 +59,10 @@ class Basis:
         return self.append(np.eye(count, length + count, length))
 
     def shorten(self, entry: int) -> None:
-        """Drop an entry. The last one takes its place."""
+        """Drop an entry. The last one takes its place.
+
+        The rows are then only nearly orthonormal, which costs `include` room but no exactness.
+        """
         self._rows[:, entry] = self._rows[:, -1]
         self._rows = self._rows[:, :-1]
 

@@ -55,7 +55,7 @@ def verdict(result: Calibration) -> list[str]:
         else f"On the part of the bag that was held back, the fit is no better ({score}). "
         "It is not recommended, so the file keeps the settings that were given."
     ]
-    if not result.has_map:
+    if not result.knows_scale:
         lines.append(
             "With no map, overall scale is unknown: only ranges against odometry are fitted. "
             "To find it, give a surveyed map."

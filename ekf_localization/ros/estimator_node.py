@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import NameValidationException
 from rclpy.validate_topic_name import validate_topic_name
 from std_srvs.srv import Empty
@@ -59,10 +58,6 @@ class EstimatorNode(LeanNode):
 
     def finish(self) -> None:
         """Called once, when the node is told to stop."""
-
-    def every(self, seconds: float, callback: Callable[[], None]) -> None:
-        """A timer on the steady clock, which runs while simulated time is paused or missing."""
-        self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def _on_odometry(self, message: Odometry) -> None:
         self._status.saw_odometry(message.header)

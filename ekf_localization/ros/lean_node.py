@@ -1,9 +1,11 @@
-"""A node that is cheap to spin."""
+"""The base of all three nodes."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
 try:
@@ -18,6 +20,10 @@ class LeanNode(Node):
     rclpy's executor visits each of them before every message, which took a fifth of the node's
     time. The other end of a mismatch still logs it.
     """
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+        """A timer on the steady clock, which runs while simulated time is paused or missing."""
+        self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def create_publisher(self, *arguments: Any, **options: Any) -> Any:
         options.setdefault("event_callbacks", PublisherEventCallbacks(use_default_callbacks=False))

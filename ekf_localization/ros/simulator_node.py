@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from math import inf, tau
 
 from rcl_interfaces.msg import ParameterDescriptor
-from rclpy.node import Node
 
 from ..estimation.parameters import Group, parameter
 from ..io.outgoing import Outgoing
 from ..sim.messages import messages
 from ..sim.scenario import Scenario, Sensor, sonar
 from .conversions import build, message_class
+from .lean_node import LeanNode
 from .qos import LATCHED
 
 
@@ -25,7 +25,7 @@ class SimulatorSettings(Group):
     frame_prefix: str = parameter("", "Goes before every frame but the map, such as r1/.")
 
 
-class SimulatorNode(Node):
+class SimulatorNode(LeanNode):
     """Starts once something subscribes to `odom`, so that no listener misses the start pose."""
 
     def __init__(self) -> None:
@@ -56,7 +56,7 @@ class SimulatorNode(Node):
         self._stream: Iterator[Outgoing] | None = None
         self._next: Outgoing | None = None
         self.is_finished = False
-        self.create_timer(1 / self._scenario.odometry_rate, self._publish_what_is_due)
+        self.every(1 / self._scenario.odometry_rate, self._publish_what_is_due)
 
     def finish(self) -> None:
         self.get_logger().info("the simulation has ended")

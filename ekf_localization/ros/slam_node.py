@@ -63,12 +63,12 @@ class SlamNode(EstimatorNode):
     def _on_tick(self) -> None:
         if self._last_autosave is not None and self._last_autosave.done():
             if error := self._last_autosave.exception():
-                self.estimator.events.warn("save_failed", str(error))
+                self.estimator.events.warn("save_failed", str(error) or repr(error))
             self._last_autosave = None
         super()._on_tick()
 
     def _has_news(self) -> bool:
-        return self._evidence() > self._evidence_saved and bool(self.estimator.landmark_map())
+        return self._evidence() > self._evidence_saved and len(self.estimator.landmark_map()) > 0
 
     def _evidence(self) -> int:
         return sum(self.estimator.events.counts[verdict] for verdict in ("fused", "new"))

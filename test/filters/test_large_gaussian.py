@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ekf_localization.filters import Gaussian, Innovation, LinearFit
+from ekf_localization.filters.basis import Basis
 from ekf_localization.filters.large_gaussian import LargeGaussian
 from ekf_localization.filters.symmetric_matrix import SymmetricMatrix
 
@@ -86,6 +87,13 @@ def test_the_large_gaussian_mirrors_a_dense_one_through_many_folds(seed):
     assert np.abs(joint.local(every).covariance - dense).max() < 1e-10
     assert joint.tail.diagonals()[1] == pytest.approx(dense.diagonal(-1)[head:], abs=1e-10)
     assert list(joint.tail.lower_rows())[-1] == pytest.approx(dense[-1, head:], abs=1e-10)
+
+
+def test_a_correlation_that_has_faded_to_almost_nothing_takes_no_room():
+    rows = np.random.default_rng(0).normal(size=(150, 10))
+    rows[0] *= 1e-161
+    basis = Basis(length=10, capacity=10)
+    assert basis.expand(basis.include(rows)) == pytest.approx(rows, abs=1e-12)
 
 
 def test_a_vague_map_keeps_its_sharp_differences():

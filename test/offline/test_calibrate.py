@@ -4,7 +4,16 @@ from math import pi
 import numpy as np
 import pytest
 
-from ekf_localization import Settings
+from ekf_localization import (
+    Detection,
+    LandmarkMap,
+    Localizer,
+    Odometry,
+    Pose,
+    Settings,
+    Sighting,
+    UserError,
+)
 from ekf_localization.estimation.calibration.calibrator import calibrate
 from ekf_localization.estimation.calibration.drive import Drive
 from ekf_localization.io.parameter_files import read_parameters
@@ -109,6 +118,33 @@ def test_without_a_map_it_calibrates_through_slam_and_scale_is_unknown():
     assert (ranges.status, travel.status) == ("relative", "relative")
     assert ranges.value * travel.value == pytest.approx(1.06, abs=0.015)
     assert "scale is unknown" in verdict(result)[-1]
+
+
+def test_without_a_map_a_silent_sensor_keeps_its_scale():
+    samples = list(simulate(replace(TOUR, duration=40.0, errors=NOISES | {"range_scale": 1.06})))
+    drive = Drive(
+        [each.odometry for each in samples if isinstance(each, Moved)],
+        [each.detection._replace(sensor=1) for each in samples if isinstance(each, Seen)],
+    )
+    result = calibrate(drive, None, Settings({"landmark_topics": ["idle", "cam"]}), lambda: None)
+    assert result.biases["sensors.idle.range_scale"] == (1.0, 0.03, "undetermined")
+    assert result.biases["sensors.cam.range_scale"].status == "relative"
+
+
+def test_without_a_map_bearings_alone_get_a_clear_answer():
+    with pytest.raises(UserError, match="give one with --map"):
+        calibrated(replace(TOUR, duration=10.0), survey=None, measures="bearing")
+
+
+def test_two_sensors_that_read_the_same_keep_their_own_outcomes():
+    topics = {"landmark_topics": ["left", "right"], "set_initial_pose": True}
+    mounts = [Pose(0.0, 1.0, 0.0), Pose(0.0, -1.0, 0.0)]
+    drive = Drive(
+        [Odometry(tenth * 10**8, Pose()) for tenth in range(1, 10)],
+        [Detection(5 * 10**8, [Sighting("1", 5**0.5, None)], at, n) for n, at in enumerate(mounts)],
+    )
+    sighted = drive.track(Localizer(LandmarkMap(["1"], [(2.0, 0.0)]), Settings(topics)))
+    assert [each.outcomes[0].sensor for each in sighted] == [0, 1]
 
 
 def test_a_fit_that_is_no_better_changes_nothing(tmp_path):

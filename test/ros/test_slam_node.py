@@ -2,9 +2,10 @@ import signal
 
 import pytest
 
-from ekf_localization import read_map, read_slam_map
+from ekf_localization import LandmarkMap, read_map, read_slam_map
+from ekf_localization.io.maps import map_text
 from ekf_localization.sim.messages import messages
-from ekf_localization.sim.scenario import Scenario, Sensor
+from ekf_localization.sim.scenario import ROOM, Scenario, Sensor, sonar
 from support.live import POSE, message_class, planar, starting_at
 from support.paths import EXAMPLE_MAP
 
@@ -78,3 +79,12 @@ def test_a_hand_written_map_is_extended_into_a_new_file(graph, tmp_path):
     assert save(graph).message.endswith("survey.1.yaml")
     assert path.read_text() == text
     assert "left alone" in node.log
+
+
+def test_with_walls_alone_there_is_nothing_to_save_and_no_harm(graph, tmp_path):
+    (path := tmp_path / "walls.yaml").write_text(map_text(LandmarkMap([], [], walls=ROOM.walls)))
+    given = {"map_file": path, "landmark_topics": "[ahead]", "slam.autosave_period": 0.2}
+    node = graph.start("slam", given | starting_at(SCENARIO.start))
+    drive(graph, "ekf_slam", Scenario(0, 2.0, odometry_rate=10.0, sensors=(sonar("ahead", 0.8),)))
+    graph.until(lambda: "tracking" in node.log)
+    assert node.stop() == 0

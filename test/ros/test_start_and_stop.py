@@ -64,3 +64,11 @@ def test_both_nodes_take_a_calibration_and_a_map_with_unknown_yaws_as_they_are(
     node = graph.start(entry_point, {}, "--params-file", calibration, "--params-file", tags)
     graph.until(lambda: "state: waiting" in node.log)
     assert "no parameter" not in node.log
+
+
+@pytest.mark.parametrize("entry_point", ["slam", "simulator"])
+def test_it_stops_while_simulated_time_stands_still(graph, entry_point):
+    node = graph.start(entry_point, {"use_sim_time": True})
+    graph.until(lambda: graph.probe.count_subscribers("/clock"))
+    graph.spin(1.0)
+    assert node.stop() == 0

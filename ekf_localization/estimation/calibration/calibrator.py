@@ -33,7 +33,8 @@ class Calibration(NamedTuple):
     given: Settings
     noises: dict[str, Finding]
     biases: dict[str, Finding]
-    has_map: bool
+    #: From a map, or from a scale that the user fixed.
+    knows_scale: bool
     #: The log likelihood gained over the given settings, per held-back range or bearing.
     held_back_gain: float
     steps: list[Step]
@@ -54,7 +55,8 @@ def calibrate(
             "errors; record a few minutes of straights and of turns both ways, among landmarks"
         )
     given = settings.updated({"learn_biases": True, "filter": "iekf"})
-    fitter = _Fitter(given, survey is not None, on_progress)
+    free_scale = None if survey is not None else _free_scale(drive, given)
+    fitter = _Fitter(given, free_scale, on_progress)
 
     first = track(drive, survey, fitter.loosened())
     on_progress()
@@ -68,7 +70,7 @@ def calibrate(
     on_progress()
     noises, biases = fitter.fit(second)
     residuals = fitter.compare(second, noises, biases, learns=False).residuals
-    return Calibration(settings, noises, biases, survey is not None, gain, second.steps, residuals)
+    return Calibration(settings, noises, biases, free_scale is None, gain, second.steps, residuals)
 
 
 def as_parameters(noises: Mapping[str, Finding], biases: Mapping[str, Finding]) -> dict[str, float]:
@@ -76,9 +78,17 @@ def as_parameters(noises: Mapping[str, Finding], biases: Mapping[str, Finding]) 
     return values | {f"{name}_sd": finding.sd for name, finding in biases.items()}
 
 
+def _free_scale(drive: Drive, given: Settings) -> FreeScale | None:
+    biases, topic = Biases(given), given.landmark_topics[drive.mapping_sensor(given)]
+    free_scale = FreeScale(biases.names, biases.prior, sensor_prefix(topic) + "range_scale")
+    return None if free_scale.is_vouched_for else free_scale
+
+
 class _Fitter:
-    def __init__(self, given: Settings, has_map: bool, on_progress: Callable[[], object]) -> None:
-        self._given, self._on_progress = given, on_progress
+    def __init__(
+        self, given: Settings, free_scale: FreeScale | None, on_progress: Callable[[], object]
+    ) -> None:
+        self._given, self._free_scale, self._on_progress = given, free_scale, on_progress
         self._noise_names = [*(f"odometry.{name}" for name in ODOMETRY_NOISES), "repeat_distance"]
         self._noise_names += [
             sensor_prefix(topic) + name for topic in given.landmark_topics for name in SENSOR_NOISES
@@ -88,8 +98,6 @@ class _Fitter:
         self._latest = self._scale.unbounded(self._given_noises)
         biases = Biases(given)
         self._bias_names, self._prior = biases.names, biases.prior
-        free_scale = FreeScale(biases.names, biases.prior)
-        self._free_scale = None if has_map or free_scale.is_vouched_for else free_scale
 
     def loosened(self) -> Settings:
         """The given settings, with room for each bias to be far off."""
@@ -103,7 +111,7 @@ class _Fitter:
     def pinned(self, settings: Settings) -> Settings:
         if self._free_scale is None:
             return settings
-        return settings.updated({f"{self._bias_names[self._free_scale.held_slot]}_sd": 0.0})
+        return settings.updated({f"{self._free_scale.held_name}_sd": 0.0})
 
     def fit(self, tracked: Tracked) -> tuple[dict[str, Finding], dict[str, Finding]]:
         prior = Biases(self.pinned(self._given)).prior

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from heapq import merge
 from typing import NamedTuple
 
+from ...errors import UserError
 from ...models.se2 import Twist
 from ...models.sighting import Sighting
 from ..estimator import Estimator
@@ -14,6 +16,7 @@ from ..odometry_buffer import OdometryBuffer
 from ..odometry_guard import OdometryGuard
 from ..records import SECOND, Detection, Odometry, Outcome
 from ..screening import screened
+from ..settings import Settings
 
 #: More detections than this add little but time.
 MAX_DETECTIONS = 2500
@@ -57,9 +60,24 @@ class Drive:
         is_covered = self.buffer.oldest <= stamp <= self.buffer.newest
         return (self.buffer.velocity_at(stamp) if is_covered else Twist()).turn
 
+    def mapping_sensor(self, settings: Settings) -> int:
+        """The one with the most sightings that could start a landmark."""
+        counts = Counter(
+            detection.sensor
+            for detection in self.detections
+            for sighting in screened(detection, settings, Events()).sightings
+            if None not in (sighting.range, sighting.bearing)
+        )
+        if not counts:
+            raise UserError(
+                "no sighting has both a range and a bearing, so SLAM cannot build a map to "
+                "calibrate on; give one with --map"
+            )
+        return counts.most_common(1)[0][0]
+
     def track(self, estimator: Estimator) -> list[Sighted]:
         """Run an estimator over the drive. What it saw while lost is left out."""
-        matched: dict[tuple[int, Sighting], tuple[Outcome, int]] = {}
+        matched: dict[tuple[int, int, Sighting], tuple[Outcome, int]] = {}
         counts = estimator.events.counts
         streams: list[Sequence[Odometry | Detection]] = [self._coarse, self.detections]
         for record in merge(*streams, key=lambda each: each.stamp):
@@ -70,11 +88,11 @@ class Drive:
                 estimator.add_detection(record)
             for outcome in estimator.take_outcomes():
                 if _is_informative(outcome) and estimator.state != "lost":
-                    matched[outcome.stamp, outcome.sighting] = outcome, restarts
+                    matched[outcome.sensor, outcome.stamp, outcome.sighting] = outcome, restarts
         suspects, sighted = estimator.health().suspects, []
         for detection in self.detections:
             keys = [
-                (detection.stamp, each)
+                (detection.sensor, detection.stamp, each)
                 for each in screened(detection, estimator.settings, Events()).sightings
             ]
             found = [

@@ -13,25 +13,25 @@ from .fitting import Finding
 class FreeScale:
     """One range scale is held during the fit, or they would all drift together."""
 
-    def __init__(self, names: Sequence[str], prior: Gaussian) -> None:
+    def __init__(self, names: Sequence[str], prior: Gaussian, held_name: str) -> None:
         self._prior = prior
         #: The power of the world's size that each bias goes with.
         self._powers = np.array(
             [name.endswith("distance_scale") - name.endswith("range_scale") for name in names]
         )
-        self.held_slot = int(np.argmin(self._powers))
+        self.held_name = held_name
+        self._setters = [names.index(held_name), names.index("odometry.distance_scale")]
 
     @property
     def is_vouched_for(self) -> bool:
         """Whether the user has fixed one of the scales, which sets the rest."""
-        return not self._prior.covariance.diagonal()[self._powers != 0].all()
+        return not self._prior.covariance.diagonal()[self._setters].all()
 
     def shared_out(self, findings: Sequence[Finding]) -> list[Finding]:
         """The same ratios, at the overall scale that moves the given values least."""
+        is_learnt = (self._powers != 0) & (self._prior.covariance.diagonal() > 0)
         slots = [
-            at
-            for at in np.flatnonzero(self._powers).tolist()
-            if findings[at].status != "undetermined"
+            at for at in np.flatnonzero(is_learnt).tolist() if findings[at].status != "undetermined"
         ]
         powers, weights = self._powers[slots], 1 / self._prior.covariance.diagonal()[slots]
         changes = np.log([findings[at].value for at in slots] / self._prior.mean[slots])

@@ -16,8 +16,8 @@ from .memory import TYPICAL_RANGE, Clue, Odometer
 
 _OFF_THE_MAP: tuple[Verdict, ...] = ("unknown_id", "unmatched", "new", "tentative")
 _FITS = {"fused": True, "withheld": True, "gated": False} | dict.fromkeys(_OFF_THE_MAP, False)
-#: Real errors have heavy tails, so a miss of fewer deviations says nothing against the pose.
-_NEAR_MISS = 6.0
+#: Real errors have heavy tails, so a miss within both of these says nothing against the pose.
+_NEAR_DEVIATIONS, _NEAR_METRES = 6.0, 0.2
 
 
 def clues_from(
@@ -41,6 +41,7 @@ def clues_from(
         depth_sd = bias_sd.depth_share * depth_shortfall(bearing) if name else 0.0
         # Biases move all the clues alike, so only a part of them distorts the constellation.
         share_sd = hypot(bias_sd.range_scale / 2, depth_sd)
+        miss = hypot(outcome.range_residual or 0.0, (outcome.bearing_residual or 0.0) * reach)
         yield Clue(
             name and (outcome.landmark_id or name),
             odometer,
@@ -52,12 +53,11 @@ def clues_from(
                 bearing_sd,
                 view.noise.yaw_noise,
             ),
-            _fits(outcome),
-            hypot(outcome.range_residual or 0.0, (outcome.bearing_residual or 0.0) * reach),
+            None if _is_near_miss(outcome, miss) else _FITS.get(outcome.verdict),
+            miss,
         )
 
 
-def _fits(outcome: Outcome) -> bool | None:
-    if outcome.verdict == "gated" and (outcome.squared_distance or 0.0) < _NEAR_MISS**2:
-        return None
-    return _FITS.get(outcome.verdict)
+def _is_near_miss(outcome: Outcome, metres: float) -> bool:
+    is_near = metres < _NEAR_METRES and (outcome.squared_distance or 0.0) < _NEAR_DEVIATIONS**2
+    return is_near and outcome.verdict == "gated"
