@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from math import dist, sqrt
@@ -36,29 +36,37 @@ class Recorder:
     def __init__(self, scenario: Scenario, estimates: str) -> None:
         import rclpy
 
-        from ekf_localization.ros.conversions import message_class
-        from ekf_localization.ros.qos import LATCHED
-
         rclpy.init()
         self.node = rclpy.create_node("demo_recorder")
         self._start = scenario.start
         self.messages: list[Outgoing] = []
         self._paths: dict[str, dict[int, Pose]] = {"/ground_truth": {}, "/odom": {}, estimates: {}}
-        types = {each.topic: each.type_name for each in bag_messages(Scenario(duration=1.0))}
-        for topic, type_name in (types | {estimates: ODOMETRY}).items():
-            self.node.create_subscription(
-                message_class(type_name),
-                topic,
-                self._keeper(topic, type_name),
-                LATCHED if topic == "/tf_static" else 100,
-            )
+        self._types = {each.topic: each.type_name for each in bag_messages(Scenario(duration=1.0))}
+        self._types[estimates] = ODOMETRY
+        for topic in self._types.keys() - {"/landmarks"}:
+            self.listen(topic)
+
+    def listen(self, topic: str) -> None:
+        from ekf_localization.ros.conversions import message_class
+        from ekf_localization.ros.qos import LATCHED
+
+        type_name, qos = self._types[topic], LATCHED if topic == "/tf_static" else 1000
+        keep = self._keeper(topic, type_name)
+        self.node.create_subscription(message_class(type_name), topic, keep, qos)
+
+    def wait_for(self, condition: Callable[[], object], node: subprocess.Popen[bytes]) -> None:
+        deadline = time.monotonic() + _START_UP
+        while not condition():
+            if node.poll() is not None or time.monotonic() > deadline:
+                raise SystemExit("error: the node did not start")
+            self.spin(0.05)
 
     def spin(self, seconds: float) -> None:
         import rclpy
 
         end = time.monotonic() + seconds
         while time.monotonic() < end:
-            rclpy.spin_once(self.node, timeout_sec=0.1)
+            rclpy.spin_once(self.node, timeout_sec=0.05)
 
     def errors(self) -> list[tuple[float, float]]:
         """The node's position error and odometry's, at each stamp."""
@@ -106,12 +114,11 @@ def run_live(scenario: Scenario, bag: Path, slam: bool) -> None:
             {"map_file": f"{scratch}/map.yaml" if slam else MAP, "set_initial_pose": True, **start},
         ) as node,
     ):
-        deadline = time.monotonic() + _START_UP
-        while not recorder.node.count_publishers(estimates):
-            if node.poll() is not None or time.monotonic() > deadline:
-                raise SystemExit("error: the node did not start")
-            recorder.spin(0.1)
+        recorder.wait_for(lambda: recorder.node.count_publishers(estimates), node)
         with running("simulator", {"seed": scenario.seed, "duration": scenario.duration}) as robot:
+            # The first subscriber sets the robot going, and that must be the node.
+            recorder.wait_for(lambda: recorder.node.count_subscribers("/landmarks"), node)
+            recorder.listen("/landmarks")
             while robot.poll() is None:
                 recorder.spin(2.0)
                 for filtered, alone in recorder.errors()[-1:]:

@@ -26,7 +26,9 @@ class SimulatorSettings(Group):
 
 
 class SimulatorNode(LeanNode):
-    """Starts once something subscribes to `odom`, so that no listener misses the start pose."""
+    """Starts once a sensor has a subscriber. An estimator subscribes only when it has seen the
+    publisher, so it cannot miss the start pose.
+    """
 
     def __init__(self) -> None:
         super().__init__("simulator")
@@ -64,7 +66,8 @@ class SimulatorNode(LeanNode):
     def _publish_what_is_due(self) -> None:
         now = self.get_clock().now().nanoseconds
         if self._stream is None:
-            if not self._outlets["odom"].get_subscription_count():
+            outlets = (self._outlets[sensor.topic] for sensor in self._scenario.sensors)
+            if not any(outlet.get_subscription_count() for outlet in outlets):
                 return
             self._stream = messages(self._scenario, now, self._settings.frame_prefix)
             self._next = next(self._stream)
