@@ -16,8 +16,10 @@ from benchmarks.peers.mrpt import MrptSlam
 from benchmarks.peers.peer import PeerMissing
 from benchmarks.peers.steps import published, steps_of
 from benchmarks.recordings import Recording
+from benchmarks.speed.ours import FilterAlone, WholeEstimator
+from benchmarks.speed.race import race
 from benchmarks.speed.workload import FIRST_ODOMETRY, PERIOD, drive, field, position_rmse
-from ekf_localization import Detection, Localizer, Pose, Settings, Sighting
+from ekf_localization import Detection, Localizer, Pose, Settings, Sighting, Slam
 from ekf_localization.estimation.records import SECOND
 from ekf_localization.offline.alignment import aligned_rmse
 
@@ -58,6 +60,20 @@ def test_filterpy_doing_the_same_work_gives_our_poses():
         ours.add_detection(detection)
         apart = peer.step(odometry, detection).between(ours.estimate().robot_in_map)
         assert np.abs(apart).max() < 0.002
+
+
+def test_the_filter_that_is_timed_alone_is_the_localizers_own():
+    whole = WholeEstimator(
+        Localizer(LANDMARKS, Settings({"filter": "ekf", "set_initial_pose": True}))
+    )
+    alone = FilterAlone(LANDMARKS).follow(STEPS).poses
+    assert np.array(alone) == pytest.approx(np.array(whole.follow(STEPS).poses), abs=1e-9)
+
+
+def test_a_race_refuses_a_contender_that_is_lost():
+    lost = WholeEstimator(Slam(None, Settings({"initial_pose.x": 5.0})))
+    with pytest.raises(SystemExit, match="m off"):
+        race({"lost": lost}, STEPS[:20], turn=5)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from operator import attrgetter
 import pytest
 
 import ekf_localization
-from ekf_localization import Settings, filters
+from ekf_localization import LandmarkMap, Localizer, Odometry, Pose, Settings, filters
 from ekf_localization.offline.cli import build_parser
 from support.bags import ROOM_OPTIONS, replay
 from support.paths import ROOT
@@ -35,6 +35,7 @@ PYTHON = {
     "Estimate": "stamp robot_in_map covariance robot_in_odom",
     "Health": "state warnings figures suspects",
     "LandmarkMap": "ids positions covariances yaws walls",
+    "LandmarkMap.find": "landmark_id",
     "Localizer": "landmark_map settings",
     "Odometry": "stamp robot_in_odom",
     "Pose": "x y yaw",
@@ -120,6 +121,15 @@ def test_the_python_api(module, pinned, others):
     for name, arguments in pinned.items():
         found = inspect.signature(attrgetter(name)(module)).parameters
         assert [each for each in found if each != "self"] == arguments.split(), name
+
+
+def test_the_attributes():
+    landmarks = LandmarkMap(["7"], [(3.0, 0.0)])
+    localizer = Localizer(landmarks, Settings({"set_initial_pose": True}))
+    assert localizer.add_odometry(Odometry(0, Pose())).odom_in_map == Pose()
+    assert localizer.events.counts["pose_set"] == 1
+    assert localizer.events.take()[0]._fields == ("kind", "message", "is_warning")
+    assert {"ids", "positions", "covariances", "yaws", "walls"} <= vars(landmarks).keys()
 
 
 def test_the_parameters():

@@ -44,16 +44,28 @@ def report(out: Path) -> None:
         extras.append((_odometry_microseconds(slam), *_memory(landmarks)))
 
     def cell(result: Result | None) -> str:
-        return "" if result is None else f"{result.mean:.3g} / {result.percentile_99:.3g}"
+        return "" if result is None else f"{_short(result.mean)} / {_short(result.percentile_99)}"
 
     header = [f"{size:,}" for size in _SIZES]
     rows = [(name, *(cell(own.get(size)) for size in _SIZES)) for name, own in table.items()]
     print_table(("SLAM step (ms): mean / 99th percentile", *header), rows)
-    labels = ("An odometry message (µs)", "Peak memory (MB)", "The covariance (MB)")
+    labels = ("An odometry message (µs)", "Peak memory (MB)", "A full covariance (MB)")
     rows = [(label, *map(round, row)) for label, *row in zip(labels, *extras, strict=True)]
     print_table(("Landmarks", *header), rows)
+    print_table(("Our mean step over", *header), _ratios(table))
     means = {name: {size: own[size].mean for size in own} for name, own in table.items()}
     print(f"\n{plot_scaling(means, out / 'scaling.png')}")
+
+
+def _ratios(table: dict[str, dict[int, Result]]) -> Iterator[Sequence[object]]:
+    for name, theirs in table.items():
+        if name not in (OURS, ROAMING):
+            ratios = {size: table[OURS][size].mean / each.mean for size, each in theirs.items()}
+            yield name, *(_short(ratios[size]) if size in ratios else "" for size in _SIZES)
+
+
+def _short(number: float) -> str:
+    return f"{number:,.0f}" if number >= 100 else f"{number:.2g}" if number < 1 else f"{number:.3g}"
 
 
 def _results(
