@@ -22,7 +22,7 @@ setup(
     ],
     # ROS is absent on purpose: on a robot, its wheels would shadow the installed one.
     install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML", "rosbags>=0.11", "matplotlib", "tqdm"],
-    extras_require={"test": ["pytest", "hypothesis", "filterpy"]},
+    extras_require={"test": ["pytest", "hypothesis", "filterpy", "wheel"]},
     entry_points={
         "console_scripts": [
             "ekf-localization = ekf_localization.offline.cli:main",

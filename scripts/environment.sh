@@ -8,10 +8,10 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 
 # install_once NAME PIP_ARGUMENTS...: runs pip again only when its arguments change.
 install_once() {
-  local stamp="$VIRTUAL_ENV/.installed-$1"
+  local name=$1 stamp="$VIRTUAL_ENV/.installed-$1"
   shift
   if [[ "$(cat "$stamp" 2>/dev/null)" != "$*" ]]; then
-    echo "installing into $VIRTUAL_ENV" >&2
+    echo "installing the $name packages into $VIRTUAL_ENV" >&2
     if ! python -m pip install --disable-pip-version-check "$@" >"$stamp.log" 2>&1; then
       tail -n 15 "$stamp.log" >&2
       return 1

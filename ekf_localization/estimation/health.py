@@ -111,9 +111,10 @@ class HealthMonitor:
         suspects = {name: hypot(*offset) for name, offset in self.suspects.offsets.items()}
         if suspects:
             named = [f"{name:.40} (by {metres:.2f} m)" for name, metres in suspects.items()]
+            listed = ", ".join(named[:_NAMED_SUSPECTS])
+            subject = f"landmarks {listed} seem" if named[1:] else f"landmark {listed} seems"
             warnings["suspects"] = (
-                f"landmark {', '.join(named[:_NAMED_SUSPECTS])} seems misplaced; "
-                "measure it again and correct the map, or add it to ignored_ids"
+                f"{subject} misplaced; measure again and correct the map, or use ignored_ids"
             )
         return Health(state, warnings, figures, suspects)
 

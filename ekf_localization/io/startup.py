@@ -17,7 +17,7 @@ def make_localizer(settings: Settings, of_map: Mapping[str, object]) -> Localize
     if not landmark_map:
         raise UserError(
             "there are no landmarks to localize against; set map_file (for a bag, --map) to a "
-            "map that has some, or pass one as a parameter file with the section /**"
+            "map that has some, or build one with slam_node (for a bag, --slam)"
         )
     return Localizer(landmark_map, settings)
 

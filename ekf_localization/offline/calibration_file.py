@@ -50,10 +50,10 @@ def findings(result: Calibration) -> dict[str, Finding]:
 def verdict(result: Calibration) -> list[str]:
     score = f"{result.held_back_gain:+.2f} in log likelihood per reading"
     lines = [
-        f"On the part of the bag that was held back, the fit scores {score}: use this file."
+        f"Use this file. On the part of the bag that was held back, it scores {score}."
         if result.is_better
-        else f"On the part of the bag that was held back, the fit is no better ({score}). "
-        "It is not recommended, so the file keeps the settings that were given."
+        else "The fit is not recommended, so the file keeps the settings that were given. "
+        f"On the part of the bag that was held back, it is no better ({score})."
     ]
     if not result.knows_scale:
         lines.append(

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from ..estimation.calibration.calibrator import Calibration
 from ..estimation.calibration.drive import Drive
+from ..filters.gaussian import Matrix, Vector
 from .calibration_file import advice, findings, verdict
 from .page import Page
 from .plots import BLUE, ORANGE
 
 _MOST_POINTS = 4000
+_BINS = 10
+_OUTLINE = [withStroke(linewidth=4, foreground="white")]
 
 
 def calibration_report(bag_name: str, result: Calibration, drive: Drive) -> str:
@@ -26,7 +30,8 @@ def calibration_report(bag_name: str, result: Calibration, drive: Drive) -> str:
     for sensor, topic in enumerate(result.given.landmark_topics):
         page.figure(f"Residuals on {topic}", _residual_figure(result, drive, sensor))
     page.paragraph(
-        "Measured minus predicted, with the biases held fixed. A trend is a systematic error."
+        "Measured minus predicted, with the biases held fixed. The lines are medians: one that "
+        "leaves zero is a systematic error."
     )
     page.heading("Parameters")
     page.table(
@@ -58,9 +63,9 @@ def _residual_figure(result: Calibration, drive: Drive, sensor: int) -> Figure:
             for residuals, colour, name in zip(
                 result.residuals, (ORANGE, BLUE), ("before", "after"), strict=True
             ):
-                axes.plot(
-                    values[shown], residuals[shown], ".", ms=2, alpha=0.5, color=colour, label=name
-                )
+                axes.plot(values[shown], residuals[shown], ".", ms=2, alpha=0.25, color=colour)
+                trend = _binned_medians(values[shown], residuals[shown])
+                axes.plot(*trend, color=colour, lw=2, label=name, zorder=3, path_effects=_OUTLINE)
         row[0].set_ylabel(f"residual in {label}")
         if len(shown):
             limit = 1.3 * np.quantile(np.abs(result.residuals[:, shown]), 0.995) + 1e-6
@@ -71,7 +76,12 @@ def _residual_figure(result: Calibration, drive: Drive, sensor: int) -> Figure:
         *grid[0, 0].get_legend_handles_labels(),
         loc="upper center",
         ncol=2,
-        markerscale=6,
         frameon=False,
     )
     return figure
+
+
+def _binned_medians(values: Vector, residuals: Vector) -> Matrix:
+    """A row of each, over bins of equal counts."""
+    bins = np.array_split(np.column_stack((values, residuals))[np.argsort(values)], _BINS)
+    return np.reshape([np.median(each, axis=0) for each in bins if len(each)], (-1, 2)).T

@@ -56,8 +56,14 @@ def innovation_figure(innovations: Matrix, start: float) -> Figure:
         ):
             axes.plot(seconds[rows] - start, values[rows], ".", ms=2.5, color=colour, label=verdict)
         axes.set_ylabel(label)
+        fused = np.abs(values[(is_gated == 0) & np.isfinite(values)])
+        if len(fused) and label != "NIS":  # Gross outliers would flatten the rest.
+            axes.set_ylim(-(limit := 4 * fused.max() + 1e-6), limit)
     all_axes[-1].set_ylim(0, 30)
-    all_axes[0].legend(loc="upper right", ncol=2, markerscale=4)
+    all_axes[-1].axhline(2.0, color=GREY, lw=1)
+    figure.subplots_adjust(top=0.93)
+    handles = all_axes[0].get_legend_handles_labels()
+    figure.legend(*handles, loc="upper center", ncol=2, markerscale=4, frameon=False)
     return figure
 
 
@@ -85,8 +91,8 @@ def map_figure(landmark_map: LandmarkMap, joint_covariance: Matrix | None = None
     draw_map(axes, landmark_map)
     for index in _thinned(np.flatnonzero(landmark_map.covariances.any(axis=(1, 2))), 1000):
         draw_ellipse(axes, landmark_map.positions[index], landmark_map.covariances[index], BLUE)
-    if joint_covariance is not None:
         axes.set_title("Landmarks, with 95% ellipses")
+    if joint_covariance is not None:
         deviations = np.sqrt(np.maximum(joint_covariance.diagonal(), 1e-18))
         matrix = figure.add_subplot(1, 2, 2, title="Correlation of x₁, y₁, x₂, y₂, …")
         correlation = joint_covariance / np.outer(deviations, deviations)

@@ -26,6 +26,8 @@ from .topics import Topics, choose_topics
 from .trajectory import Trajectory
 from .truth import TruthLog
 
+_FEW_SIGHTINGS = 20
+
 
 def replay(
     bag_path: Path, options: Options, truth_topic: str | None, out: Path, slam: bool
@@ -98,6 +100,12 @@ def _summary(
     health = estimator.health()
     warnings = [event.message for event in events if event.is_warning]
     warnings += (history.warnings | health.warnings).values()
+    counts = estimator.events.counts
+    if counts["gated"] > max(counts["fused"], _FEW_SIGHTINGS):
+        warnings.append(
+            f"{counts['gated']} sightings contradict the map and only {counts['fused']} fit it, so "
+            "do not trust these poses; check that the map is of this place, and the sensor's mount"
+        )
     return {
         "bag": bag_path.name,
         "topics": topics._asdict(),

@@ -46,7 +46,8 @@ def replay_report(
         page.figure("Innovations", plots.innovation_figure(innovations, start))
         page.paragraph(
             "Measured minus predicted. NIS, their squared Mahalanobis distance, averages about 2 "
-            "when the noise settings are right, and less when they are cautious."
+            "when the noise settings are right, and less when they are cautious. Gated sightings "
+            "far off the scale are only in sightings.csv."
         )
     health = summary["health"]
     page.heading("Health")

@@ -15,7 +15,7 @@ from ..io.fields import stamp_of
 _REPEAT_AFTER = 10.0  # Seconds between two log lines of one kind.
 _SILENT_AFTER = 3.0
 _OTHER_CLOCK = 30.0
-_START_UP = 2.0  # Seconds in which silent inputs are normal.
+_START_UP = 5.0  # Seconds in which silent inputs are normal.
 
 
 class Status:

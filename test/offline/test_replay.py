@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from rosbags.typesys.store import Typestore
 
-from ekf_localization import Pose
+from ekf_localization import LandmarkMap, Pose
 from ekf_localization.io import outgoing
+from ekf_localization.io.maps import map_text
 from ekf_localization.io.outgoing import Outgoing
 from ekf_localization.models.se3 import Transform3
 from ekf_localization.sim.scenario import ROOM, Sensor
@@ -244,3 +245,10 @@ def test_slam_replaces_its_own_map_but_not_a_users(short_bag, tmp_path):
     shutil.copy(EXAMPLE_MAP, tmp_path / "map.yaml")
     assert replay(short_bag, tmp_path, "--slam").summary["map"] == "map.1.yaml"
     assert (tmp_path / "map.yaml").read_text() == EXAMPLE_MAP.read_text()
+
+
+def test_the_map_of_another_place_is_called_out(short_bag, tmp_path):
+    elsewhere = LandmarkMap(ROOM.ids, np.random.default_rng(0).uniform(-9, 9, (len(ROOM), 2)))
+    (path := tmp_path / "elsewhere.yaml").write_text(map_text(elsewhere))
+    summary = replay(short_bag, tmp_path, "--map", path, "--initial-pose", 0, 0, 0).summary
+    assert "map is of this place" in summary["warnings"][-1]

@@ -92,7 +92,8 @@ def _own_unit(column: Column, allowed: Mapping[str, float]) -> str | None:
 def _radians(column: Column, angles: Matrix, source: Source) -> Matrix:
     unit = _own_unit(column, RADIANS_PER)
     if unit == "deg":
-        return pi - (pi - angles * RADIANS_PER[unit]) % tau
+        with np.errstate(invalid="ignore"):  # numpy 1.21 warns of an unknown yaw, which is NaN.
+            return pi - (pi - angles * RADIANS_PER[unit]) % tau
     for index in np.flatnonzero(np.abs(angles) > 7.0)[:1]:
         raise UserError(
             f"{place([column.values[index]])}entry {index + 1} of yaw is {angles[index]:g}, over a "

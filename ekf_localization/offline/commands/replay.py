@@ -16,9 +16,10 @@ def run(arguments: Namespace) -> None:
         for message in summary[f"{level}s"]:
             print(f"{level}: {message}", file=sys.stderr)
     counts = summary["counts"]
+    unused = counts["sightings"] - counts["fused"] - counts["gated"]
     print(
-        f"{summary['poses']} poses; of {counts['sightings']} sightings, "
-        f"{counts['fused']} fused and {counts['gated']} gated"
+        f"{summary['poses']} poses; of {counts['sightings']} sightings, {counts['fused']} fused, "
+        f"{counts['gated']} gated out as misfits and {unused} other (see sightings.csv)"
     )
     if errors := summary["errors"]:
         print(
