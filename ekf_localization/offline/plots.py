@@ -21,6 +21,7 @@ BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#8a929c"
 _MOST_POINTS = 5000
 _MOST_LABELS = 60
 _PATH_ELLIPSES = 40
+_HIGHEST_NIS = 30.0
 
 
 def path_figure(landmark_map: LandmarkMap, trajectory: Trajectory, errors: Errors | None) -> Figure:
@@ -50,16 +51,16 @@ def innovation_figure(innovations: Matrix, start: float) -> Figure:
     seconds, is_gated, *columns = innovations.T
     labels = ("range (m)", "bearing (rad)", "NIS")
     for axes, values, label in zip(all_axes, columns, labels, strict=True):
+        # Gross outliers would flatten the rest.
+        fused = np.abs(values[(is_gated == 0) & np.isfinite(values)])
+        limit = _HIGHEST_NIS if label == "NIS" else 4 * fused.max() if len(fused) else np.inf
+        shown = np.clip(values, -limit, limit)
         for rows, verdict, colour in (
             (is_gated == 0, "fused", BLUE),
             (is_gated == 1, "gated", ORANGE),
         ):
-            axes.plot(seconds[rows] - start, values[rows], ".", ms=2.5, color=colour, label=verdict)
+            axes.plot(seconds[rows] - start, shown[rows], ".", ms=2.5, color=colour, label=verdict)
         axes.set_ylabel(label)
-        fused = np.abs(values[(is_gated == 0) & np.isfinite(values)])
-        if len(fused) and label != "NIS":  # Gross outliers would flatten the rest.
-            axes.set_ylim(-(limit := 4 * fused.max() + 1e-6), limit)
-    all_axes[-1].set_ylim(0, 30)
     all_axes[-1].axhline(2.0, color=GREY, lw=1)
     figure.subplots_adjust(top=0.93)
     handles = all_axes[0].get_legend_handles_labels()

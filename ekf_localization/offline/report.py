@@ -47,7 +47,7 @@ def replay_report(
         page.paragraph(
             "Measured minus predicted. NIS, their squared Mahalanobis distance, averages about 2 "
             "when the noise settings are right, and less when they are cautious. Gated sightings "
-            "far off the scale are only in sightings.csv."
+            "far off the scale are drawn at its edge."
         )
     health = summary["health"]
     page.heading("Health")
