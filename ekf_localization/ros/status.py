@@ -9,6 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from ..estimation.estimator import Estimator
+from ..estimation.health import Health
 from ..estimation.records import SECOND
 from ..io.fields import stamp_of
 
@@ -47,7 +48,10 @@ class Status:
         if now - self._started > _START_UP:
             for kind, message in health.warnings.items():
                 self._warn(kind, message, now)
+        if self._publisher.get_subscription_count():
+            self._publish(health, now)
 
+    def _publish(self, health: Health, now: float) -> None:
         warnings = [*health.warnings.values()]
         warnings += [message for at, message in self._recent.values() if now - at < _REPEAT_AFTER]
         values = {
