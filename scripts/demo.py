@@ -58,7 +58,7 @@ class Recorder:
         deadline = time.monotonic() + _START_UP
         while not condition():
             if node.poll() is not None or time.monotonic() > deadline:
-                raise SystemExit("error: the node did not start")
+                raise SystemExit("error: a node did not start")
             self.spin(0.05)
 
     def spin(self, seconds: float) -> None:
@@ -107,17 +107,14 @@ def run_live(scenario: Scenario, bag: Path, slam: bool) -> None:
     estimates = "/ekf_slam/odometry" if slam else "/ekf_localization/odometry"
     recorder = Recorder(scenario, estimates)
     start = {f"initial_pose.{name}": value for name, value in scenario.start._asdict().items()}
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        running(
-            "slam" if slam else "localization",
-            {"map_file": f"{scratch}/map.yaml" if slam else MAP, "set_initial_pose": True, **start},
-        ) as node,
-    ):
-        recorder.wait_for(lambda: recorder.node.count_publishers(estimates), node)
-        with running("simulator", {"seed": scenario.seed, "duration": scenario.duration}) as robot:
-            # The first subscriber sets the robot going, and that must be the node.
-            recorder.wait_for(lambda: recorder.node.count_subscribers("/landmarks"), node)
+    run = {"seed": scenario.seed, "duration": scenario.duration}
+    with tempfile.TemporaryDirectory() as scratch, running("simulator", run) as robot:
+        # The first subscriber to its sensor sets the robot going. So we get ready, then the node
+        # subscribes, and only then do we.
+        recorder.wait_for(lambda: recorder.node.count_publishers("/odom"), robot)
+        given = {"map_file": f"{scratch}/map.yaml" if slam else MAP, "set_initial_pose": True}
+        with running("slam" if slam else "localization", given | start) as node:
+            recorder.wait_for(lambda: recorder.messages, node)
             recorder.listen("/landmarks")
             while robot.poll() is None:
                 recorder.spin(2.0)

@@ -45,7 +45,7 @@ class Status:
                 self._warn(kind, message, now)
             else:
                 logger.info(message)
-        if now - self._started > _START_UP:
+        if now - self._started > _START_UP or health.state != "waiting":
             for kind, message in health.warnings.items():
                 self._warn(kind, message, now)
         if self._publisher.get_subscription_count():
