@@ -38,6 +38,15 @@ def test_a_live_node_imports_nothing_that_only_the_command_line_needs():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 
+def test_runs_at_the_same_time_get_different_domains():
+    code = (
+        "import os; from ekf_localization.ros.loopback import isolate\n"
+        "for _ in range(5): isolate(); print(os.environ.pop('ROS_DOMAIN_ID'))"
+    )
+    domains = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
+    assert len(set(domains)) == 5
+
+
 def test_generated_files_are_current():
     for path, generate in runpy.run_path(ROOT / "scripts" / "generate_reference.py")[
         "GENERATED"

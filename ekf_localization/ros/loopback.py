@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import atexit
 import os
+import socket
 import sys
+from contextlib import suppress
+
+_CLAIM_PORTS = 7200
 
 
 def isolate() -> None:
@@ -13,9 +18,20 @@ def isolate() -> None:
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
         os.environ.pop(name, None)
+    os.environ["ROS_DOMAIN_ID"] = str(_claim_domain())
+
+
+def _claim_domain() -> int:
+    """One that no other demo or test is using. The claim is a bound port, held until exit."""
     # Domains above 101 would use ports that Linux hands out to other programs.
     domains = [n for n in range(30, 102) if str(n) != os.environ.get("ROS_DOMAIN_ID")]
-    os.environ["ROS_DOMAIN_ID"] = str(domains[os.getpid() % len(domains)])
+    first, claim = os.getpid() % len(domains), socket.socket()
+    atexit.register(claim.close)
+    for domain in domains[first:] + domains[:first]:
+        with suppress(OSError):
+            claim.bind(("127.0.0.1", _CLAIM_PORTS + domain))
+            return domain
+    return domains[first]
 
 
 def node_command(entry_point: str, *ros_arguments: object) -> list[str]:
