@@ -123,6 +123,15 @@
     ## Takes one of range_bearing, range, bearing, pose.
     # measures: "range_bearing"
 
+    ## The edge of a tag's black square, where the map gives none. Pixel corners need it. [m]
+    # tag_size: 0.0
+
+    ## For pixel corners: the CameraInfo topic. Empty means the one in the same frame.
+    # camera_info_topic: ""
+
+    ## For tags on /tf: further prefixes of their frames, such as `dock_` for dock_3.
+    # tag_frame_prefixes: [""]
+
     ## For a LaserScan: the radius of the poles to find. [m]
     # landmark_radius: 0.0
 

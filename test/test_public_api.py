@@ -34,7 +34,7 @@ PYTHON = {
     "Detection": "stamp sightings sensor_in_base sensor height beam_width",
     "Estimate": "stamp robot_in_map covariance robot_in_odom",
     "Health": "state warnings figures suspects",
-    "LandmarkMap": "ids positions covariances yaws walls",
+    "LandmarkMap": "ids positions covariances yaws walls orientations sizes",
     "LandmarkMap.find": "landmark_id",
     "Localizer": "landmark_map settings",
     "Odometry": "stamp robot_in_odom",
@@ -95,6 +95,7 @@ slam.autosave_period slam.fixed_ids slam.sightings_to_confirm slam.min_spacing s
 PARAMETERS += " autostart remember_pose"
 ODOMETRY_BIASES = "distance_scale turn_scale curvature slip_angle turn_drag"
 SENSOR_PARAMETERS = """sensor_frame use_ids measures landmark_radius min_intensity max_range
+tag_size camera_info_topic tag_frame_prefixes
 position_noise range_noise range_noise_per_metre bearing_noise yaw_noise repeat_share"""
 SENSOR_BIASES = """range_scale range_offset depth_share range_skew bearing_offset
 mount_x mount_y delay"""

@@ -6,10 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import UserError
-from ..filters.gaussian import Matrix
+from ..filters.gaussian import Matrix, Vector
 from .ids import IdIndex, canonical_id
 
 FARTHEST = 1e8  # Metres from the origin. UTM coordinates fit.
+LARGEST_TAG = 5.0  # Metres. A larger number is in centimetres or millimetres.
+#: A tag lying flatter than this (the sine of its normal's angle from vertical) faces no direction.
+LEAST_UPRIGHT = 0.5
+_ROUNDING = 0.05  # Of a quaternion's length. People write 0.7 for √½.
 
 
 class LandmarkMap:
@@ -17,6 +21,9 @@ class LandmarkMap:
 
     `covariances` holds a 2 × 2 matrix for each. Zero, the default, means surveyed exactly.
     `yaws` holds the direction that each tag faces, or NaN where that is unknown.
+    `orientations` holds each tag's quaternion (x, y, z, w), or NaN. A tag's x is to its right, y
+    to its top and z out of its face. Where one is given, the yaw is the direction of that z.
+    `sizes` holds the edge of each tag's black square, or NaN.
     `walls` holds rows of x1, y1, x2, y2, for sonar.
     """
 
@@ -28,6 +35,8 @@ class LandmarkMap:
         *,
         yaws: ArrayLike | None = None,
         walls: ArrayLike = (),
+        orientations: ArrayLike | None = None,
+        sizes: ArrayLike | None = None,
     ) -> None:
         self.ids = tuple(map(canonical_id, ids))
         given = np.array(positions, dtype=float) if self.ids else np.zeros((0, 3))
@@ -46,6 +55,10 @@ class LandmarkMap:
         self.yaws = np.full(len(self.ids), np.nan) if yaws is None else np.array(yaws, dtype=float)
         if self.yaws.shape != (len(self.ids),) or (np.abs(self.yaws) > 7.0).any():
             raise UserError("give each landmark one yaw in radians, from -2π to 2π, or NaN")
+        self.orientations = self._checked_orientations(orientations)
+        is_oriented = np.isfinite(self.orientations[:, 0])
+        self.yaws[is_oriented] = _yaws_of(self.orientations[is_oriented])
+        self.sizes = self._checked_sizes(sizes)
         self.walls = _checked_walls(walls)
         self._index = IdIndex()
         for index, name in enumerate(self.ids):
@@ -86,6 +99,38 @@ class LandmarkMap:
                 "make var_x and var_y 0 or more, and cov_xy² at most their product"
             )
         return covariances
+
+    def _checked_orientations(self, given: ArrayLike | None) -> Matrix:
+        shape = (len(self.ids), 4)
+        if given is None or not self.ids:
+            return np.full(shape, np.nan)
+        if (quaternions := np.array(given, float)).shape != shape:
+            raise UserError(f"orientations must have shape {shape}, not {quaternions.shape}")
+        lengths = np.linalg.norm(np.clip(quaternions, -2.0, 2.0), axis=1)
+        is_sound = (np.abs(lengths - 1.0) < _ROUNDING) | np.isnan(quaternions).all(axis=1)
+        for index in np.flatnonzero(~is_sound)[:1]:
+            raise UserError(
+                f"the orientation of landmark {self.ids[index]} (entry {index + 1}) is "
+                f"{quaternions[index].tolist()}; give qx, qy, qz and qw whose squares sum to 1"
+            )
+        return quaternions / lengths[:, None]
+
+    def _checked_sizes(self, given: ArrayLike | None) -> Vector:
+        sizes = np.full(len(self.ids), np.nan) if given is None else np.array(given, dtype=float)
+        if sizes.shape != (len(self.ids),):
+            raise UserError("give each landmark one size in metres, or NaN")
+        for index in np.flatnonzero((sizes <= 0) | (sizes > LARGEST_TAG))[:1]:
+            raise UserError(
+                f"the size of landmark {self.ids[index]} (entry {index + 1}) is {sizes[index]:g}; "
+                f"give the edge of its black square in metres, above 0 and up to {LARGEST_TAG:g}"
+            )
+        return sizes
+
+
+def _yaws_of(quaternions: Matrix) -> Vector:
+    x, y, z, w = quaternions.T
+    east, north = 2 * (x * z + y * w), 2 * (y * z - x * w)
+    return np.where(np.hypot(east, north) > LEAST_UPRIGHT, np.arctan2(north, east), np.nan)
 
 
 def _checked_walls(given: ArrayLike) -> Matrix:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from ..geometry.mount import Mount
-from ..geometry.se3 import Transform3
+from ..geometry.se3 import Point, Transform3
 
 
 class Reading(Protocol):
@@ -17,6 +17,17 @@ class Reading(Protocol):
 class Located(NamedTuple):
     id: object
     landmark_in_sensor: Transform3
+
+
+class Corners(NamedTuple):
+    """A square tag in an image, with the lens taken out."""
+
+    id: object
+    #: Unit vectors in the optical frame, to the printed tag's top left, top right, bottom right
+    #: and bottom left.
+    rays: tuple[Point, Point, Point, Point]
+    size: float  # Metres: the edge of the black square.
+    focal_length: float  # Pixels.
 
 
 class Polar(NamedTuple):

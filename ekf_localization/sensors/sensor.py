@@ -5,6 +5,7 @@ from math import isfinite
 from typing import TypeVar
 
 from ..core.ids import canonical_id
+from ..core.landmark_map import LARGEST_TAG
 from ..core.parameters import Group, Parameter, parameter
 from ..core.readings import Reading
 from ..geometry.mount import Mount
@@ -24,6 +25,18 @@ class SensorSettings(Group):
         "range_bearing",
         "What to use of a sighting. `pose` adds the orientation of tags whose yaw is on the map.",
         choices=("range_bearing", "range", "bearing", "pose"),
+    )
+    tag_size: float = parameter(
+        0.0,
+        "The edge of a tag's black square, where the map gives none. Pixel corners need it.",
+        "m",
+        within=(0.0, LARGEST_TAG),
+    )
+    camera_info_topic: str = parameter(
+        "", "For pixel corners: the CameraInfo topic. Empty means the one in the same frame."
+    )
+    tag_frame_prefixes: tuple[str, ...] = parameter(
+        (), "For tags on /tf: further prefixes of their frames, such as `dock_` for dock_3."
     )
     landmark_radius: float = parameter(
         0.0,
