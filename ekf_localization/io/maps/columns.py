@@ -11,17 +11,18 @@ from ...core.ids import UNNAMED
 from ...core.landmark_map import LandmarkMap
 from ...errors import UserError
 from .code_pages import check_guessed_ids
-from .foreign import yaws_from_quaternions
-from .headings import COVARIANCE_COLUMNS, QUATERNION_COLUMNS, WALL_COLUMNS
+from .headings import COVARIANCE_COLUMNS, WALL_COLUMNS
+from .orientations import yaws_and_orientations
 from .quantities import quantities
 from .selection import select
 from .source import Column, Source, is_blank, place, shown
+from .tag_fields import tag_numbers, take_tag_fields, usable_sizes
 from .units import is_other_than_metres
 
 MAX_ID_LENGTH = 256
 
-_LANDMARK_COLUMNS = ("x", "y", "id", "z", "yaw", *COVARIANCE_COLUMNS, *QUATERNION_COLUMNS)
-_TOGETHER = (("var_x", "var_y"), QUATERNION_COLUMNS)
+_LANDMARK_COLUMNS = ("x", "y", "id", "z", "yaw", *COVARIANCE_COLUMNS)
+_VARIANCES = ("var_x", "var_y")
 _USABLE_ID = re.compile(rf"[^\x00-\x1f\x7f-\x9f]{{1,{MAX_ID_LENGTH}}}")
 _ENTRY = re.compile(r"^(wall|entry) (\d+)|\((entry|entries \d+ and) (\d+)\)")
 
@@ -29,13 +30,13 @@ _ENTRY = re.compile(r"^(wall|entry) (\d+)|\((entry|entries \d+ and) (\d+)\)")
 def map_from_source(source: Source) -> LandmarkMap:
     for columns in (source.landmarks, source.walls):
         _move_units(columns, source)
+    tag_fields = take_tag_fields(source)
     landmarks = select(source.landmarks, _LANDMARK_COLUMNS, source.notes)
     walls = select(source.walls, WALL_COLUMNS, source.notes)
     count = _checked_length("landmarks", source.landmarks, landmarks, ("x", "y"))
     _checked_length("walls", source.walls, walls, WALL_COLUMNS)
-    for names in _TOGETHER:
-        if landmarks.keys() & names:
-            _checked_length("landmarks", source.landmarks, landmarks, names)
+    if landmarks.keys() & _VARIANCES:
+        _checked_length("landmarks", source.landmarks, landmarks, _VARIANCES)
     ids = _ids(landmarks.pop("id", None), count)
     if source.is_encoding_guessed:
         check_guessed_ids(ids, source.notes)
@@ -44,18 +45,21 @@ def map_from_source(source: Source) -> LandmarkMap:
         for name, column in (landmarks | walls).items()
         if name != "z" or not all(map(is_blank, column.values))
     }
-    numbers = quantities(filled, source)
+    numbers = quantities(filled, source) | tag_numbers(tag_fields, count, source)
     x, y, z, xx, xy, yy = (
         numbers.get(name, np.zeros(count)) for name in ("x", "y", "z", *COVARIANCE_COLUMNS)
     )
-    if "qw" in numbers and "yaw" not in numbers:
-        numbers["yaw"] = yaws_from_quaternions(*(numbers[name] for name in QUATERNION_COLUMNS))
+    with np.errstate(invalid="ignore"):  # NaN stands for what is unknown.
+        yaws, orientations = yaws_and_orientations(numbers, ids, source)
+        sizes = usable_sizes(numbers["size"], ids, source.notes) if "size" in numbers else None
     try:
         return LandmarkMap(
             ids,
             np.column_stack((x, y, z)),
             np.column_stack((xx, xy, xy, yy)).reshape(-1, 2, 2),
-            yaws=numbers.get("yaw"),
+            yaws=yaws,
+            orientations=orientations,
+            sizes=sizes,
             walls=np.column_stack([numbers.get(name, []) for name in WALL_COLUMNS]),
         )
     except UserError as error:

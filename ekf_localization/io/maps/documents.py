@@ -8,6 +8,7 @@ from typing import Any
 
 from ...errors import UserError
 from .flat_names import with_sections
+from .foreign import adapt_wpilib_document
 from .headings import COVARIANCE_COLUMNS, KINDS, heading
 from .outlines import holds_many, holds_positions, is_parallel, is_position
 from .selection import is_near
@@ -38,6 +39,7 @@ def document_source(document: Any) -> Source:
         _check_both_have_units(landmarks[0], walls[0])
     source.landmarks = _columns(landmarks, source, is_walls=False)
     source.walls = _columns(walls, source, is_walls=True)
+    adapt_wpilib_document(source)
     return source
 
 

@@ -9,9 +9,13 @@ import numpy as np
 
 from ...errors import UserError
 from ...filters.gaussian import Matrix
+from ...geometry.se3 import Transform3
 from ..yaml_text import Scalar
 from .headings import heading
 from .source import Column, Source, place
+
+#: For layouts with x out of a tag's face and z to its top.
+X_OUT_OF_FACE = Transform3(rotation=(0.5, 0.5, 0.5, 0.5))
 
 _DECIMAL = r"\s+[-+]?[0-9]+\.[0-9]+"
 # id, x, y, z, roll, pitch, yaw, variance, the number of sightings, then the ids seen with it.
@@ -50,9 +54,10 @@ def adapt_wpilib_table(source: Source) -> None:
             )
 
 
-def yaws_from_quaternions(w: Matrix, x: Matrix, y: Matrix, z: Matrix) -> Matrix:
-    """For WPILib's tags, whose x axis leaves the face."""
-    return _azimuths(w * w + x * x - y * y - z * z, 2 * (x * y + w * z), 2 * (x * z - w * y))
+def adapt_wpilib_document(source: Source) -> None:
+    columns = {"".join(heading(column.name).words) for column in source.landmarks}
+    if "rotationquaternionw" in columns and "yaw" not in columns:
+        source.tag_axes = X_OUT_OF_FACE
 
 
 def _azimuths(x: Matrix, y: Matrix, z: Matrix) -> Matrix:

@@ -12,7 +12,8 @@ from .units import UNIT_OF
 
 COVARIANCE_COLUMNS = ("var_x", "cov_xy", "var_y")
 WALL_COLUMNS = ("x1", "y1", "x2", "y2")
-QUATERNION_COLUMNS = ("qw", "qx", "qy", "qz")
+QUATERNION_COLUMNS = ("qx", "qy", "qz", "qw")
+TAG_COLUMNS = (*QUATERNION_COLUMNS, "roll", "pitch", "size")
 KINDS = (
     "landmark",
     "tag",
@@ -52,8 +53,6 @@ _SPELLINGS = {
     "x2": "x2 endx xend",
     "y2": "y2 endy yend",
     **{name: name.replace("_", "") for name in COVARIANCE_COLUMNS},
-    # Only WPILib's spelling, since other layouts disagree on which axis leaves a tag's face.
-    **{name: f"rotationquaternion{name[1]}" for name in QUATERNION_COLUMNS},
 }
 _COLUMN_OF = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
 _BRACKETED = re.compile(r"(.*?)[(\[]([^(\[]*)[)\]]\s*")

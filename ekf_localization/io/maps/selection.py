@@ -74,7 +74,7 @@ def _might_be(column: Column, lacking: Sequence[str]) -> str | None:
     for name in lacking:
         lookalikes = _LOOKALIKES.get(name, "").split()
         is_alike = written in lookalikes or (words[:1] == (name,) and len(words) > 1)
-        is_misspelt = is_near(written, name.replace("_", "")) and not name.startswith("q")
+        is_misspelt = is_near(written, name.replace("_", ""))
         if is_alike or is_misspelt:
             return name
     return "id" if "id" in lacking and _could_be_ids(column) and "x" not in lacking else None

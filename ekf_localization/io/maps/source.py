@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ...geometry.se3 import Transform3
+
 
 class Column(NamedTuple):
     name: str
@@ -23,6 +25,9 @@ class Source:
     units: list[object] = field(default_factory=list)  # Each statement of the unit of length.
     doubt: str = ""  # Why lengths with no stated unit may not be metres.
     mentions_degrees: bool = False
+    #: Our tag's axes in those of the layout, where the layout settles them.
+    tag_axes: Transform3 | None = None
+    is_order_assumed: bool = False  # Whether quaternions came as bare lists.
     is_encoding_guessed: bool = False
     notes: list[str] = field(default_factory=list)  # What was left out or assumed.
 

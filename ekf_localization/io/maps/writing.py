@@ -14,7 +14,7 @@ from ...errors import UserError
 from ...filters.gaussian import Matrix
 from ..spreadsheets import guarded
 from .documents import FORMAT_VERSION
-from .headings import COVARIANCE_COLUMNS, WALL_COLUMNS
+from .headings import COVARIANCE_COLUMNS, QUATERNION_COLUMNS, WALL_COLUMNS
 
 _PER_LINE = 12
 _INTEGER = re.compile(r"-?[0-9]{1,9}")
@@ -47,7 +47,8 @@ def table_text(landmark_map: LandmarkMap, delimiter: str = ",") -> str:
         raise UserError("a table of landmarks cannot hold the map's walls; write a .yaml file")
     columns = _number_columns(landmark_map)
     units = {"yaw": "rad"} | dict.fromkeys(COVARIANCE_COLUMNS, "m^2")
-    rows = [["id", *(f"{name} ({units.get(name, 'm')})" for name in columns)]]
+    names = (n if n in QUATERNION_COLUMNS else f"{n} ({units.get(n, 'm')})" for n in columns)
+    rows = [["id", *names]]
     numbers = np.column_stack(list(columns.values())).tolist()
     for name, values in zip(landmark_map.ids, numbers, strict=True):
         rows.append([_text_cell(name), *(repr(value).replace("nan", "") for value in values)])
@@ -61,8 +62,13 @@ def _text_cell(text: str) -> str:
 
 def _number_columns(landmark_map: LandmarkMap) -> dict[str, Matrix]:
     columns = dict(zip("xyz", landmark_map.positions.T, strict=True))
-    if not np.isnan(landmark_map.yaws).all():
+    is_oriented = not np.isnan(landmark_map.orientations).all()
+    if is_oriented or not np.isnan(landmark_map.yaws).all():
         columns["yaw"] = landmark_map.yaws
+    if is_oriented:
+        columns |= zip(QUATERNION_COLUMNS, landmark_map.orientations.T, strict=True)
+    if not np.isnan(landmark_map.sizes).all():
+        columns["size"] = landmark_map.sizes
     if landmark_map.covariances.any():
         entries = landmark_map.covariances.reshape(-1, 4).T[[0, 1, 3]]
         columns |= zip(COVARIANCE_COLUMNS, entries, strict=True)
