@@ -8,12 +8,13 @@ import numpy as np
 
 from ..core.landmark_map import LandmarkMap
 from ..core.readings import Sighting
+from ..core.records import Detection
 from ..filters.gaussian import Vector
 from ..geometry.mount import Mount
 from ..geometry.se2 import Pose, wrap
 from ..sensors.range_bearing import RangeBearing
 from .robot import Robot
-from .scenario import BEACONS, Sensor
+from .scenario import BEACONS, SONAR, Sensor
 
 _BLIND_WITHIN = 0.3
 
@@ -35,6 +36,15 @@ class Detector:
     def in_map(self, robot: Robot) -> Pose:
         x, y, yaw = self.level_in_base
         return robot.in_map.compose(Pose(x + self.errors.mount_x, y + self.errors.mount_y, yaw))
+
+    def detect(
+        self, stamp: int, number: int, robot: Robot, landmarks: LandmarkMap
+    ) -> tuple[Detection, list[int | None]]:
+        seen = self.look(robot, landmarks)
+        beam_width = self.sensor.field_of_view if self.sensor.type_name == SONAR else None
+        sightings = [each for each, _ in seen]
+        detection = Detection(stamp, sightings, self.level_in_base, number, self.height, beam_width)
+        return detection, [index for _, index in seen]
 
     def look(self, robot: Robot, landmarks: LandmarkMap) -> list[tuple[Sighting, int | None]]:
         """Sightings, each with its landmark's index."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from math import cos, sin
 
+from ..core.records import Detection
 from ..geometry.mount import Mount
 from ..geometry.se3 import Transform3
 from ..io.messages import outgoing
@@ -49,6 +50,7 @@ def bag_messages(scenario: Scenario) -> Iterator[Outgoing]:
 
 
 def _spotted(scenario: Scenario, sensor: Sensor, seen: Seen) -> Iterator[Spotted]:
+    assert isinstance(seen.detection, Detection)
     level_in_base = Mount.of(sensor.in_base).level_in_base
     base_in_sensor = sensor.in_base.inverse()
     for sighting, landmark in zip(seen.detection.sightings, seen.landmarks, strict=True):

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import product
 from math import atan2, cos, pi, sin
 
 from ..core.landmark_map import LandmarkMap
 from ..geometry.se2 import Pose
-from ..geometry.se3 import Transform3
+from ..geometry.se3 import Quaternion, Transform3
 
 ROOM = LandmarkMap(
     range(1, 13),
@@ -28,6 +29,32 @@ ROOM = LandmarkMap(
     ],
     walls=[(4.5, -3, 4.5, 3), (4.5, 3, -4.5, 3), (-4.5, 3, -4.5, -3), (-4.5, -3, 4.5, -3)],
 )
+
+
+def facing(yaw: float) -> Quaternion:
+    """The orientation of an upright tag."""
+    return Transform3.from_euler((0.0, 0.0, 0.0), pi / 2, 0.0, yaw + pi / 2).rotation
+
+
+FACE_UP, FACE_DOWN = (0.0, 0.0, 0.0, 1.0), (1.0, 0.0, 0.0, 0.0)
+
+#: The same room, with what a camera needs to know of its tags.
+TAG_ROOM = LandmarkMap(
+    ROOM.ids,
+    ROOM.positions,
+    orientations=[facing(yaw) for yaw in [pi] * 2 + [-pi / 2] * 4 + [0.0] * 2 + [pi / 2] * 4],
+    sizes=[0.25] * len(ROOM),
+    walls=ROOM.walls,
+)
+
+
+def tag_grid(xs: Iterable[float], ys: Iterable[float], z: float, size: float) -> LandmarkMap:
+    """Tags on the floor if z is 0, and otherwise on the ceiling."""
+    positions = [(x, y, z) for x, y in product(xs, ys)]
+    count = len(positions)
+    orientations = [FACE_DOWN if z else FACE_UP] * count
+    return LandmarkMap(range(count), positions, orientations=orientations, sizes=[size] * count)
+
 
 FIGURE_OF_EIGHT = tuple((2.8 * sin(k * pi / 16), 1.4 * sin(k * pi / 8)) for k in range(32))
 
@@ -50,12 +77,33 @@ EVERYDAY_ERRORS: Mapping[str, object] = {
 
 
 BEACONS, SONAR = "mrpt_msgs/msg/ObservationRangeBeacon", "sensor_msgs/msg/Range"
+CORNERS = "apriltag_msgs/msg/AprilTagDetectionArray"
 
 
 def optical_mount(x: float, y: float, z: float, pitch: float = 0.0, yaw: float = 0.0) -> Transform3:
     """A camera's optical frame in the base frame. A positive pitch looks down."""
     optical_in_camera = Transform3.from_euler((0.0, 0.0, 0.0), -pi / 2, 0.0, -pi / 2)
     return Transform3.from_euler((x, y, z), 0.0, pitch, yaw).compose(optical_in_camera)
+
+
+@dataclass(frozen=True)
+class Optics:
+    """A pinhole camera and its tag detector. Lengths are in pixels."""
+
+    width: int = 640
+    height: int = 480
+    focal_length: float = 450.0
+    pixel_noise: float = 0.3
+    #: How far inside the black square its edges are found.
+    inset: float = 0.2
+    #: The shortest edge that can be read.
+    smallest_tag: float = 14.0
+    #: Radians from a tag's normal.
+    steepest_view: float = 1.2
+    #: The true focal length over the stated one.
+    focal_scale: float = 1.0
+    #: The true optical frame in the stated one.
+    mount_error: Transform3 = field(default=Transform3())
 
 
 @dataclass(frozen=True)
@@ -71,6 +119,11 @@ class Sensor:
     max_range: float = 6.0
     #: False sightings for each true one, on average. They carry the ids of real landmarks.
     clutter: float = 0.0
+    #: For `CORNERS`, in place of the field of view, the clutter and the scenario's errors.
+    optics: Optics = Optics()
+
+
+CAMERA = Sensor("detections", CORNERS)
 
 
 @dataclass(frozen=True)

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count, repeat
 from typing import NamedTuple
 
 import numpy as np
 
+from ..core.readings import RawDetection
 from ..core.records import SECOND, Detection, Odometry
 from ..geometry.se2 import Pose, Twist
 from ..sensors.range_bearing import RangeBearing
 from ..settings import Settings
+from .camera import Camera
 from .detector import Detector
 from .robot import Robot
-from .scenario import SONAR, Scenario
+from .scenario import CORNERS, SONAR, Scenario
 from .sonar import Sonar
 
 START = 1000 * SECOND  # The first stamp, unless another is given.
@@ -32,8 +34,10 @@ class Moved(NamedTuple):
 
 class Seen(NamedTuple):
     arrival: int
-    detection: Detection
-    landmarks: list[int | None]  # The truth: each sighting's index in the map; None for clutter.
+    detection: Detection | RawDetection  # A camera's is raw, and holds corners.
+    landmarks: Sequence[
+        int | None
+    ]  # The truth: each sighting's index in the map; None for clutter.
 
 
 def true_settings(scenario: Scenario) -> Settings:
@@ -48,7 +52,9 @@ def simulate(scenario: Scenario, start: int = START) -> Iterator[Moved | Seen]:
     streams = map(np.random.default_rng, zip(repeat(scenario.seed), count()))
     robot = Robot(scenario, errors.odometry, next(streams))
     detectors = [
-        (Sonar if sensor.type_name == SONAR else Detector)(
+        Camera(sensor, next(streams))
+        if sensor.type_name == CORNERS
+        else (Sonar if sensor.type_name == SONAR else Detector)(
             sensor, sensor_errors.kind(RangeBearing), errors.repeat_distance, next(streams)
         )
         for sensor, sensor_errors in zip(scenario.sensors, errors.sensors, strict=True)
@@ -71,16 +77,11 @@ def simulate(scenario: Scenario, start: int = START) -> Iterator[Moved | Seen]:
             if elapsed >= scenario.parked_for * SECOND:
                 robot.steer()
             continue
-        detector = detectors[source]
-        seen = detector.look(robot, scenario.landmarks)
-        stamp = now + round(detector.errors.delay * SECOND)
-        beam_width = detector.sensor.field_of_view if isinstance(detector, Sonar) else None
-        sightings = [each for each, _ in seen]
-        detection = Detection(
-            stamp, sightings, detector.level_in_base, source, detector.height, beam_width
-        )
-        arrival = now + round(detector.sensor.latency * SECOND)
-        heapq.heappush(in_flight, (arrival, source, Seen(arrival, detection, [i for _, i in seen])))
+        sensor, detector = scenario.sensors[source], detectors[source]
+        stamp = now + round(errors.sensors[source].kind(RangeBearing).delay * SECOND)
+        detection, indices = detector.detect(stamp, source, robot, scenario.landmarks)
+        arrival = now + round(sensor.latency * SECOND)
+        heapq.heappush(in_flight, (arrival, source, Seen(arrival, detection, indices)))
 
 
 def _ticks(source: int, rate: float) -> Iterator[tuple[int, int]]:
