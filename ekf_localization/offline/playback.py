@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, deque
 from collections.abc import Collection, Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 from tqdm import tqdm
@@ -12,11 +13,14 @@ from ..core.events import Events
 from ..core.records import Estimate
 from ..errors import UserError
 from ..io.bags.reader import Bag, Record
+from ..io.files import naming
 from ..io.messages.adapters import ADAPTERS
+from ..io.messages.adapters.corners import CORNER_TYPES
 from ..io.messages.fields import links_of
+from ..io.messages.lenses import CAMERA_INFO
 from ..io.messages.mounts import Mounts
 from ..io.messages.pipeline import Pipeline, Receiver
-from .topics import Topics, transform_topics
+from .topics import Topics, camera_info_topic, transform_topics
 from .truth import TruthLog
 
 _MAX_HELD_BACK = 2000  # Messages. Enough to reach back to the stamp of a late detection.
@@ -34,17 +38,23 @@ def play(
         for sensor, name in enumerate(topics.landmarks)
     }
     others = filter(None, (topics.initial_pose, topics.truth))
-    wanted = {topics.odometry, *sensors, *moving, *static, *others}
+    cameras = pipeline.cameras
+    infos = _prepare_cameras(bag, topics, pipeline)
+    wanted = {topics.odometry, *sensors, *moving, *static, *others, *infos}
     total = sum(bag.topics[name].messages for name in wanted)
     # With disable=None the bar shows on a terminal only.
     records = tqdm(bag.records(wanted), total=total, unit=" messages", disable=None, leave=False)
     if not (pipeline.takes_odometry_from_tf or pipeline.estimator.settings.base_frame_id):
         records = _held_until_needed(records, moving - sensors.keys(), pipeline.mounts)
+    if infos:
+        records = (each for each in records if each.topic not in infos or cameras.needs(each.topic))
     for topic, message in _decoded(records, bag, pipeline.estimator.events):
         if topic == topics.odometry and topic not in moving:
             yield pipeline.on_odometry(message)
         elif topic == topics.initial_pose:
             pipeline.on_initial_pose(message)
+        elif topic in infos:
+            cameras.on_info(topic, message)
         elif truth is not None and topic == topics.truth:
             truth.add(message)
         else:
@@ -52,6 +62,22 @@ def play(
                 yield from pipeline.on_transforms(links_of(message), topic in static)
             if topic in sensors:
                 pipeline.on_landmarks(*sensors[topic], message)
+
+
+def _prepare_cameras(bag: Bag, topics: Topics, pipeline: Pipeline[Receiver]) -> set[str]:
+    """The CameraInfo topics to follow. Each one's first message is read ahead of the corners."""
+    cameras, settings = pipeline.cameras, pipeline.estimator.settings
+    for sensor, name in enumerate(topics.landmarks):
+        if bag.topics[name].type_name in CORNER_TYPES:
+            with naming(bag.path):
+                named = camera_info_topic(bag.topics, name, settings.sensors[sensor])
+            cameras.add(sensor, name, named)
+    infos = {n for n, each in bag.topics.items() if each.type_name == CAMERA_INFO}
+    infos = set(filter(cameras.needs, infos))
+    for name in infos:
+        for _, message in islice(_decoded(bag.records([name]), bag, Events()), 1):
+            cameras.on_info(name, message)
+    return infos
 
 
 def _held_until_needed(

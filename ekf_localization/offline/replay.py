@@ -76,7 +76,7 @@ def replay(
     errors = scored.sample if scored else None
     page = replay_report(summary, estimator, trajectory, sightings.sample, errors)
     write_text(out / "report.html", page)
-    for kind in ("no_transform", "malformed_detection"):
+    for kind in ("no_transform", "malformed_detection", "no_camera_info", "unusable_corners"):
         if kind in events and not summary["counts"]["sightings"]:
             raise UserError(f"{bag_path}: {events[kind].message}")
     return summary
@@ -114,7 +114,7 @@ def _summary(
         "landmarks": len(estimator.landmark_map()),
         "counts": {"sightings": 0, "fused": 0, "gated": 0, **estimator.events.counts},
         "health": health._asdict() | history.summary(),
-        "warnings": warnings,
+        "warnings": list(dict.fromkeys(warnings)),
         "notes": [event.message for event in events if not event.is_warning],
         "biases": {
             name: {"value": value, "sd": sd} for name, (value, sd) in estimator.biases().items()

@@ -8,8 +8,11 @@ from typing import NamedTuple
 from ..errors import UserError
 from ..io.bags.reader import Topic
 from ..io.messages.adapters import ADAPTERS, describe_unsupported
+from ..io.messages.adapters.corners import CORNER_TYPES
+from ..io.messages.lenses import CAMERA_INFO
 from ..io.messages.outgoing import ODOMETRY, TRANSFORMS
 from ..io.messages.tf_odometry import is_tf
+from ..sensors.sensor import SensorSettings
 from ..settings import Settings
 from .truth import TRUTH_TYPES
 
@@ -64,6 +67,19 @@ def transform_topics(topics: Mapping[str, Topic], odometry: str) -> tuple[set[st
     return moving, static
 
 
+def camera_info_topic(topics: Mapping[str, Topic], corners: str, sensor: SensorSettings) -> str:
+    """The full name of the one that the user gave, or nothing if the frame is to decide."""
+    infos = {name: topics[name] for name in _of_type(topics, [CAMERA_INFO])}
+    if not infos:
+        offers = [offer for offer in _offers(topics) if offer.startswith("for tag frames")]
+        raise UserError(
+            f"{corners} holds pixel corners, and the bag has no {CAMERA_INFO}; "
+            + ", or ".join(["record the camera's camera_info too", *offers])
+        )
+    named = sensor.camera_info_topic
+    return named and _named(infos, named, "camera_info_topic")
+
+
 def _initial_pose_topic(topics: Mapping[str, Topic], odometry: str) -> str | None:
     """The one nearest to the odometry, which may be as deep as /r1/base_controller/odom."""
     candidates = [
@@ -114,17 +130,23 @@ def _landmark_topics(topics: Mapping[str, Topic], settings: Settings) -> list[st
                 f"no topic is sure to hold detections; {'; '.join(offers)}. "
                 f"The bag has {_listing(topics)}"
             )
-        likely = [
-            name
-            for name in supported
-            if topics[name].type_name not in _GENERAL_TYPES or name == "/landmarks"
-        ]
-        return [_only(topics, likely or supported, "landmarks", "detections", "landmark_topics")]
+        best = min((_rank(topics, name) for name in supported), default=0)
+        likely = [name for name in supported if _rank(topics, name) == best]
+        return [_only(topics, likely, "landmarks", "detections", "landmark_topics")]
     names = [_named(topics, name, "landmark_topics") for name in settings.landmark_topics]
     for name in names:
         if topics[name].type_name not in ADAPTERS:
             raise UserError(describe_unsupported(name, topics[name].type_name))
     return names
+
+
+def _rank(topics: Mapping[str, Topic], name: str) -> int:
+    """The lowest is the likeliest to be meant. Corners need a size and a CameraInfo besides."""
+    if name == "/landmarks":
+        return 0
+    if topics[name].type_name in CORNER_TYPES:
+        return 1 if _of_type(topics, [CAMERA_INFO]) else 3
+    return 2 if topics[name].type_name in _GENERAL_TYPES else 0
 
 
 def _offers(topics: Mapping[str, Topic]) -> list[str]:

@@ -50,7 +50,8 @@ def _fill(message: Any, fields: Fields) -> Any:
         if isinstance(value, dict):
             _fill(getattr(message, name), value)
         elif isinstance(value, list) and value and isinstance(value[0], dict):
-            item_type = message.get_fields_and_field_types()[name].removeprefix("sequence<")[:-1]
+            item_type = message.get_fields_and_field_types()[name].removeprefix("sequence<")
+            item_type = item_type.removesuffix(">").partition("[")[0]
             setattr(message, name, [build(item_type.replace("/", "/msg/"), item) for item in value])
         else:
             setattr(message, name, value)

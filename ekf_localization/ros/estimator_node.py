@@ -151,7 +151,9 @@ class EstimatorNode(ManagedNode):
 
 def _check_topics(settings: Settings) -> None:
     named = [("odom_topic", settings.odom_topic)]
-    for parameter, topic in named + [("landmark_topics", t) for t in settings.landmark_topics]:
+    named += [("landmark_topics", topic) for topic in settings.landmark_topics]
+    named += [("camera_info_topic", t) for s in settings.sensors if (t := s.camera_info_topic)]
+    for parameter, topic in named:
         try:
             validate_topic_name(topic)
         except NameValidationException:

@@ -62,6 +62,9 @@ class PolledSubscription:
     def wake_for_each_message(self) -> None:
         self._gate.is_open = True
 
+    def destroy(self, node: Node) -> None:
+        node.destroy_subscription(self._subscription)
+
     def poll(self) -> None:
         if self._gate.is_open:
             return

@@ -9,7 +9,9 @@ from rclpy.node import Node
 
 from ..estimators.estimator import Estimator
 from ..io.messages.adapters import ADAPTERS, Adapter, describe_unsupported
+from ..io.messages.adapters.corners import CORNER_TYPES
 from ..io.messages.pipeline import Pipeline
+from .camera_subscriptions import CameraSubscriptions
 from .conversions import message_class
 from .qos import SENSOR_INPUT
 
@@ -24,12 +26,14 @@ class SensorSubscriptions:
         self._node, self._pipeline, self._on_message = node, pipeline, on_message
         topics = pipeline.estimator.settings.landmark_topics
         self._untyped = dict(enumerate(map(node.resolve_topic_name, topics)))
+        self._camera_infos = CameraSubscriptions(node, pipeline.cameras)
 
     def refresh(self) -> None:
         for sensor, topic in list(self._untyped.items()):
             types = {each.topic_type for each in self._node.get_publishers_info_by_topic(topic)}
             if any(self._subscribe(sensor, topic, type_name) for type_name in sorted(types)):
                 del self._untyped[sensor]
+        self._camera_infos.refresh()
 
     def _subscribe(self, sensor: int, topic: str, type_name: str) -> bool:
         events = self._pipeline.estimator.events
@@ -45,6 +49,11 @@ class SensorSubscriptions:
                 f"install {type_name.partition('/')[0]}, source its workspace and restart",
             )
             return False
+        if type_name in CORNER_TYPES:
+            named = self._pipeline.estimator.settings.sensors[sensor].camera_info_topic
+            self._pipeline.cameras.add(
+                sensor, topic, named and self._node.resolve_topic_name(named)
+            )
         adapter = ADAPTERS[type_name]
         self._node.create_subscription(
             message_type,

@@ -6,6 +6,7 @@ from ekf_localization.geometry.se3 import Transform3
 from ekf_localization.io.messages.adapters import ADAPTERS
 from ekf_localization.io.messages.fields import links_of
 from ekf_localization.io.messages.frames import FrameTree
+from ekf_localization.io.messages.lenses import CAMERA_INFO
 from ekf_localization.io.messages.outgoing import TRANSFORMS, Outgoing, stamped_transform
 from ekf_localization.io.messages.pipeline import Pipeline
 from ekf_localization.sim.messages import TRUTH_TOPIC, messages
@@ -30,6 +31,8 @@ def feed(estimator, stream):
             estimates += pipeline.on_transforms(links_of(built), topic == "/tf_static")
         if topic in topics:
             pipeline.on_landmarks(topics.index(topic), ADAPTERS[type_name], built)
+        elif type_name == CAMERA_INFO:
+            pipeline.cameras.on_info(topic, built)
         elif topic == "odom":
             estimates.append(pipeline.on_odometry(built))
         elif topic == "initialpose":

@@ -10,6 +10,8 @@ _MRPT_SENSOR = (
     "float64 max_sensor_distance",
     "float64 sensor_std_range",
 )
+_APRILTAG = ("int32 id", "string family", "int32 hamming", "int32 border", "int32 bits")
+_CENTRE_AND_CORNERS = ("geometry_msgs/Point center", "geometry_msgs/Point[4] corners")
 
 FIELDS: dict[str, tuple[str, ...]] = {
     "landmark_msgs/msg/Landmark": (
@@ -21,6 +23,27 @@ FIELDS: dict[str, tuple[str, ...]] = {
         "float32 bearing",
     ),
     "landmark_msgs/msg/LandmarkArray": (_HEADER, "Landmark[] landmarks"),
+    "apriltag_msgs/msg/Point": ("float64 x", "float64 y"),
+    "apriltag_msgs/msg/AprilTagDetection": (
+        "string family",
+        "int32 id",
+        "int32 hamming",
+        "float32 goodness",
+        "float32 decision_margin",
+        "Point centre",
+        "Point[4] corners",
+        "float64[9] homography",
+    ),
+    "apriltag_msgs/msg/AprilTagDetectionArray": (_HEADER, "AprilTagDetection[] detections"),
+    # Of TagSLAM's package, which has the same name.
+    "apriltag_msgs/msg/Apriltag": (*_APRILTAG, *_CENTRE_AND_CORNERS),
+    "apriltag_msgs/msg/ApriltagArrayStamped": (_HEADER, "Apriltag[] apriltags"),
+    "apriltag_detector_msgs/msg/Apriltag": (
+        *_APRILTAG,
+        "float32 decision_margin",
+        *_CENTRE_AND_CORNERS,
+    ),
+    "apriltag_detector_msgs/msg/ApriltagArrayStamped": (_HEADER, "Apriltag[] apriltags"),
     "aruco_msgs/msg/Marker": (_HEADER, "uint32 id", _UNCERTAIN_POSE, "float64 confidence"),
     "aruco_msgs/msg/MarkerArray": (_HEADER, "Marker[] markers"),
     "aruco_opencv_msgs/msg/MarkerPose": ("uint16 marker_id", _POSE),
@@ -49,8 +72,7 @@ FIELDS: dict[str, tuple[str, ...]] = {
     "isaac_ros_apriltag_interfaces/msg/AprilTagDetection": (
         "string family",
         "int32 id",
-        "geometry_msgs/Point center",
-        "geometry_msgs/Point[4] corners",
+        *_CENTRE_AND_CORNERS,
         "geometry_msgs/PoseWithCovarianceStamped pose",
     ),
     "isaac_ros_apriltag_interfaces/msg/AprilTagDetectionArray": (

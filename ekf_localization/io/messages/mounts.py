@@ -31,7 +31,7 @@ class Mounts:
             return None
         if batch.frame == self.base_frame:
             return _AT_BASE
-        if self._is_fixed(batch.frame):
+        if self.is_fixed(batch.frame):
             if any(isinstance(reading, Located) for reading in batch.readings):
                 return None
             return self._assume_at_base(batch, "ranges and bearings are taken from the robot")
@@ -50,7 +50,7 @@ class Mounts:
     def describe_failure(self, topic: str, frame: str) -> str:
         if not frame:
             cause, fix = "their frame_id is empty", "set sensor_frame to the sensor's frame"
-        elif self._is_fixed(frame):
+        elif self.is_fixed(frame):
             cause = f"their frame '{frame}' does not move with the robot"
             fix = "if they are really relative to a sensor, set sensor_frame to its frame"
         else:
@@ -58,7 +58,7 @@ class Mounts:
             fix = "publish one, or set sensor_frame to a frame that TF knows"
         return f"dropped detections on {topic}: {cause}; {fix}"
 
-    def _is_fixed(self, frame: str) -> bool:
+    def is_fixed(self, frame: str) -> bool:
         return frame in ("world", self.global_frame, self.odom_frame)
 
     def _assume_at_base(self, batch: Batch, reason: str) -> Mount:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from ...core.records import SECOND
@@ -46,6 +47,38 @@ def stamped_transform(stamp: int, parent: str, child: str, child_in_parent: Tran
         "child_frame_id": child,
         "transform": transform(child_in_parent),
     }
+
+
+def camera_info(
+    header: Fields,
+    size: tuple[int, int],
+    intrinsics: Sequence[float],
+    model: str = "plumb_bob",
+    distortion: Sequence[float] = (0.0,) * 5,
+) -> Fields:
+    """Of a single camera. The intrinsics are fx, fy, cx and cy."""
+    fx, fy, cx, cy = map(float, intrinsics)
+    return {
+        "header": header,
+        "width": size[0],
+        "height": size[1],
+        "distortion_model": model,
+        "d": list(map(float, distortion)),
+        "k": [fx, 0.0, cx, 0.0, fy, cy, 0.0, 0.0, 1.0],
+        "r": [1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0],
+        "p": [fx, 0.0, cx, 0.0, 0.0, fy, cy, 0.0, 0.0, 0.0, 1.0, 0.0],
+    }
+
+
+def apriltag_detections(
+    header: Fields, tags: Iterable[tuple[int, Sequence[Sequence[float]]]]
+) -> Fields:
+    """As apriltag_ros sends them, from ids and CameraInfo's pixels, clockwise from the top left."""
+    detections = [
+        {"family": "tag36h11", "id": tag, "corners": [xyz((u + 0.5, v + 0.5)) for u, v in at[::-1]]}
+        for tag, at in tags
+    ]
+    return {"header": header, "detections": detections}
 
 
 def odometry(

@@ -15,16 +15,20 @@ from ...core.readings import RawDetection, Reading
 from ...core.records import SECOND, Estimate, Odometry
 from ...geometry.se2 import Pose
 from ...settings import Settings
-from .adapters import MAX_READINGS, Adapter, Context
+from .adapters import ADAPTERS, MAX_READINGS, Adapter, Context
+from .adapters.corners import Pixels
 from .batch import Batch
+from .cameras import Cameras
 from .fields import PLANAR_COVARIANCE, Link, frame_name, from_pose, stamp_of
 from .frames import Frames
 from .mounts import Mounts
 from .optical_check import OpticalCheck
+from .outgoing import TRANSFORMS
+from .tag_frames import TagFrames
 from .tf_odometry import TfOdometry, is_tf
 
-_PATIENCE = SECOND  # For a transform to arrive.
-_START_UP = 5 * SECOND  # In which TF's publishers may not all have been heard yet.
+_PATIENCE = SECOND  # For a transform or a CameraInfo to arrive.
+_START_UP = 5 * SECOND  # In which their publishers may not all have been heard yet.
 _MAX_WAITING = 500
 
 
@@ -61,6 +65,7 @@ class Pipeline(Generic[_Receiver]):
         self.mounts = Mounts(frames, estimator.events, frame_name(settings.global_frame_id))
         self.tf_odometry = TfOdometry(settings, namespace)
         self.takes_odometry_from_tf = is_tf(settings.odom_topic)
+        self.cameras, self._tag_frames = Cameras(), TagFrames(estimator.events, self.mounts)
         self._waiting: deque[_Waiting] = deque(maxlen=_MAX_WAITING)
         self._optical_check = OpticalCheck(estimator.events)
         #: The stamp of the last odometry message.
@@ -101,7 +106,7 @@ class Pipeline(Generic[_Receiver]):
     def on_landmarks(self, sensor: int, adapter: Adapter, message: Any) -> None:
         settings, events = self.estimator.settings, self.estimator.events
         topic = settings.landmark_topics[sensor]
-        context = Context(settings.sensors[sensor], self.estimator.survey, self.mounts.global_frame)
+        context = self._context(sensor)
         try:
             batches = list(adapter(message, context))
         except (AttributeError, TypeError) as error:
@@ -119,10 +124,12 @@ class Pipeline(Generic[_Receiver]):
                 f"{MAX_READINGS}; filter the detector's output",
             )
             return
+        if adapter is ADAPTERS[TRANSFORMS]:
+            batches = self._tag_frames.sift(message, batches, context)
         for batch in batches:
-            if frame := frame_name(settings.sensors[sensor].sensor_frame):
-                batch = batch._replace(frame=frame, sensor_in_base=None)
             if not batch.readings:
+                if camera := self.cameras.of_sensor.get(sensor):
+                    camera.find(batch.frame)  # So that the others are let go before a tag is seen.
                 continue
             if batch.stamp == 0 and (self.now or 0) > _PATIENCE:
                 events.warn(
@@ -154,23 +161,60 @@ class Pipeline(Generic[_Receiver]):
         robot_in_map = from_pose(message.pose.pose).planar()
         self.estimator.set_pose(robot_in_map, covariance, stamp_of(message.header) or None)
 
+    def _context(self, sensor: int) -> Context:
+        settings, global_frame = self.estimator.settings, self.mounts.global_frame
+        topic = settings.landmark_topics[sensor]
+        return Context(settings.sensors[sensor], self.estimator.survey, global_frame, topic)
+
     def _submit(self, waiting: _Waiting) -> None:
         sensor, batch, since = waiting
-        topic = self.estimator.settings.landmark_topics[sensor]
+        events, context = self.estimator.events, self._context(sensor)
+        if isinstance(batch.readings[0], Pixels):
+            camera = self.cameras.of_sensor.get(sensor) or self.cameras.add(
+                sensor, context.topic, context.sensor.camera_info_topic
+            )
+            if not camera.find(batch.frame):
+                if not self._waits(waiting):
+                    self._miss_camera_info(camera.describe_failure(batch.frame), context, since)
+                return
+            batch = batch._replace(readings=list(camera.corners(batch, context, events)))
+            if not batch.readings:
+                return
+            self._tag_frames.saw_corners(batch)
+        if frame := frame_name(context.sensor.sensor_frame):
+            batch = batch._replace(frame=frame, sensor_in_base=None)
         if (mount := self.mounts.find(batch)) is not None:
-            self._optical_check.inspect(topic, batch, mount)
+            self._optical_check.inspect(context.topic, batch, mount)
             readings = list(map(_without_placeholder_id, batch.readings))
             self.estimator.add_detection(RawDetection(batch.stamp, sensor, mount, readings))
-        elif since is None or self.now is None:
-            self._waiting.append(waiting._replace(since=self.now))
-        elif abs(self.now - since) < _PATIENCE:
-            self._waiting.append(waiting)
-        elif abs(since - self._began) < _START_UP and self.mounts.began_after(batch):
-            self.estimator.events.counts["before_transforms"] += 1
+        elif self._waits(waiting._replace(batch=batch)):
+            return
+        elif self._is_early(since) and self.mounts.began_after(batch):
+            events.counts["before_transforms"] += 1
         else:
-            self.estimator.events.warn(
-                "no_transform", self.mounts.describe_failure(topic, batch.frame)
-            )
+            message = self.mounts.describe_failure(context.topic, batch.frame)
+            events.warn("no_transform", message)
+            events.explain_empty(context.topic, message)
+
+    def _waits(self, waiting: _Waiting) -> bool:
+        """Queues it for another try, unless it has waited long enough."""
+        if waiting.since is None or self.now is None:
+            waiting = waiting._replace(since=self.now)
+        elif abs(self.now - waiting.since) >= _PATIENCE:
+            return False
+        self._waiting.append(waiting)
+        return True
+
+    def _is_early(self, since: int | None) -> bool:
+        return abs((since or 0) - self._began) < _START_UP
+
+    def _miss_camera_info(self, message: str, context: Context, since: int | None) -> None:
+        events = self.estimator.events
+        events.explain_empty(context.topic, message)
+        if self._is_early(since):
+            events.counts["before_camera_info"] += 1
+        else:
+            events.warn("no_camera_info", message)
 
 
 def _without_placeholder_id(reading: Any) -> Reading:

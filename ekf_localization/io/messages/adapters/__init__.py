@@ -1,6 +1,6 @@
 """One small function for each detector's message type. Importing a module registers its own."""
 
-from . import lidar, ranging, standard, tags
+from . import corners, lidar, ranging, standard, tags
 from .registry import ADAPTERS, MAX_READINGS, Adapter, Context, describe_unsupported
 
 __all__ = [
@@ -8,6 +8,7 @@ __all__ = [
     "MAX_READINGS",
     "Adapter",
     "Context",
+    "corners",
     "describe_unsupported",
     "lidar",
     "ranging",

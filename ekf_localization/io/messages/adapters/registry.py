@@ -21,10 +21,24 @@ class Context(NamedTuple):
     sensor: SensorSettings
     survey: LandmarkMap
     global_frame: str
+    topic: str = ""
 
     def is_landmark(self, name: str) -> bool:
         """For messages that list other things too, such as a robot's links or the floor."""
         return is_tag_name(name) or self.survey.find(canonical_id(name)) is not None
+
+    def id_of_frame(self, frame: str) -> str | None:
+        """None if it is no tag's."""
+        if self.is_landmark(frame):
+            return frame
+        for prefix in self.sensor.tag_frame_prefixes:
+            for name in (frame, frame.rpartition("/")[2]):
+                if (
+                    name.startswith(prefix)
+                    and (rest := name[len(prefix) :].lstrip("_:-")).isdigit()
+                ):
+                    return rest
+        return None
 
 
 #: It may raise ValueError, with the cause and the fix, to have the message dropped.

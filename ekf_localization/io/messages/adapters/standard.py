@@ -35,7 +35,7 @@ def _tag_frames(message: Any, context: Context) -> list[Batch]:
     return by_header(
         (link.header, Located(name, from_transform(link.transform)))
         for link in message.transforms
-        if context.is_landmark(name := frame_name(link.child_frame_id))
+        if (name := context.id_of_frame(frame_name(link.child_frame_id)))
         and frame_name(link.header.frame_id) != context.global_frame
     )
 

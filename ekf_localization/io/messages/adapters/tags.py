@@ -12,12 +12,15 @@ from ..fields import from_pose, from_transform
 from .registry import Context, adapter, by_header
 
 
+def tag_name(tag: Any) -> str:
+    """As apriltag_ros names its frame. Some detectors spell the family tf36h11, or leave it out."""
+    full = f"{tag.family.replace('tf', 'tag')}:{tag.id}"
+    return full if is_tag_name(full) else str(tag.id)
+
+
 @adapter("isaac_ros_apriltag_interfaces/msg/AprilTagDetectionArray")
 def _isaac(message: Any, _: Context) -> Iterator[Batch]:
-    def name(tag: Any) -> str:
-        return full if is_tag_name(full := f"{tag.family}:{tag.id}") else str(tag.id)
-
-    tags = [Located(name(tag), from_pose(tag.pose.pose.pose)) for tag in message.detections]
+    tags = [Located(tag_name(tag), from_pose(tag.pose.pose.pose)) for tag in message.detections]
     yield Batch.under(message.header, tags)
 
 
