@@ -23,7 +23,7 @@ TURTLEBOT_STARTS = {
     "tb3_real_2024_11_20": Pose(0.02, -0.05, -0.05),
     "tb3_gazebo_2025_11_20": Pose(-2.0, -0.5, 0.0),
 }
-_EPOCH = 100.0  # Added to clocks that start at zero, which ROS takes for "no stamp".
+EPOCH = 100.0  # Added to clocks that start at zero, which ROS takes for "no stamp".
 
 
 @dataclass
@@ -68,7 +68,7 @@ def mrclam(data: Path, dataset: int, robot: int) -> Recording:
 
 def woods(data: Path) -> Recording:
     mat = loadmat(data / "lost_in_the_woods" / "dataset2.mat", squeeze_me=True)
-    times = mat["t"] + _EPOCH
+    times = mat["t"] + EPOCH
     rows = [(times[k], j, mat["r"][k, j], mat["b"][k, j]) for k, j in np.argwhere(mat["r"] > 0)]
     truth = np.column_stack((times, mat["x_true"], mat["y_true"], mat["th_true"]))
     return Recording(
@@ -84,11 +84,11 @@ def victoria_park(data: Path) -> Recording:
     folder = data / "victoria_park"
     times, wheel_speeds, steering = np.loadtxt(folder / "inputs.dat").T
     speeds = wheel_speeds / (1 - np.tan(steering) * 0.76 / 2.83)
-    odometry = _from_velocities(times + _EPOCH, speeds, speeds * np.tan(steering) / 2.83)
+    odometry = _from_velocities(times + EPOCH, speeds, speeds * np.tan(steering) / 2.83)
     seen = np.loadtxt(folder / "measurements.dat").tolist()
-    rows = [(t + _EPOCH, None, distance, bearing - np.pi / 2) for t, distance, bearing, _ in seen]
+    rows = [(t + EPOCH, None, distance, bearing - np.pi / 2) for t, distance, bearing, _ in seen]
     gps = np.loadtxt(folder / "gps.dat")
-    truth = np.column_stack((gps[:, 0] + _EPOCH, gps[:, 1:], np.zeros(len(gps))))
+    truth = np.column_stack((gps[:, 0] + EPOCH, gps[:, 1:], np.zeros(len(gps))))
     return Recording(odometry, _detections(rows, Pose(3.78, 0.5, 0.0)), None, truth)
 
 
@@ -111,9 +111,9 @@ def dlr(data: Path) -> Recording:
         elif kind.startswith("LANDMARK"):
             left, ahead, disc = float(fields[0]), -float(fields[1]), int(fields[6])
             polar = np.hypot(ahead, left), np.arctan2(left, ahead)
-            rows.append((_EPOCH + len(steps), None if disc < 0 else disc, *polar))
+            rows.append((EPOCH + len(steps), None if disc < 0 else disc, *polar))
     steps.append(Pose())  # A detection is fused once odometry has passed it.
-    odometry = _from_steps(_EPOCH + np.arange(len(steps) + 1.0), steps)
+    odometry = _from_steps(EPOCH + np.arange(len(steps) + 1.0), steps)
     return Recording(odometry, _detections(rows), None, None)
 
 

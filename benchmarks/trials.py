@@ -1,0 +1,124 @@
+"""A replay in this process, with no report, scored by the measures of docs/benchmarks.md."""
+
+from __future__ import annotations
+
+import argparse
+import time
+from collections.abc import Iterable, Sequence
+from fnmatch import fnmatch
+from math import nan
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ekf_localization.estimators.estimator import Estimator
+from ekf_localization.filters import chi_square_gate
+from ekf_localization.io.bags.reader import open_bag
+from ekf_localization.io.messages.frames import FrameTree
+from ekf_localization.io.messages.pipeline import Pipeline
+from ekf_localization.io.startup import make_localizer, make_slam
+from ekf_localization.offline.cli import build_parser
+from ekf_localization.offline.options import Options
+from ekf_localization.offline.playback import play
+from ekf_localization.offline.scoring import score
+from ekf_localization.offline.topics import choose_topics
+from ekf_localization.offline.trajectory import Trajectory
+from ekf_localization.offline.truth import Truth, TruthLog
+
+from .convert import parser_with_folders
+
+HEADER = (
+    "RMSE (cm)",
+    "Heading (°)",
+    "Worst heading (°)",
+    "Coverage",
+    "First pose (s)",
+    "Misled (s)",
+    "CPU (s)",
+)
+
+
+class Trial(NamedTuple):
+    estimator: Estimator
+    trajectory: Trajectory
+    truth: Truth | None
+    began: float  # The stamp of the first odometry message, in seconds.
+    cpu: float
+
+
+class Measures(NamedTuple):
+    centimetres: float = nan
+    degrees: float = nan
+    worst_degrees: float = nan
+    coverage: float = nan
+    first_pose: float = nan
+    misled: float = 0.0
+    cpu: float = nan
+
+    def cells(self) -> list[str]:
+        formats = ".2f", ".2f", ".1f", ".0%", ".2f", ".1f", ".1f"
+        return [
+            "none" if np.isnan(value) else format(value, style)
+            for value, style in zip(self, formats, strict=True)
+        ]
+
+
+def parser_with_overrides(description: str | None) -> argparse.ArgumentParser:
+    parser = parser_with_folders(description)
+    parser.add_argument("names", nargs="*", help="rows that start so, or patterns; default all")
+    parser.add_argument(
+        "-p", dest="overrides", metavar="NAME:=VALUE", action="append", default=[], help="a setting"
+    )
+    return parser
+
+
+def is_chosen(row: str, names: Sequence[str]) -> bool:
+    return not names or any(fnmatch(row, name) or fnmatch(row, f"{name}, *") for name in names)
+
+
+def assigned(*assignments: str) -> list[str]:
+    return [word for assignment in assignments for word in ("-p", assignment)]
+
+
+def trial(bag_path: Path, *flags: object) -> Trial:
+    """Takes the flags of `ekf-localization replay`."""
+    arguments = build_parser().parse_args(["replay", "--out=", *map(str, (bag_path, *flags))])
+    options, trajectory, began = Options(arguments, "ekf_localization"), Trajectory(), None
+    started = time.process_time()
+    with open_bag(bag_path) as bag:
+        topics = choose_topics(bag.topics, options.settings, arguments.truth)
+        make = make_slam if arguments.slam else make_localizer
+        pipeline = Pipeline(make(options.settings_for(topics), options.of_map), FrameTree())
+        log = TruthLog(bag.topics[topics.truth].type_name) if topics.truth else None
+        for estimate in play(bag, topics, pipeline, log):
+            began = began or pipeline.now
+            if estimate is not None:
+                trajectory.add(estimate)
+    cpu = time.process_time() - started
+    return Trial(pipeline.estimator, trajectory, log and log.truth(), (began or 0) / 1e9, cpu)
+
+
+def measure(run: Trial) -> Measures:
+    if not (run.truth and (scored := score(run.trajectory, run.truth, has_own_frame=False))):
+        return Measures(cpu=run.cpu)
+    errors = scored.sample
+    misses, degrees = errors.estimate[:, :2], np.degrees(errors.estimate[:, 2])
+    weighted = np.linalg.solve(errors.covariances[:, :2, :2], misses[..., None])[..., 0]
+    squared_deviations = np.sum(misses * weighted, axis=1)
+    is_misled = (np.hypot(*misses.T) > 0.3) & (squared_deviations > 5**2)
+    return Measures(
+        100 * scored.figures["position_rmse"],
+        np.sqrt(np.mean(degrees**2)),
+        np.abs(degrees).max(),
+        np.mean(squared_deviations <= chi_square_gate(0.95, 2)),
+        run.trajectory.start - run.began,
+        is_misled.mean() * np.ptp(errors.seconds),
+        run.cpu,
+    )
+
+
+def combined(runs: Iterable[Measures]) -> Measures:
+    """The mean, but of the worst heading the worst."""
+    table = np.array(list(runs))
+    return Measures(*table.mean(axis=0))._replace(worst_degrees=table[:, 2].max())
