@@ -15,6 +15,7 @@ _TAG_NAME = re.compile(
     rf"(?:.*/)?(?:(?:april)?{_FAMILY}[ _:-]|((?:{_KIND}[ _:-]?){{1,2}}))([0-9]{{1,40}})",
     re.IGNORECASE,
 )
+_HEXADECIMAL = re.compile(r"0x[0-9a-f]{1,32}", re.IGNORECASE)
 _LONGEST_TAG_NAME = 200
 
 
@@ -28,7 +29,7 @@ def canonical_id(value: object) -> str:
 
 def is_tag_name(name: str) -> bool:
     """Whether it is a name such as tag36h11:7 or marker_7."""
-    return bool(_split(name)[0])
+    return _split(name)[0] not in ("", "0x")
 
 
 class IdIndex:
@@ -61,7 +62,7 @@ class IdIndex:
         return self._numbers.get(name)
 
     def match(self, name: str) -> int | None:
-        """tag36h11:7, marker_7 and 7 are one landmark, unless the map tells them apart."""
+        """tag36h11:7, marker_7, 0x07 and 7 are one landmark, unless the map tells them apart."""
         if (number := self._numbers.get(name)) is not None:
             return number
         prefix, digits = _split(name)
@@ -80,6 +81,8 @@ class IdIndex:
 @lru_cache(maxsize=4096)
 def _split(name: str) -> tuple[str, str]:
     """A tag's kind or family, and its number. Any other name has no prefix."""
+    if _HEXADECIMAL.fullmatch(name):  # A prefix like any other, so that the id stays as written.
+        return "0x", str(int(name, 16))
     parts = len(name) <= _LONGEST_TAG_NAME and _TAG_NAME.fullmatch(name)
     if not parts:
         return "", name

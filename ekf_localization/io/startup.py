@@ -8,18 +8,28 @@ from ..errors import UserError
 from ..estimators.localizer import Localizer
 from ..estimators.slam import Slam
 from ..settings import Settings
-from .maps import map_from_parameters, read_map
+from .maps import Suspicion, map_from_parameters, read_map_with_notes
 from .maps.slam_files import read_slam_map
+
+_MOST_NOTES = 10
 
 
 def make_localizer(settings: Settings, of_map: Mapping[str, object]) -> Localizer:
-    landmark_map = read_map(settings.map_file) if settings.map_file else map_from_parameters(of_map)
+    path = settings.map_file
+    landmark_map, notes = (
+        read_map_with_notes(path, None) if path else (map_from_parameters(of_map), [])
+    )
     if not landmark_map:
         raise UserError(
             "there are no landmarks to localize against; set map_file (for a bag, --map) to a "
             "map that has some, or build one with slam_node (for a bag, --slam)"
         )
-    return Localizer(landmark_map, settings)
+    localizer = Localizer(landmark_map, settings)
+    if remarks := [note for note in notes if not isinstance(note, Suspicion)]:
+        localizer.events.note("map_notes", f"{path}: {'. '.join(remarks[:_MOST_NOTES])}")
+    if suspicions := [note for note in notes if isinstance(note, Suspicion)]:
+        localizer.events.warn("map_in_doubt", f"{path}: {'. '.join(suspicions)}")
+    return localizer
 
 
 def make_slam(settings: Settings, of_map: Mapping[str, object], read_file: bool = True) -> Slam:

@@ -10,12 +10,13 @@ import numpy as np
 from ...core.ids import UNNAMED
 from ...core.landmark_map import LandmarkMap
 from ...errors import UserError
+from ...filters.gaussian import Vector
 from .code_pages import check_guessed_ids
 from .headings import COVARIANCE_COLUMNS, WALL_COLUMNS
 from .orientations import yaws_and_orientations
 from .quantities import quantities
 from .selection import select
-from .source import Column, Source, is_blank, place, shown
+from .source import Column, Source, Suspicion, is_blank, place, shown
 from .tag_fields import tag_numbers, take_tag_fields, usable_sizes
 from .units import is_other_than_metres
 
@@ -45,10 +46,13 @@ def map_from_source(source: Source) -> LandmarkMap:
         for name, column in (landmarks | walls).items()
         if name != "z" or not all(map(is_blank, column.values))
     }
-    numbers = quantities(filled, source) | tag_numbers(tag_fields, count, source)
+    numbers = quantities(filled, source)
+    numbers = tag_numbers(tag_fields, count, source) | numbers
     x, y, z, xx, xy, yy = (
         numbers.get(name, np.zeros(count)) for name in ("x", "y", "z", *COVARIANCE_COLUMNS)
     )
+    if source.are_heights_assumed:
+        source.notes.append(_about_third_values(z, ids))
     with np.errstate(invalid="ignore"):  # NaN stands for what is unknown.
         yaws, orientations = yaws_and_orientations(numbers, ids, source)
         sizes = usable_sizes(numbers["size"], ids, source.notes) if "size" in numbers else None
@@ -64,6 +68,20 @@ def map_from_source(source: Source) -> LandmarkMap:
         )
     except UserError as error:
         raise UserError(_place_of_entry(str(error), ids, filled) + str(error)) from None
+
+
+def _about_third_values(heights: Vector, ids: Sequence[object]) -> str:
+    reading = (
+        "a list's third value is read as the height z; for a heading write {x: 4, y: 1, yaw: 3.14}"
+    )
+    quarter_turns = np.abs(heights) / (np.pi / 2)
+    is_radians = np.abs(quarter_turns - np.clip(quarter_turns.round(), 1, 4)) < 0.002
+    is_degrees = (heights % 45 == 0) & (heights != 0) & (np.abs(heights) <= 360)
+    is_signed = np.abs(heights).max() < 3.2 and heights.min() < -1.0 < 1.0 < heights.max()
+    for index in np.flatnonzero(is_radians | is_degrees | (is_signed & (heights < -1.0)))[:1]:
+        height = f"the height of landmark {ids[index]}, {heights[index]:g},"
+        return Suspicion(f"{height} looks like an angle: {reading}")
+    return reading
 
 
 def _move_units(columns: list[Column], source: Source) -> None:

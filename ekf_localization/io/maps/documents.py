@@ -12,8 +12,9 @@ from .foreign import adapt_wpilib_document
 from .headings import COVARIANCE_COLUMNS, KINDS, heading
 from .outlines import holds_many, holds_positions, is_parallel, is_position
 from .selection import is_near
-from .shapes import section_columns
+from .shapes import bare_lengths, section_columns
 from .source import Column, Source, place, shown
+from .tag_layouts import tag_records
 from .units import is_other_than_metres
 
 FORMAT_VERSION = 1
@@ -29,6 +30,8 @@ def document_source(document: Any) -> Source:
     walls = [entry for entry in entries if entry[0].lower() == "walls"]
     landmarks = [entry for entry in entries if _is_landmarks(*entry)]
     others = [entry for entry in entries if not _is_section(*entry)]
+    if not landmarks and (records := tag_records(dict(others), source)) is not None:
+        landmarks, others = [("landmarks", records)], []
     if not landmarks and (unnamed := _unnamed_section(document, source)) is not None:
         landmarks, others = [("landmarks", unnamed)], []  # All of it is read, or refused.
     if not landmarks and not walls:
@@ -131,6 +134,7 @@ def _columns(sections: list[tuple[str, Any]], source: Source, is_walls: bool) ->
     section = sections[0][1]
     if isinstance(section, dict):
         section = _without_about(section, source)
+    source.are_heights_assumed |= not is_walls and 3 in bare_lengths(section)
     return section_columns(section, is_walls)
 
 

@@ -5,15 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from ...errors import UserError
-from ...filters.gaussian import Matrix
 from ...geometry.se3 import Transform3
 from ..yaml_text import Scalar
 from .headings import heading
 from .source import Column, Source, place
 
+Z_OUT_OF_FACE = Transform3()
 #: For layouts with x out of a tag's face and z to its top.
 X_OUT_OF_FACE = Transform3(rotation=(0.5, 0.5, 0.5, 0.5))
 
@@ -30,36 +28,30 @@ def fiducial_slam_source(lines: Sequence[Scalar]) -> Source:
                 "give id, x, y, z, three angles, a variance and a count"
             )
     rows = [[Scalar.at(cell, line.line) for cell in line.split(maxsplit=7)[:7]] for line in lines]
-    ids, x, y, z, *angles = zip(*rows, strict=True)
-    roll, pitch, yaw = np.radians(np.clip(np.array(angles, dtype=float), -1e9, 1e9))
-    # An ArUco tag's z axis leaves its face. This is that axis before the turn by yaw.
-    ahead, left = np.cos(roll) * np.sin(pitch), -np.sin(roll)
-    yaws = _azimuths(
-        ahead * np.cos(yaw) - left * np.sin(yaw),
-        ahead * np.sin(yaw) + left * np.cos(yaw),
-        np.cos(roll) * np.cos(pitch),
-    )
-    columns = {"id": ids, "x": x, "y": y, "z": z, "yaw (rad)": yaws.tolist()}
-    return Source([Column(*entry) for entry in columns.items()])
+    names = ("id", "x", "y", "z", "roll (deg)", "pitch (deg)", "yaw (deg)")
+    columns = map(Column, names, zip(*rows, strict=True))
+    return Source(list(columns), tag_axes=Z_OUT_OF_FACE)
 
 
 def adapt_wpilib_table(source: Source) -> None:
-    """Its Z-Rotation is the yaw in degrees. Copies that were converted keep the same header."""
-    for index, column in enumerate(source.landmarks):
-        _, unit, words = heading(column.name)
-        if "".join(words) == "zrotation":
-            source.landmarks[index] = column._replace(name=f"yaw ({unit or 'deg'})")
+    """Its rotations are in degrees. Copies that were converted keep the same header."""
+    names = ["".join(heading(column.name).words) for column in source.landmarks]
+    if "zrotation" not in names:
+        return
+    # WPILib's converter takes the one other rotation as the pitch, even where it is headed X.
+    about_x = "roll" if "yrotation" in names else "pitch"
+    angles = {"xrotation": about_x, "yrotation": "pitch", "zrotation": "yaw"}
+    for index, (name, column) in enumerate(zip(names, source.landmarks, strict=True)):
+        if name in angles:
+            renamed = f"{angles[name]} ({heading(column.name).unit or 'deg'})"
+            source.landmarks[index] = column._replace(name=renamed)
             source.doubt = (
                 f"{place([column.name])}this is WPILib's layout, which is in inches (--units in)"
             )
+    source.tag_axes = X_OUT_OF_FACE
 
 
 def adapt_wpilib_document(source: Source) -> None:
     columns = {"".join(heading(column.name).words) for column in source.landmarks}
     if "rotationquaternionw" in columns and "yaw" not in columns:
         source.tag_axes = X_OUT_OF_FACE
-
-
-def _azimuths(x: Matrix, y: Matrix, z: Matrix) -> Matrix:
-    """Unknown for a face that points more up or down than sideways, as on a ceiling."""
-    return np.where(np.hypot(x, y) > np.abs(z), np.arctan2(y, x), np.nan)

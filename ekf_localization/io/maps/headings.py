@@ -13,6 +13,7 @@ from .units import UNIT_OF
 COVARIANCE_COLUMNS = ("var_x", "cov_xy", "var_y")
 WALL_COLUMNS = ("x1", "y1", "x2", "y2")
 QUATERNION_COLUMNS = ("qx", "qy", "qz", "qw")
+POSE_COLUMNS = ("x", "y", "z", *QUATERNION_COLUMNS)
 TAG_COLUMNS = (*QUATERNION_COLUMNS, "roll", "pitch", "size")
 KINDS = (
     "landmark",
@@ -44,9 +45,9 @@ _FILLERS = {*KINDS, *(f"{kind}s" for kind in KINDS), *PLACES, "pose", "map", "wo
 ID_NAMES = ("id", "ids", "key", "number", "no", "nr", "name", "names", "label", "frame", "frameid")
 _SPELLINGS = {
     "id": " ".join(ID_NAMES),
-    "x": "x xs east easting",
-    "y": "y ys north northing",
-    "z": "z zs",
+    "x": "x xs px east easting",
+    "y": "y ys py north northing",
+    "z": "z zs pz",
     "yaw": "yaw yaws theta orientationyaw rotationyaw",
     "x1": "x1 startx xstart",
     "y1": "y1 starty ystart",

@@ -28,23 +28,19 @@ def yaws_and_orientations(
     orientations = np.column_stack([numbers.get(name, unknown) for name in QUATERNION_COLUMNS])
     note = partial(note_tags, ids=ids, notes=source.notes)
 
-    lengths = np.linalg.norm(orientations, axis=1)
-    is_unit = np.abs(lengths - 1.0) < _ROUNDING
+    if source.tag_axes:
+        return yaws, _in_known_axes(numbers, orientations, source.tag_axes)
+
+    is_unit = np.abs(np.linalg.norm(orientations, axis=1) - 1.0) < _ROUNDING
     note(np.isfinite(orientations).any(axis=1) & ~is_unit, "its quaternion is not of length 1")
     orientations[~is_unit] = np.nan
-    if source.tag_axes:
-        in_map = Transform3(rotation=tuple(orientations.T)).compose(source.tag_axes)
-        return yaws, np.column_stack(in_map.rotation)
-
-    is_assumed = is_unit
     if "roll" in numbers:
         pitches = numbers.get("pitch", unknown)
         yaws, turned = _from_angles(numbers["roll"], pitches, yaws, heights)
         is_turned = ~is_unit & np.isfinite(turned[:, 0])
         orientations[is_turned] = turned[is_turned]
-        is_assumed = is_unit | is_turned
         note(
-            np.isfinite(yaws) & ~is_assumed,
+            np.isfinite(yaws) & ~is_unit,
             "with so little roll and pitch, it is taken to hang upright and face along its yaw; "
             "give a tag that lies flat qx, qy, qz and qw instead",
         )
@@ -57,25 +53,38 @@ def yaws_and_orientations(
     for is_doubted, reason in _doubts(orientations, heights, source.is_order_assumed):
         note(is_doubted, f"its orientation is not used, since {reason}")
         orientations[is_doubted] = np.nan
-    note(is_assumed & np.isfinite(orientations[:, 0]), f"its orientation is read with {_AXES}")
+    order = "as x, y, z, w, " if source.is_order_assumed else ""
+    note(np.isfinite(orientations[:, 0]), f"its orientation is read {order}with {_AXES}")
     return yaws, orientations
+
+
+def _in_known_axes(numbers: Mapping[str, Vector], given: Matrix, axes: Transform3) -> Matrix:
+    if "yaw" in numbers:
+        level = np.zeros(len(given))
+        given = _turned(numbers.get("roll", level), numbers.get("pitch", level), numbers["yaw"])
+    unit = given.T / np.linalg.norm(given, axis=1)  # As the layouts' own programs do.
+    return np.column_stack(Transform3(rotation=tuple(unit)).compose(axes).rotation)
+
+
+def _turned(rolls: Vector, pitches: Vector, yaws: Vector) -> Matrix:
+    """Quaternions, or NaN. A blank roll or pitch is 0."""
+    angles = np.column_stack((rolls, pitches, yaws))
+    angles[:, :2][np.isnan(angles[:, :2])] = 0.0
+    angles[np.isinf(angles)] = np.nan
+    turned = [Transform3.from_euler(_OUT, *row).rotation for row in angles.tolist()]
+    return np.reshape(turned, (-1, 4))
 
 
 def _from_angles(
     rolls: Vector, pitches: Vector, yaws: Vector, heights: Vector
 ) -> tuple[Vector, Matrix]:
     """The yaws that are facings, and the orientations of the tags whose yaws are not."""
-    angles = np.column_stack((rolls, pitches, yaws))
-    tilts = angles[:, :2]
-    tilts[np.isnan(tilts)] = 0.0
-    is_known = np.isfinite(angles).all(axis=1)
-    angles[~is_known] = 0.0
-    is_level = np.cos(tilts).prod(axis=1) > LEAST_UPRIGHT
+    turned = _turned(rolls, pitches, yaws)
+    is_level = _in_map(turned, _OUT)[2] > LEAST_UPRIGHT
     # Zeros throughout only fill in the form of a pose.
-    is_on_floor = (heights < _FLOOR) & np.isfinite(rolls) & tilts.any()
-    is_facing = is_known & is_level & ~is_on_floor
-    turned = np.array([Transform3.from_euler(_OUT, *row).rotation for row in angles.tolist()])
-    turned[is_facing | ~is_known] = np.nan
+    is_on_floor = (heights < _FLOOR) & np.isfinite(rolls) & np.nan_to_num([rolls, pitches]).any()
+    is_facing = is_level & ~is_on_floor
+    turned[is_facing] = np.nan
     return np.where(is_facing, yaws, np.nan), turned
 
 

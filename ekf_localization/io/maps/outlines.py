@@ -9,7 +9,18 @@ from typing import Any
 from .headings import PLACES, heading, names_positions, words_of
 
 # Landmarks may be named east or x1, so only the plainest headings mark parallel lists.
-_PARALLEL = ("id", "ids", "x", "y", "xs ys", "easting northing", "x1 y1", "x2 y2", "startx")
+_PARALLEL = (
+    "id",
+    "ids",
+    "x",
+    "y",
+    "xs ys",
+    "px py",
+    "easting northing",
+    "x1 y1",
+    "x2 y2",
+    "startx",
+)
 _SAMPLE = 100
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import UserError
 from ...filters.gaussian import Matrix
-from .headings import COVARIANCE_COLUMNS, TAG_COLUMNS, heading
+from .headings import COVARIANCE_COLUMNS, QUATERNION_COLUMNS, TAG_COLUMNS, heading
 from .source import Column, Source, place, shown
 from .units import METRES_PER, RADIANS_PER, UNIT_OF
 
@@ -19,7 +19,7 @@ _LARGEST = 1e100  # So that squares stay finite.
 
 def quantities(columns: Mapping[str, Column], source: Source) -> dict[str, Matrix]:
     numbers = {
-        name: np.array([_number(name, *entry) for entry in enumerate(column.values)])
+        name: np.array([number(name, *entry) for entry in enumerate(column.values)])
         for name, column in columns.items()
     }
     lengths = {n: c for n, c in columns.items() if n != "yaw"}
@@ -43,12 +43,12 @@ def quantities(columns: Mapping[str, Column], source: Source) -> dict[str, Matri
 
 
 def tag_quantity(name: str, column: Column, source: Source) -> Matrix:
-    """A size, a roll, a pitch or a part of a quaternion. Call it after `quantities`."""
-    numbers = np.array([_number(name, *entry) for entry in enumerate(column.values)])
+    """A size, an angle or a part of a quaternion. Call it after `quantities`."""
+    numbers = np.array([number(name, *entry) for entry in enumerate(column.values)])
     if name == "size":
         unit = _own_unit(column, METRES_PER) or _stated_unit(source)
         return numbers * _metres_per(unit, name, numbers, source.doubt)
-    return _radians(name, column, numbers, source) if name in ("roll", "pitch") else numbers
+    return numbers if name in QUATERNION_COLUMNS else _radians(name, column, numbers, source)
 
 
 def _metres_per(unit: str | None, name: str, lengths: Matrix, doubt: str) -> float:
@@ -60,7 +60,7 @@ def _metres_per(unit: str | None, name: str, lengths: Matrix, doubt: str) -> flo
     return METRES_PER[unit or "m"]
 
 
-def _number(name: str, index: int, value: object) -> float:
+def number(name: str, index: int, value: object) -> float:
     if value is None and name in ("z", *COVARIANCE_COLUMNS):
         return 0.0
     text = "" if value is None else str(value)
@@ -69,15 +69,15 @@ def _number(name: str, index: int, value: object) -> float:
     if name in TAG_COLUMNS:  # They have no say in a table's decimal mark.
         text = text.replace(",", ".")
     try:
-        number = inf if "_" in text else float(text.replace("−", "-"))  # Python reads 1_5 as 15.
+        parsed = inf if "_" in text else float(text.replace("−", "-"))  # Python reads 1_5 as 15.
     except ValueError:
-        number = inf
-    if not abs(number) < _LARGEST:
+        parsed = inf
+    if not abs(parsed) < _LARGEST:
         raise UserError(
             f"{place([value])}entry {index + 1} of {name} is {shown(value)}; "
             "give a finite number, such as -1.5, with any unit in the column's name"
         )
-    return number
+    return parsed
 
 
 def _stated_unit(source: Source) -> str | None:

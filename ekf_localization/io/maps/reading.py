@@ -13,7 +13,7 @@ from ..files import GUESSED_ENCODING, naming, read_text_and_encoding
 from ..yaml_text import parse_yaml
 from .columns import map_from_source
 from .documents import document_source
-from .sdf import map_from_sdf
+from .sdf import sdf_source
 from .source import Source
 from .tables import MAX_TITLE_LINES, table_source
 from .units import doubt_from_remarks, mentions_degrees
@@ -31,7 +31,7 @@ def read_map(path: str | Path, units: str | None = None) -> LandmarkMap:
 
 
 def read_map_with_notes(path: str | Path, units: str | None) -> tuple[LandmarkMap, list[str]]:
-    """The map, and what the file holds besides."""
+    """The map, and what was left out or assumed."""
     path = Path(path).expanduser()
     with naming(path):
         text, encoding = read_text_and_encoding(path)
@@ -39,9 +39,10 @@ def read_map_with_notes(path: str | Path, units: str | None) -> tuple[LandmarkMa
         if suffix in (".sdf", ".world"):
             if units not in (None, "m"):
                 raise UserError("SDF is always in metres; leave out --units")
-            return map_from_sdf(text), []
-        source = _source(unicodedata.normalize("NFC", text), suffix)
-        source.is_encoding_guessed = encoding == GUESSED_ENCODING
+            source = sdf_source(text)
+        else:
+            source = _source(unicodedata.normalize("NFC", text), suffix)
+            source.is_encoding_guessed = encoding == GUESSED_ENCODING
         source.units += [units] if units else []
         return map_from_source(source), source.notes
 

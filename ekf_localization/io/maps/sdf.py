@@ -7,16 +7,18 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from ...core.ids import is_tag_name
-from ...core.landmark_map import LandmarkMap
+from ...core.landmark_map import LEAST_UPRIGHT
 from ...errors import UserError
 from ...geometry.se3 import Transform3, normalized
+from .headings import POSE_COLUMNS
+from .source import Column, Source
 
 MAX_DEPTH = 64
 MAX_ELEMENTS = 1_000_000
 _SAME_PLACE = 1e-3  # Metres. Gazebo rounds the poses that it saves.
 
 
-def map_from_sdf(text: str) -> LandmarkMap:
+def sdf_source(text: str) -> Source:
     """Each landmark stands at its model's origin, which is what a logical camera reports."""
     root = _parse(text)
     worlds = root.findall("world")
@@ -30,7 +32,20 @@ def map_from_sdf(text: str) -> LandmarkMap:
             "no <model> or <include> directly inside <world> is named as a landmark; "
             "name them landmark_1, landmark_2 and so on (or tag, marker, fiducial, aruco, beacon)"
         )
-    return LandmarkMap(names, [frames.in_world(name).translation for name in names])
+    poses = [frames.in_world(name) for name in names]
+    # Where the face is depends on the model. One that is tipped over was made lying on its back.
+    is_tipped = [pose.rotate((0.0, 0.0, 1.0))[2] < LEAST_UPRIGHT for pose in poses]
+    rows = [
+        (name, *pose.translation, *(pose.rotation if tipped else [None] * 4))
+        for name, pose, tipped in zip(names, poses, is_tipped, strict=True)
+    ]
+    columns = list(map(Column, ("id", *POSE_COLUMNS), zip(*rows, strict=True)))
+    source = Source(columns)
+    if any(pose.planar().yaw and not tipped for pose, tipped in zip(poses, is_tipped, strict=True)):
+        source.notes.append(
+            "the yaw of a model that stands upright is not used; its face may be any side"
+        )
+    return source
 
 
 class _WorldFrames:

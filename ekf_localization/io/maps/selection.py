@@ -58,7 +58,8 @@ def is_near(written: str, name: str) -> bool:
 
 def _rank(column: Column) -> int:
     name = "".join(heading(column.name).words)
-    return ID_NAMES.index(name) if name in ID_NAMES else 0
+    # Beside x and y, px and py are pixels.
+    return ID_NAMES.index(name) if name in ID_NAMES else int(name in ("px", "py", "pz"))
 
 
 def _might_be(column: Column, lacking: Sequence[str]) -> str | None:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...errors import UserError
 from ..yaml_text import Scalar, check_count
-from .headings import WALL_COLUMNS, heading, words_of
+from .headings import POSE_COLUMNS, WALL_COLUMNS, heading, words_of
 from .outlines import is_parallel, names_a_place
 from .selection import check_width
 from .source import Column, place, shown
@@ -28,6 +28,16 @@ def section_columns(section: Any, is_walls: bool) -> list[Column]:
             for name, values in section.items()
         ]
     return _from_records(_keyed(name, value, is_walls) for name, value in section.items())
+
+
+def bare_lengths(section: Any) -> set[int]:
+    """The lengths of the lists that are all that a landmark has, as in `7: [4, 1, 0.5]`."""
+    if isinstance(section, list):
+        keyed = [item for item in section if isinstance(item, dict) and len(item) == 1]
+    else:
+        keyed = [section] if isinstance(section, dict) and not is_parallel(section) else []
+    entries = (entry for mapping in keyed for entry in mapping.items())
+    return {len(v) for name, v in entries if isinstance(v, list) and not names_a_place(name)}
 
 
 def _listed(item: Any, is_walls: bool) -> Fields:
@@ -52,9 +62,15 @@ def _keyed(name: str, value: Any, is_walls: bool) -> Fields:
 def _record(value: Any, is_walls: bool) -> Fields:
     if isinstance(value, dict):
         return _flattened(value, "")
+    if not is_walls and _is_pose(value):
+        return _flattened({"pose": value}, "")
     if is_walls and isinstance(value, list) and all(map(_is_pair, value)):
         value = [number for end in value for number in end]
     return _coordinates(value, WALL_COLUMNS if is_walls else "xyz", 4 if is_walls else 2)
+
+
+def _is_pose(value: Any) -> bool:
+    return isinstance(value, list) and len(value) == len(POSE_COLUMNS)
 
 
 def _is_pair(value: Any) -> bool:
@@ -75,6 +91,8 @@ def _flattened(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]
     for key, value in record.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
+        elif _is_pose(value) and key.lower() == "pose":
+            yield from _flattened({"position": value[:3], "quaternion": value[3:]}, prefix)
         elif isinstance(value, list) and names_a_place(key):
             unit = heading(key).unit
             words = words_of(key)

@@ -18,6 +18,10 @@ class Column(NamedTuple):
         return place([self.name, *self.values[:1]])
 
 
+class Suspicion(str):
+    """A note that the map may have been misread."""
+
+
 @dataclass
 class Source:
     landmarks: list[Column] = field(default_factory=list)
@@ -28,6 +32,7 @@ class Source:
     #: Our tag's axes in those of the layout, where the layout settles them.
     tag_axes: Transform3 | None = None
     is_order_assumed: bool = False  # Whether quaternions came as bare lists.
+    are_heights_assumed: bool = False  # Whether they came third in bare lists.
     is_encoding_guessed: bool = False
     notes: list[str] = field(default_factory=list)  # What was left out or assumed.
 

@@ -13,12 +13,13 @@ from .headings import heading, names_positions
 from .rows import LONGEST_HEADER, holds_numbers, read_rows, split_line
 from .selection import check_width
 from .source import Column, Source, shown
-from .units import doubt_from_remarks
+from .units import METRES_PER, UNIT_OF, doubt_from_remarks
 
 MAX_TITLE_LINES = 100
 
 _DELIMITERS = ",;\t| "
 _SUMMARIES = ("total", "totals", "grand total", "sum", "average", "mean")
+_NO_BRACKETS = str.maketrans("", "", "()[]")
 _YAML = re.compile(r"{|: +[-\[0-9]")
 
 
@@ -44,7 +45,10 @@ def table_source(text: str) -> Source | None:
                 f"line {line.line}: a row of numbers is above the header; "
                 "move it below, or start it with '# ' to skip it"
             )
-    rows = list(read_rows(lines[at + 1 :], delimiter, len(names)))
+    body = lines[at + 1 :]
+    if body and (renamed := _with_units(names, body[0], delimiter)):
+        names, body = renamed, body[1:]
+    rows = list(read_rows(body, delimiter, len(names)))
     _check_no_summary(names, rows)
     columns = [Column(name, [row[index] for row in rows]) for index, name in enumerate(names)]
     source = Source(columns)
@@ -54,6 +58,28 @@ def table_source(text: str) -> Source | None:
     if all(heading(name).column != "x" for name in names):
         source.landmarks, source.walls = [], source.landmarks
     return source
+
+
+def _with_units(names: Sequence[Scalar], line: Scalar, delimiter: str) -> list[Scalar] | None:
+    """The names with their units, if this line is a row of units."""
+    written = line[:LONGEST_HEADER].translate(_NO_BRACKETS).lstrip("#")
+    cells = [cell.strip("-–") for cell in split_line(written, delimiter)]
+    if delimiter == " " and len(cells) == len(names) - 1 and heading(names[0]).column == "id":
+        cells.insert(0, "")
+    units = {
+        name: heading(f"x ({cell})").unit for name, cell in zip(names, cells, strict=False) if cell
+    }
+    if not names_positions(name for name, unit in units.items() if unit in METRES_PER):
+        return None
+    renamed = []
+    for name in names:
+        column, own, _ = heading(name)
+        unit = units.get(name)
+        if own in UNIT_OF and unit not in (None, own):
+            raise UserError(f"line {line.line}: {shown(name)} is said to be in {unit}; keep one")
+        is_wanted = unit and not own and column != "id" and (column or unit in UNIT_OF)
+        renamed.append(Scalar.at(f"{name} ({unit})", name.line) if is_wanted else name)
+    return renamed
 
 
 def _check_no_summary(names: Sequence[str], rows: Sequence[Sequence[Scalar]]) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,6 +20,7 @@ Mask = NDArray[np.bool_]
 _SMALLEST_TAG = 0.002  # Metres.
 _FIELD_OF = {
     "size": "size",
+    "rpyyaw": "yaw",
     **{
         prefix + angle: angle
         for angle in ("roll", "pitch")
@@ -32,10 +34,13 @@ _FIELD_OF = {
         if whole or prefix
     },
 }
+_QUATERNION_LISTS = r"(orientation|rotation|rot)?(q|quat|quaternion)?(?P<order>xyzw|wxyz)?"
+_ANGLE_LISTS = r"(orientation|rotation|rot|euler)?(rpy|rollpitchyaw)"
 
 
 def take_tag_fields(source: Source) -> dict[str, Column]:
     """Takes them out of the landmarks' columns."""
+    source.landmarks = [part for column in source.landmarks for part in _parts(column, source)]
     fields: dict[str, Column] = {}
     for column in source.landmarks:
         name = _FIELD_OF.get("".join(heading(column.name).words))
@@ -48,8 +53,27 @@ def take_tag_fields(source: Source) -> dict[str, Column]:
     return fields
 
 
+def _parts(column: Column, source: Source) -> list[Column]:
+    """A column of quaternions or of roll, pitch and yaw, as a column for each number."""
+    _, unit, words = heading(column.name)
+    name, given = "".join(words), [value for value in column.values if not is_blank(value)]
+    lengths = {len(value) if isinstance(value, list) else 1 for value in given}
+    if lengths == {4} and name and (parsed := re.fullmatch(_QUATERNION_LISTS, name)):
+        order = parsed["order"] or (unit if unit in ("xyzw", "wxyz") else None)
+        source.is_order_assumed = not order
+        names = [f"q{axis}" for axis in order or "xyzw"]
+    elif lengths == {3} and re.fullmatch(_ANGLE_LISTS, name):
+        names = [f"rpy {angle} ({unit or ''})" for angle in ("roll", "pitch", "yaw")]
+    else:
+        return [column]
+    return [
+        Column(part, [value[at] if isinstance(value, list) else None for value in column.values])
+        for at, part in enumerate(names)
+    ]
+
+
 def tag_numbers(fields: dict[str, Column], count: int, source: Source) -> dict[str, Vector]:
-    """In metres and radians, NaN where blank, and infinite where unreadable."""
+    """In metres and radians, or NaN. An unreadable tilt is infinite, since a blank one is 0."""
     numbers = {}
     for name, column in fields.items():
         try:
@@ -58,7 +82,7 @@ def tag_numbers(fields: dict[str, Column], count: int, source: Source) -> dict[s
             numbers[name] = np.resize(tag_quantity(name, column, source), count)
         except UserError as error:
             source.notes.append(f"{error} ({shown(column.name)} is not used)")
-            numbers[name] = np.full(count, np.inf)
+            numbers[name] = np.full(count, np.inf if name in ("roll", "pitch") else np.nan)
     return numbers
 
 

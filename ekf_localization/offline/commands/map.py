@@ -14,7 +14,7 @@ from ...core.landmark_map import LandmarkMap
 from ...errors import UserError
 from ...filters.gaussian import Matrix
 from ...io.files import atomic_writer, write_text
-from ...io.maps import map_text, read_map_with_notes, table_text
+from ...io.maps import Suspicion, map_text, read_map_with_notes, table_text
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _MOST_LISTED = 40
@@ -33,9 +33,10 @@ def run(arguments: Namespace) -> None:
     if plot:
         _plot(landmark_map, plot)
     print(*_summary(landmark_map), sep="\n")
-    for level, messages in (("note", notes), ("warning", _warnings(landmark_map))):
-        for message in messages:
-            print(f"{level}: {message}", file=sys.stderr)
+    for note in notes:
+        print(f"{'warning' if isinstance(note, Suspicion) else 'note'}: {note}", file=sys.stderr)
+    for warning in _warnings(landmark_map):
+        print(f"warning: {warning}", file=sys.stderr)
     for label, written in (("map, in metres and radians", out), ("plot", plot)):
         if written:
             print(f"{label}: {written}")

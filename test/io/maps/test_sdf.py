@@ -8,7 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ekf_localization.errors import UserError
-from ekf_localization.io.maps.sdf import MAX_DEPTH, MAX_ELEMENTS, map_from_sdf
+from ekf_localization.io.maps.columns import map_from_source
+from ekf_localization.io.maps.sdf import MAX_DEPTH, MAX_ELEMENTS, sdf_source
+
+
+def map_from_sdf(text):
+    return map_from_source(sdf_source(text))
 
 
 def world(*parts):
