@@ -180,7 +180,11 @@ class Estimator(ABC):
         return self._belief.biases()
 
     def health(self) -> Health:
-        return self._monitor.health(self.state, len(self.hypotheses()))
+        health, causes = (
+            self._monitor.health(self.state, len(self.hypotheses())),
+            self.events.causes,
+        )
+        return health._replace(warnings={k: causes.get(k, v) for k, v in health.warnings.items()})
 
     @abstractmethod
     def landmark_map(self) -> LandmarkMap: ...
