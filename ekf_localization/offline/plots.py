@@ -10,13 +10,16 @@ from typing import Any
 import numpy as np
 from matplotlib import patches
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ..core.landmark_map import LandmarkMap
+from ..core.landmark_map import LEAST_UPRIGHT, LandmarkMap
 from ..core.records import SECOND
+from ..core.tag_squares import tag_squares
 from ..filters.gaussian import Matrix, Vector
 from ..geometry.ellipse import Ellipse
+from ..geometry.se3 import Transform3
 from ..tracking.update import Outcome
 from .scoring import Errors
 from .trajectory import Trajectory
@@ -26,6 +29,11 @@ _MOST_POINTS = 5000
 _MOST_LABELS = 60
 _PATH_ELLIPSES = 40
 _HIGHEST_NIS = 30.0
+_PALE_GREEN = "#a6ddce"
+_LEAST_TAG = 0.012  # Of the map's width. A smaller square would show no direction.
+# Outlines, ahead and to the left of a tag. A stroke leaves a wall tag's face, or a flat one's top.
+_WALL_TAG = np.array([(0, 0), (0, 0.5), (-1, 0.5), (-1, -0.5), (0, -0.5), (0, 0), (1, 0)])
+_FLAT_TAG = _WALL_TAG + np.array([(0.5, 0.0)] * 6 + [(0.0, 0.0)])
 
 
 def path_figure(landmark_map: LandmarkMap, trajectory: Trajectory, errors: Errors | None) -> Figure:
@@ -45,7 +53,7 @@ def path_figure(landmark_map: LandmarkMap, trajectory: Trajectory, errors: Error
     rows = np.linspace(0, len(trajectory) - 1, _PATH_ELLIPSES).astype(np.intp)
     for pose, covariance in zip(trajectory.poses[rows], trajectory.covariances(rows), strict=True):
         draw_ellipse(filtered, pose, covariance, BLUE)
-    figure.legend(*filtered.get_legend_handles_labels(), loc="lower center", ncol=4, frameon=False)
+    figure.legend(*filtered.get_legend_handles_labels(), loc="lower center", ncol=7, frameon=False)
     return figure
 
 
@@ -110,7 +118,14 @@ def map_figure(landmark_map: LandmarkMap, joint_covariance: Matrix | None = None
 def draw_map(axes: Axes, landmark_map: LandmarkMap) -> None:
     is_sparse = len(landmark_map) <= _MOST_LABELS
     positions = landmark_map.positions[:, :2]
-    axes.plot(*positions.T, "^", color=GREEN, ms=6 if is_sparse else 2, label="landmark")
+    orientations, sizes = tag_squares(landmark_map)
+    is_tag = np.isfinite(orientations[:, 0])
+    if not is_tag.all():
+        points = positions[~is_tag].T
+        axes.plot(*points, "^", color=GREEN, ms=6 if is_sparse else 2, label="landmark")
+    if is_tag.any():
+        least = np.ptp(positions, axis=0).max() * _LEAST_TAG * (1.0 if is_sparse else 0.5)
+        _draw_tags(axes, positions[is_tag], orientations[is_tag], sizes[is_tag].clip(least))
     if len(landmark_map.walls):
         # One line, broken by NaN, draws far faster than a line for each wall.
         ends = np.pad(landmark_map.walls, ((0, 0), (0, 2)), constant_values=np.nan)
@@ -122,6 +137,28 @@ def draw_map(axes: Axes, landmark_map: LandmarkMap) -> None:
             )
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
+
+
+def _draw_tags(axes: Axes, centres: Matrix, orientations: Matrix, sizes: Vector) -> None:
+    """From above. A wall's tag would be only a line, so it is folded back behind its face."""
+    tags_in_map = Transform3(rotation=tuple(orientations.T))
+    top, out = (np.array(tags_in_map.rotate(axis)).T for axis in ((0.0, 1.0, 0.0), (0.0, 0.0, 1.0)))
+    is_upright = np.hypot(*out[:, :2].T) > LEAST_UPRIGHT
+    ahead = np.where(is_upright[:, None], out, top)[:, :2]
+    ahead *= (sizes / np.hypot(*ahead.T))[:, None]
+    left = ahead[:, ::-1] * (-1.0, 1.0)
+    bases = np.stack((ahead, left), axis=1)
+    for is_meant, label, fill, strokes in (
+        (is_upright, "wall tag", GREEN, _WALL_TAG),
+        (~is_upright & (out[:, 2] > 0), "floor tag", _PALE_GREEN, _FLAT_TAG),
+        (~is_upright & (out[:, 2] < 0), "ceiling tag", "white", _FLAT_TAG),
+    ):
+        if is_meant.any():
+            outlines = centres[is_meant, None] + strokes @ bases[is_meant]
+            squares = PolyCollection(list(outlines), facecolor=fill, edgecolor=GREEN, lw=1)
+            axes.add_collection(squares)
+            axes.plot([], [], "s", color=GREEN, markerfacecolor=fill, label=label)
+    axes.autoscale_view()
 
 
 def draw_ellipse(axes: Axes, centre: Matrix, covariance: Matrix, colour: str) -> None:

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
 from visualization_msgs.msg import Marker
 
 from ..core.landmark_map import LandmarkMap
+from ..core.tag_squares import tag_squares
+from ..filters.gaussian import Vector
 from ..geometry.se2 import Pose
+from ..geometry.se3 import Transform3
 from . import shapes
 
 MOST_SHOWN = 2000
 _LANDMARKS_AT_A_TIME = 30
-_NAMESPACES = ("landmarks", "labels", "landmark_covariances")
+_NAMESPACES = ("landmarks", "tag_axes", "labels", "landmark_covariances")
 
 
 class MapMarkers:
@@ -33,7 +37,9 @@ class MapMarkers:
         distances = np.hypot(*(landmark_map.positions[:, :2] - robot_in_map[:2]).T)
         nearest = np.argsort(distances)[:MOST_SHOWN]
         deviations = np.sqrt(landmark_map.covariances[nearest].diagonal(axis1=1, axis2=2))
-        looks = np.hstack((landmark_map.positions[nearest], deviations)).round(2).tolist()
+        orientations, sizes = tag_squares(landmark_map)
+        squares = np.column_stack((np.nan_to_num(orientations), sizes))[nearest]
+        looks = np.hstack((landmark_map.positions[nearest], deviations, squares)).round(2).tolist()
         wanted = {
             landmark_map.ids[index]: (index, look)
             for index, look in zip(nearest.tolist(), looks, strict=True)
@@ -56,7 +62,7 @@ class MapMarkers:
             number = self._shown[name][0] if name in self._shown else next(self._numbers)
             self._shown[name] = number, look
             self._is_stale.discard(name)
-            markers += self._draw(landmark_map, index, number)
+            markers += _drawing(landmark_map, index, number, orientations[index], sizes.item(index))
         is_complete = max(len(gone), len(due)) <= _LANDMARKS_AT_A_TIME
         self._drawn = (landmark_map, robot_in_map) if is_complete else None
         return markers
@@ -67,13 +73,18 @@ class MapMarkers:
         moved = self._drawn[1].between(robot_in_map)
         return len(landmark_map) <= MOST_SHOWN or abs(moved.x) + abs(moved.y) < 5.0
 
-    @staticmethod
-    def _draw(landmark_map: LandmarkMap, index: int, number: int) -> list[Marker]:
-        centre = landmark_map.positions[index].tolist()
-        markers = [
-            shapes.sphere("landmarks", number, centre, shapes.GREEN),
-            shapes.label("labels", number, centre, landmark_map.ids[index]),
-        ]
-        if (covariance := landmark_map.covariances[index]).any():
-            markers.append(shapes.ellipse("landmark_covariances", number, centre, covariance))
-        return markers
+
+def _drawing(
+    landmark_map: LandmarkMap, index: int, number: int, orientation: Vector, size: float
+) -> Iterator[Marker]:
+    centre = landmark_map.positions[index].tolist()
+    if np.isnan(orientation[0]):
+        yield shapes.sphere("landmarks", number, centre, shapes.GREEN)
+        yield shapes.deletion("tag_axes", number)  # It may have lost its orientation.
+    else:
+        tag_in_map = Transform3(tuple(centre), tuple(orientation.tolist()))
+        yield shapes.tag("landmarks", number, tag_in_map, size)
+        yield shapes.tag_axes("tag_axes", number, tag_in_map, size)
+    yield shapes.label("labels", number, centre, landmark_map.ids[index])
+    if (covariance := landmark_map.covariances[index]).any():
+        yield shapes.ellipse("landmark_covariances", number, centre, covariance)

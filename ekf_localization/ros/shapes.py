@@ -10,6 +10,7 @@ from visualization_msgs.msg import Marker
 from ..filters.gaussian import Matrix
 from ..geometry.ellipse import Ellipse
 from ..geometry.se2 import Pose
+from ..geometry.se3 import Transform3
 from .conversions import set_pose
 
 Colour = tuple[float, float, float, float]
@@ -22,6 +23,26 @@ CLEAR_BLUE: Colour = (0.2, 0.6, 0.9, 0.5)
 
 def sphere(namespace: str, number: int, centre: Sequence[float], colour: Colour) -> Marker:
     return _marker(namespace, number, Marker.SPHERE, centre, (0.15, 0.15, 0.15), colour)
+
+
+def tag(namespace: str, number: int, tag_in_map: Transform3, size: float) -> Marker:
+    marker = _marker(
+        namespace, number, Marker.CUBE, tag_in_map.translation, (size, size, 0.005), GREEN
+    )
+    turn = marker.pose.orientation
+    turn.x, turn.y, turn.z, turn.w = tag_in_map.rotation
+    return marker
+
+
+def tag_axes(namespace: str, number: int, tag_in_map: Transform3, size: float) -> Marker:
+    """A line out of the face, and one on the face to its top edge."""
+    centre, out, top = (0.0, 0.0, 0.005), (0.0, 0.0, size), (0.0, size / 2, 0.005)
+    marker = _marker(
+        namespace, number, Marker.LINE_LIST, (0.0, 0.0, 0.0), (size / 16, 0.0, 0.0), WHITE
+    )
+    ends = map(tag_in_map.apply, (centre, out, centre, top))
+    marker.points = [Point(x=x, y=y, z=z) for x, y, z in ends]
+    return marker
 
 
 def label(namespace: str, number: int, centre: Sequence[float], text: str) -> Marker:

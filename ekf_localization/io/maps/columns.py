@@ -17,7 +17,7 @@ from .orientations import yaws_and_orientations
 from .quantities import quantities
 from .selection import select
 from .source import Column, Source, Suspicion, is_blank, place, shown
-from .tag_fields import tag_numbers, take_tag_fields, usable_sizes
+from .tag_fields import add_tag_numbers, take_tag_fields, usable_sizes
 from .units import is_other_than_metres
 
 MAX_ID_LENGTH = 256
@@ -47,7 +47,7 @@ def map_from_source(source: Source) -> LandmarkMap:
         if name != "z" or not all(map(is_blank, column.values))
     }
     numbers = quantities(filled, source)
-    numbers = tag_numbers(tag_fields, count, source) | numbers
+    add_tag_numbers(tag_fields, numbers, count, source)
     x, y, z, xx, xy, yy = (
         numbers.get(name, np.zeros(count)) for name in ("x", "y", "z", *COVARIANCE_COLUMNS)
     )

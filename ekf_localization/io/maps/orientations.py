@@ -40,7 +40,7 @@ def yaws_and_orientations(
         is_turned = ~is_unit & np.isfinite(turned[:, 0])
         orientations[is_turned] = turned[is_turned]
         note(
-            np.isfinite(yaws) & ~is_unit,
+            np.isfinite(yaws + numbers["roll"]) & ~is_unit,
             "with so little roll and pitch, it is taken to hang upright and face along its yaw; "
             "give a tag that lies flat qx, qy, qz and qw instead",
         )

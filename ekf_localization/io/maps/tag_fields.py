@@ -38,52 +38,57 @@ _QUATERNION_LISTS = r"(orientation|rotation|rot)?(q|quat|quaternion)?(?P<order>x
 _ANGLE_LISTS = r"(orientation|rotation|rot|euler)?(rpy|rollpitchyaw)"
 
 
-def take_tag_fields(source: Source) -> dict[str, Column]:
+def take_tag_fields(source: Source) -> list[tuple[str, Column]]:
     """Takes them out of the landmarks' columns."""
-    source.landmarks = [part for column in source.landmarks for part in _parts(column, source)]
-    fields: dict[str, Column] = {}
-    for column in source.landmarks:
-        name = _FIELD_OF.get("".join(heading(column.name).words))
-        if name and not all(map(is_blank, column.values)):
-            fields.setdefault(name, column)
-    # Without w, a rotation's x, y and z may be angles in any order, or a rotation vector.
-    unused = () if fields.keys() >= set(QUATERNION_COLUMNS) else QUATERNION_COLUMNS
-    fields = {name: column for name, column in fields.items() if name not in unused}
-    source.landmarks = [column for column in source.landmarks if column not in fields.values()]
-    return fields
+    columns = [part for column in source.landmarks for part in _parts(column, source)]
+    named = [(_FIELD_OF.get("".join(heading(c.name).words), ""), c) for c in columns]
+    given = {name for name, column in named if name and not all(map(is_blank, column.values))}
+    if not given >= set(QUATERNION_COLUMNS):
+        # Without w, a rotation's x, y and z may be angles in any order, or a rotation vector.
+        given -= set(QUATERNION_COLUMNS)
+    source.landmarks = [column for name, column in named if name not in given]
+    return [(name, column) for name, column in named if name in given]
 
 
 def _parts(column: Column, source: Source) -> list[Column]:
     """A column of quaternions or of roll, pitch and yaw, as a column for each number."""
     _, unit, words = heading(column.name)
     name, given = "".join(words), [value for value in column.values if not is_blank(value)]
+    rows = column.values
     lengths = {len(value) if isinstance(value, list) else 1 for value in given}
     if lengths == {4} and name and (parsed := re.fullmatch(_QUATERNION_LISTS, name)):
         order = parsed["order"] or (unit if unit in ("xyzw", "wxyz") else None)
-        source.is_order_assumed = not order
+        source.is_order_assumed |= not order
         names = [f"q{axis}" for axis in order or "xyzw"]
     elif lengths == {3} and re.fullmatch(_ANGLE_LISTS, name):
         names = [f"rpy {angle} ({unit or ''})" for angle in ("roll", "pitch", "yaw")]
+        # A yaw beside such a list is the way that the tag faces, and the two do not mix.
+        for yaws in (
+            each.values for each in source.landmarks if heading(each.name).column == "yaw"
+        ):
+            rows = [v if is_blank(yaw) else None for v, yaw in zip(rows, yaws, strict=False)]
     else:
         return [column]
     return [
-        Column(part, [value[at] if isinstance(value, list) else None for value in column.values])
+        Column(part, [value[at] if isinstance(value, list) else None for value in rows])
         for at, part in enumerate(names)
     ]
 
 
-def tag_numbers(fields: dict[str, Column], count: int, source: Source) -> dict[str, Vector]:
+def add_tag_numbers(
+    fields: Sequence[tuple[str, Column]], numbers: dict[str, Vector], count: int, source: Source
+) -> None:
     """In metres and radians, or NaN. An unreadable tilt is infinite, since a blank one is 0."""
-    numbers = {}
-    for name, column in fields.items():
+    for name, column in fields:
         try:
             if len(column.values) not in (1, count):
                 raise UserError(f"{column.place}{shown(column.name)} lacks one entry for each tag")
-            numbers[name] = np.resize(tag_quantity(name, column, source), count)
+            values = np.resize(tag_quantity(name, column, source), count)
         except UserError as error:
             source.notes.append(f"{error} ({shown(column.name)} is not used)")
-            numbers[name] = np.full(count, np.inf if name in ("roll", "pitch") else np.nan)
-    return numbers
+            values = np.full(count, np.inf if name in ("roll", "pitch") else np.nan)
+        earlier = numbers.get(name, values)  # Each record may spell a field in its own way.
+        numbers[name] = np.where(np.isnan(earlier), values, earlier)
 
 
 def usable_sizes(sizes: Vector, ids: Sequence[object], notes: list[str]) -> Vector:

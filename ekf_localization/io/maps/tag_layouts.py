@@ -27,7 +27,7 @@ def tag_records(entries: Mapping[str, Any], source: Source) -> list[Record] | No
         _mappings(entries.get(name)) for name in ("tag_bundles", "bodies", "fiducials")
     )
     named = [(n, body) for each in bodies for n, body in each.items() if isinstance(body, dict)]
-    if any("layout" in bundle for bundle in bundles):
+    if any(_mappings(bundle.get("layout")) for bundle in bundles):
         records, axes = _bundle(bundles, source.notes), Z_OUT_OF_FACE
     elif tagged := [(name, body) for name, body in named if _mappings(body.get("tags"))]:
         records, axes = _bodies(tagged, source.notes), Z_OUT_OF_FACE

@@ -61,6 +61,9 @@ def _summary(landmark_map: LandmarkMap) -> Iterator[str]:
         f"{landmark_map.covariances.any(axis=(1, 2)).sum()} with a covariance); "
         f"walls: {len(landmark_map.walls)}"
     )
+    oriented, sized = np.isfinite([landmark_map.orientations[:, 0], landmark_map.sizes]).sum(axis=1)
+    if oriented or sized:
+        yield f"tags: {oriented} with a whole orientation, {sized} with a size"
     points = _points(landmark_map)
     left, bottom = points.min(axis=0)
     right, top = points.max(axis=0)
@@ -91,14 +94,11 @@ def _points(landmark_map: LandmarkMap) -> Matrix:
 
 
 def _plot(landmark_map: LandmarkMap, path: Path) -> None:
-    from ..plots import GREEN, map_figure  # Late, so that checking a map needs no matplotlib.
+    from ..plots import map_figure  # Late, so that checking a map needs no matplotlib.
 
     figure = map_figure(landmark_map)
     axes = figure.axes[0]
-    if (is_known := np.isfinite(landmark_map.yaws)).any():
-        x, y, _ = landmark_map.positions[is_known].T
-        yaws = landmark_map.yaws[is_known]
-        axes.quiver(x, y, np.cos(yaws), np.sin(yaws), color=GREEN, scale=40, width=0.002)
+    axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False)
     axes.margins(0.1)
     with atomic_writer(path, binary=True) as file:
-        figure.savefig(file, format="png", dpi=120)
+        figure.savefig(file, format="png", dpi=120, bbox_inches="tight")

@@ -1,6 +1,7 @@
 """Maps as the users of tags write them."""
 
 import json
+import re
 from math import cos, pi, radians, sin
 
 import numpy as np
@@ -11,7 +12,7 @@ from ekf_localization.core.ids import is_tag_name
 from ekf_localization.geometry.se3 import Transform3
 from ekf_localization.io.maps import Suspicion, read_map_with_notes
 from ekf_localization.io.startup import make_localizer
-from support.paths import DATA, needs_data
+from support.paths import DATA, ROOT, needs_data
 
 AT = "id: 7, x: 6, y: 0, z: 0.8"
 RECORD = "- {id: 7, position: [6, 0, 0.8], %s}"
@@ -104,6 +105,15 @@ def test_a_known_layout_is_read_in_its_own_convention(read, name, text, size):
     tags, _ = read(text, name)
     assert_faces_west(tags)
     np.testing.assert_allclose(tags.sizes, [size])
+
+
+def test_the_manuals_example_mixes_every_spelling(read):
+    example = re.search(r"- {id: 1, x: 6.*?(?=```)", (ROOT / "docs" / "maps.md").read_text(), re.S)
+    np.testing.assert_allclose(np.cos(read(example[0])[0].yaws), [-1] * 6)
+
+
+def test_a_yaw_beside_a_list_of_angles_is_still_the_facing(read):
+    assert read(f"- {{{AT}, yaw: 3, rpy: [1.57, 0, -1.57]}}")[0].yaws.tolist() == [3]
 
 
 def test_limelights_tag_on_a_ceiling(read):

@@ -1,0 +1,44 @@
+from math import nan, pi
+
+import numpy as np
+import pytest
+
+from ekf_localization import LandmarkMap, Pose
+from ekf_localization.offline.plots import map_figure
+from ekf_localization.sim.scenario import FACE_DOWN, FACE_UP, facing
+
+UNKNOWN = [nan] * 4
+TAGS = LandmarkMap(
+    ["wall", "floor", "ceiling", "pole"],
+    [(6, 0, 1), (1, 0, 0), (3, 0, 3), (0, 1, 0)],
+    yaws=[pi, nan, nan, nan],
+    orientations=[UNKNOWN, FACE_UP, FACE_DOWN, UNKNOWN],
+    sizes=[0.4, 0.2, nan, nan],
+)
+
+
+def test_a_plot_has_each_tag_as_a_square_with_a_stroke():
+    (axes,) = map_figure(TAGS).axes
+    outlines = [each.get_paths()[0].vertices for each in axes.collections]
+    boxes = [(*each.min(axis=0), *each.max(axis=0)) for each in outlines]
+    expected = [(5.6, -0.2, 6.4, 0.2), (0.9, -0.1, 1.1, 0.2), (2.92, -0.16, 3.08, 0.08)]
+    np.testing.assert_allclose(boxes, expected, atol=1e-9)
+    np.testing.assert_allclose(outlines[0][-2], (5.6, 0), atol=1e-9)
+
+
+def test_rviz_gets_each_tag_as_a_plate_and_again_when_it_turns():
+    pytest.importorskip("visualization_msgs.msg")
+    from ekf_localization.ros.map_markers import MapMarkers
+
+    drawn = MapMarkers()
+    markers = [each for each in drawn.changes(TAGS, Pose(6, 0)) if each.ns == "landmarks"]
+    assert [each.type == each.CUBE for each in markers] == [True, True, True, False]
+    wall, turn = markers[0], markers[0].pose.orientation
+    assert (wall.scale.x, wall.scale.y, wall.pose.position.z) == (0.4, 0.4, 1)
+    assert abs(np.dot((turn.x, turn.y, turn.z, turn.w), facing(pi))) > 0.9999
+
+    fields = {"orientations": TAGS.orientations, "sizes": TAGS.sizes}
+    turned = LandmarkMap(TAGS.ids, TAGS.positions, yaws=[pi / 2, nan, nan, nan], **fields)
+    (axes,) = (each for each in drawn.changes(turned, Pose(6, 0)) if each.ns == "tag_axes")
+    tip = axes.points[1]
+    np.testing.assert_allclose((tip.x, tip.y, tip.z), (6, 0.4, 1), atol=1e-9)
