@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import inf, tau
 
 from rcl_interfaces.msg import ParameterDescriptor
 
 from ..core.parameters import Group, parameter
+from ..errors import UserError
 from ..io.messages.outgoing import Outgoing
 from ..sim.messages import messages
-from ..sim.scenario import Scenario, Sensor, sonar
+from ..sim.scenario import sonar
+from ..sim.scenes import SCENES
 from .conversions import build, message_class
 from .lean_node import LeanNode
 from .qos import LATCHED
@@ -19,6 +22,9 @@ from .qos import LATCHED
 class SimulatorSettings(Group):
     """The simulator"""
 
+    scene: str = parameter(
+        "markers", "Where the tags are, if a camera is to see them.", choices=tuple(SCENES)
+    )
     seed: int = parameter(0, "The same seed gives the same run.", within=(0, 2**31))
     duration: float = parameter(0.0, "When to exit. 0 means never.", "s", within=(0.0, 1e9))
     sonars: int = parameter(0, "A ring of this many, on sonar_0 and so on.", within=(0, 16))
@@ -40,20 +46,27 @@ class SimulatorNode(LeanNode):
             given[name] = self.declare_parameter(name, declared.default, descriptor).value
         self._settings = SimulatorSettings(given)
         ring = range(self._settings.sonars)
-        sensors = (Sensor(), *(sonar(f"sonar_{at}", tau * at / len(ring)) for at in ring))
-        self._scenario = Scenario(
-            self._settings.seed, self._settings.duration or inf, sensors=sensors
+        scene = SCENES[self._settings.scene]
+        sensors = (*scene.sensors, *(sonar(f"sonar_{at}", tau * at / len(ring)) for at in ring))
+        self._scenario = replace(
+            scene,
+            seed=self._settings.seed,
+            duration=self._settings.duration or inf,
+            sensors=sensors,
         )
 
         # A second's dry run names the topics, which must exist before anyone can subscribe.
-        types = {
-            each.topic: each.type_name for each in messages(Scenario(duration=1.0, sensors=sensors))
-        }
+        dry_run = messages(replace(self._scenario, duration=1.0))
+        try:
+            classes = {each.topic: message_class(each.type_name) for each in dry_run}
+        except ImportError as error:
+            raise UserError(
+                f"the camera's messages are missing ({error}); "
+                "run: sudo apt install ros-$ROS_DISTRO-apriltag-msgs"
+            ) from None
         self._outlets = {
-            topic: self.create_publisher(
-                message_class(type_name), topic, LATCHED if topic == "/tf_static" else 100
-            )
-            for topic, type_name in types.items()
+            topic: self.create_publisher(kind, topic, LATCHED if topic == "/tf_static" else 100)
+            for topic, kind in classes.items()
         }
         self._stream: Iterator[Outgoing] | None = None
         self._next: Outgoing | None = None

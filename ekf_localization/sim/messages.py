@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from math import cos, sin
 
+from ..core.readings import Corners, RawDetection
 from ..core.records import Detection
 from ..geometry.mount import Mount
 from ..geometry.se3 import Transform3
 from ..io.messages import outgoing
+from ..io.messages.lenses import CAMERA_INFO
 from ..io.messages.outgoing import ODOMETRY, TRANSFORMS, Outgoing
 from .encoders import ENCODERS, Spotted
-from .scenario import Scenario, Sensor
+from .scenario import Optics, Scenario, Sensor
 from .simulation import START, Moved, Seen, simulate
 
 TRUTH_TOPIC = "ground_truth"
@@ -39,14 +41,30 @@ def messages(scenario: Scenario, start: int = START, prefix: str = "") -> Iterat
         else:
             sensor = scenario.sensors[sample.detection.sensor]
             header = outgoing.header(sample.detection.stamp, prefix + sensor.frame)
-            fields = ENCODERS[sensor.type_name](
-                header, list(_spotted(scenario, sensor, sample)), sensor
-            )
+            if isinstance(sample.detection, RawDetection):
+                optics = sensor.optics
+                info = outgoing.camera_info(
+                    header, (optics.width, optics.height), optics.intrinsics
+                )
+                yield Outgoing(sample.arrival, f"{sensor.frame}/camera_info", CAMERA_INFO, info)
+                fields = outgoing.apriltag_detections(header, _pixels(sample.detection, optics))
+            else:
+                spotted = list(_spotted(scenario, sensor, sample))
+                fields = ENCODERS[sensor.type_name](header, spotted, sensor)
             yield Outgoing(sample.arrival, sensor.topic, sensor.type_name, fields)
 
 
 def bag_messages(scenario: Scenario) -> Iterator[Outgoing]:
     return (each._replace(topic="/" + each.topic.lstrip("/")) for each in messages(scenario))
+
+
+def _pixels(
+    detection: RawDetection, optics: Optics
+) -> Iterator[tuple[int, list[tuple[float, float]]]]:
+    fx, fy, cx, cy = optics.intrinsics
+    for tag in detection.readings:
+        assert isinstance(tag, Corners)
+        yield int(str(tag.id)), [(fx * x / z + cx, fy * y / z + cy) for x, y, z in tag.rays]
 
 
 def _spotted(scenario: Scenario, sensor: Sensor, seen: Seen) -> Iterator[Spotted]:

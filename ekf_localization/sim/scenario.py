@@ -1,4 +1,4 @@
-"""What to simulate. The default is the demo: a figure of eight in a room of twelve tags."""
+"""What to simulate. The default is a figure of eight in a room of twelve tags."""
 
 from __future__ import annotations
 
@@ -49,11 +49,13 @@ TAG_ROOM = LandmarkMap(
 
 
 def tag_grid(xs: Iterable[float], ys: Iterable[float], z: float, size: float) -> LandmarkMap:
-    """Tags on the floor if z is 0, and otherwise on the ceiling."""
+    """The room with tags on its floor if z is 0, and otherwise on its ceiling."""
     positions = [(x, y, z) for x, y in product(xs, ys)]
     count = len(positions)
     orientations = [FACE_DOWN if z else FACE_UP] * count
-    return LandmarkMap(range(count), positions, orientations=orientations, sizes=[size] * count)
+    return LandmarkMap(
+        range(count), positions, orientations=orientations, sizes=[size] * count, walls=ROOM.walls
+    )
 
 
 FIGURE_OF_EIGHT = tuple((2.8 * sin(k * pi / 16), 1.4 * sin(k * pi / 8)) for k in range(32))
@@ -104,6 +106,11 @@ class Optics:
     focal_scale: float = 1.0
     #: The true optical frame in the stated one.
     mount_error: Transform3 = field(default=Transform3())
+
+    @property
+    def intrinsics(self) -> tuple[float, float, float, float]:
+        """fx, fy, cx and cy, as CameraInfo states them."""
+        return self.focal_length, self.focal_length, (self.width - 1) / 2, (self.height - 1) / 2
 
 
 @dataclass(frozen=True)

@@ -35,9 +35,7 @@ class Moved(NamedTuple):
 class Seen(NamedTuple):
     arrival: int
     detection: Detection | RawDetection  # A camera's is raw, and holds corners.
-    landmarks: Sequence[
-        int | None
-    ]  # The truth: each sighting's index in the map; None for clutter.
+    landmarks: Sequence[int | None]  # The truth: each one's index in the map; None for clutter.
 
 
 def true_settings(scenario: Scenario) -> Settings:

@@ -4,8 +4,9 @@ from math import pi
 import numpy as np
 import pytest
 
-from ekf_localization import LandmarkMap
+from ekf_localization import LandmarkMap, read_map
 from ekf_localization.geometry.se3 import Transform3
+from ekf_localization.sim.messages import messages
 from ekf_localization.sim.scenario import (
     CAMERA,
     FACE_DOWN,
@@ -16,7 +17,9 @@ from ekf_localization.sim.scenario import (
     facing,
     optical_mount,
 )
+from ekf_localization.sim.scenes import SCENES, map_file_name
 from ekf_localization.sim.simulation import Seen, simulate
+from support.paths import ROOT
 
 PERFECT = Optics(focal_length=500.0, pixel_noise=0.0, inset=0.0)
 UPRIGHT = np.array([(-25, -25), (25, -25), (25, 25), (-25, 25)])
@@ -78,3 +81,24 @@ def test_a_drive_shows_every_tag_of_the_room():
     samples = simulate(Scenario(landmarks=TAG_ROOM, sensors=(CAMERA,)))
     seen = {index for each in samples if isinstance(each, Seen) for index in each.landmarks}
     assert len(seen) == len(TAG_ROOM)
+
+
+@pytest.mark.parametrize("name", SCENES)
+def test_a_scenes_map_is_in_config(name):
+    shipped, true = read_map(ROOT / "config" / map_file_name(name)), SCENES[name].landmarks
+    assert shipped.ids == true.ids
+    for field in ("positions", "orientations", "sizes", "walls"):
+        np.testing.assert_allclose(getattr(shipped, field), getattr(true, field), atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["wall", "floor", "ceiling"])
+def test_the_messages_hold_the_corners_that_were_seen(name):
+    scenario = replace(SCENES[name], duration=0.3)
+    seen = next(each for each in simulate(scenario) if isinstance(each, Seen)).detection.readings
+    first = {each.type_name: each.fields for each in reversed(list(messages(scenario)))}
+    info, found = first["sensor_msgs/msg/CameraInfo"], first[CAMERA.type_name]
+    assert info["header"] == found["header"]
+    assert [str(tag["id"]) for tag in found["detections"]] == [tag.id for tag in seen] != []
+    corners = [(at["x"] - 0.5, at["y"] - 0.5, 1) for at in found["detections"][0]["corners"]]
+    rays = np.linalg.solve(np.reshape(info["k"], (3, 3)), np.transpose(corners[::-1])).T
+    np.testing.assert_allclose(np.cross(rays, seen[0].rays), 0, atol=1e-9)
