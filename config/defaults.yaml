@@ -119,9 +119,10 @@
     ## False matches sightings to landmarks by position alone.
     # use_ids: true
 
-    ## What to use of a sighting. `pose` adds the orientation of tags whose yaw is on the map.
-    ## Takes one of range_bearing, range, bearing, pose.
-    # measures: "range_bearing"
+    ## What to use of a sighting. `auto` is all that the sensor and the map can be trusted for.
+    ## The others flatten a tag's pose to the plane, where `pose` keeps its yaw. Takes one of
+    ## auto, range_bearing, range, bearing, pose.
+    # measures: "auto"
 
     ## The edge of a tag's black square, where the map gives none. Pixel corners need it. [m]
     # tag_size: 0.0
@@ -141,6 +142,12 @@
     ## Farther sightings are left out. [m]
     # max_range: 200.0
 
+    ## Error in a tag's corner. [px]
+    # pixel_noise: 0.6
+
+    ## The share of a sighting's variance that repeats when it is made from the same place.
+    # repeat_share: 0.6
+
     ## Error in range, on top of position_noise. [m]
     # range_noise: 0.02
 
@@ -153,11 +160,28 @@
     ## A sighting's error in every direction. [m]
     # position_noise: 0.01
 
-    ## The share of a sighting's variance that repeats when it is made from the same place.
-    # repeat_share: 0.6
-
     ## Error in a tag's orientation. [rad]
     # yaw_noise: 0.15
+
+    ## How far a camera leans to its right of what TF says. [rad]
+    # mount_roll: 0.0
+    # mount_roll_sd: 0.03
+
+    ## How far it looks down from that. [rad]
+    # mount_pitch: 0.0
+    # mount_pitch_sd: 0.03
+
+    ## How much later than odometry the sensor stamps the same moment. [s]
+    # delay: 0.0
+    # delay_sd: 0.1
+
+    ## How much higher than TF says a camera is above the map's z = 0. [m]
+    # mount_z: 0.0
+    # mount_z_sd: 0.1
+
+    ## How far inside a tag's edges its corners are found, which makes far tags read long. [px]
+    # corner_inset: 0.0
+    # corner_inset_sd: 0.3
 
     ## Reported range over true range.
     # range_scale: 1.0
@@ -186,10 +210,6 @@
     ## How far it is to the left of that. [m]
     # mount_y: 0.0
     # mount_y_sd: 0.02
-
-    ## How much later than odometry the sensor stamps the same moment. [s]
-    # delay: 0.0
-    # delay_sd: 0.1
 
     ### SLAM
 

@@ -53,7 +53,7 @@ class FilterAlone(Peer):
             for matches in Association(belief, view).associate():
                 belief.track_errors(view.sensor, matches)
                 innovations = innovate(belief, view, matches)
-                correct(belief, view, innovations, gate(belief, innovations))
+                correct(belief, view, innovations, gate(belief, view, innovations))
         return self._belief.pose.compose(timeline.motion_until(odometry.stamp).end_in_start)
 
 

@@ -12,6 +12,7 @@ from ..errors import UserError
 from ..filters import Gaussian
 from ..filters.gaussian import Matrix
 from ..sensors.kind import Kind
+from ..sensors.range_bearing import RangeBearing
 from ..settings import Settings, sensor_prefix
 from .drive import Drive
 from .fitting import (
@@ -100,7 +101,8 @@ class _Fitter:
         noises += given.fitted_noises()
         for sensor, topic in enumerate(given.landmark_topics):
             # A sensor that saw nothing is still listed, so that the user is told.
-            for kind in [k for s, k in kinds if s == sensor] or given.sensors[sensor].kinds[:1]:
+            usual = given.sensors[sensor].kind(RangeBearing)
+            for kind in [k for s, k in kinds if s == sensor] or [usual]:
                 self.layout = self.layout.including(sensor, kind.bias_names())
                 noises += [sensor_prefix(topic) + name for name in kind.fitted_noises()]
         self._scale = NoiseScale(list(dict.fromkeys(noises)))

@@ -19,6 +19,7 @@ from ..sensors.kind import Kind, Measurement, Observation
 from ..settings import Settings
 from ..tracking.intake import admit
 from ..tracking.lasting_errors import Match
+from ..tracking.placeholders import Placeholders
 from ..tracking.update import Outcome
 
 #: More detections than this add little but time.
@@ -82,7 +83,8 @@ class Drive:
             if not self._coarse or message.stamp - self._coarse[-1].stamp >= _TRACKING_PERIOD:
                 self._coarse.append(Odometry(message.stamp, self.buffer.pose_at(message.stamp)))
         self.metres, self.radians = self.buffer.totals_at(self.buffer.newest)
-        self.detections = sorted(_thinned(detections), key=lambda each: each.stamp)
+        in_order = sorted(_thinned(detections), key=lambda each: each.stamp)
+        self.detections = list(map(Placeholders().removed_from, in_order))
 
     def turn_rate(self, stamp: int) -> float:
         is_covered = self.buffer.oldest <= stamp <= self.buffer.newest

@@ -87,8 +87,12 @@ class _Filters:
 
     def update(self, step: Step) -> tuple[Vector, Matrix]:
         """Returns the losses and the innovations."""
-        kinds = [(self._candidates(step.prefix, kind), distances) for kind, distances in step.kinds]
-        parts = [by_row(kind.variances(at), len(self.mean), len(at)) for kind, at in kinds]
+        kinds = [
+            (self._candidates(step.prefix, kind), at, values) for kind, at, values in step.kinds
+        ]
+        parts = [
+            by_row(k.variances(at, values), len(self.mean), len(at)) for k, at, values in kinds
+        ]
         noise, share = np.concatenate(parts, axis=1), kinds[0][0].repeat_share
         rows = np.arange(len(step.residual))
         jacobian = np.zeros((len(self.mean), len(rows), self._repeats.stop))

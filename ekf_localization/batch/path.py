@@ -11,6 +11,8 @@ from ..estimators.localizer import Localizer
 from ..estimators.slam import Slam
 from ..filters.gaussian import Vector
 from ..settings import Settings, sensor_prefix
+from ..tracking.map_errors import MapErrors
+from ..tracking.tag_survey import TagSurvey
 from .drive import Drive
 from .trace import Step, trace
 
@@ -28,13 +30,14 @@ class Tracked(NamedTuple):
 
 def track(drive: Drive, survey: LandmarkMap | None, settings: Settings, layout: Layout) -> Tracked:
     if survey is not None:
-        loose_map = survey
+        errors = MapErrors(survey, TagSurvey(survey))
     else:
         drive.track(slam := Slam(None, settings))
         built = slam.landmark_map()
         survey = LandmarkMap(built.ids, built.positions)
         spreads = np.tile(_BUILT_MAP_SD**2 * np.eye(2), (len(built), 1, 1))
-        loose_map = LandmarkMap(built.ids, built.positions, spreads)
+        without_heights = TagSurvey(LandmarkMap(built.ids, built.positions[:, :2]))
+        errors = MapErrors(LandmarkMap(built.ids, built.positions, spreads), without_heights)
         learnt = {name: value for name, (value, _) in slam.biases().items()}
         settings = settings.updated({**learnt, "set_initial_pose": True})
     sighted = drive.track(localizer := Localizer(survey, settings))
@@ -43,7 +46,7 @@ def track(drive: Drive, survey: LandmarkMap | None, settings: Settings, layout: 
 
     found = localizer.biases()
     biases = np.array([found[bias.parameter][0] for bias in layout.biases])
-    steps = list(trace(drive, sighted, loose_map, settings, layout, biases))
+    steps = list(trace(drive, sighted, errors, settings, layout, biases))
     if len(steps) < LEAST_DETECTIONS:
         causes = [*localizer.health().warnings.values(), "record a longer drive among landmarks"]
         raise UserError(

@@ -11,21 +11,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.landmark_map import LandmarkMap
 from ..core.layout import POSE, Layout
 from ..core.records import SECOND
 from ..filters.gaussian import Matrix, Vector
 from ..geometry.se2 import Pose
 from ..motion.spaces import ADDITIVE
 from ..motion.wheels import ODOMETRY_BIAS, Motion
-from ..sensors.kind import Channel, Kind
+from ..sensors.kind import Biases, Channel, Kind
 from ..sensors.model import MeasurementModel, Pair
 from ..sensors.range import NEAREST
 from ..sensors.view import View
 from ..settings import Settings, sensor_prefix
 from ..tracking.belief import target_of
 from ..tracking.lasting_errors import LastingErrors, repeat_keys
-from ..tracking.mapped_belief import surveyed_targets
+from ..tracking.map_errors import MapErrors
+from ..tracking.tag_survey import Height
 from .drive import Drive, Sighted
 
 
@@ -46,8 +46,8 @@ class Step(NamedTuple):
     prefix: str  # Of its sensor's parameters.
     #: Slots that pass to another landmark, and start from zero with unit variance.
     fresh_slots: list[int]
-    #: Each run of sightings of one kind, with their distances.
-    kinds: list[tuple[Kind, Vector]]
+    #: Each run of sightings of one kind, with their distances and values.
+    kinds: list[tuple[Kind, Vector, Matrix]]
     # The rest has an entry for each row.
     residual: Vector
     jacobian: Matrix  # By every slot before the repeating errors.
@@ -59,7 +59,7 @@ class Step(NamedTuple):
 def trace(
     drive: Drive,
     sighted: Sequence[Sighted],
-    survey: LandmarkMap,
+    errors: MapErrors,
     settings: Settings,
     layout: Layout,
     biases: Vector,
@@ -71,7 +71,10 @@ def trace(
     sensor_biases = [layout.values(each, state.tolist()) for each in range(len(settings.sensors))]
     timed = _by_moment(drive, sighted, [bias["delay"] for bias in sensor_biases])
     map_errors = LastingErrors(len(state))
-    targets = [_targets(survey, map_errors, each) for _, each in timed]
+    targets = [
+        _targets(errors, map_errors, each, layout, sensor_biases[each.observation.sensor])
+        for _, each in timed
+    ]
     state = np.pad(state, (0, map_errors.end - len(state)))
     repeats = LastingErrors(len(state))
 
@@ -98,7 +101,10 @@ def trace(
             leg,
             sensor_prefix(settings.landmark_topics[sensor]),
             [slot + half for slot in fresh for half in (0, 1)],
-            [(part.kind, np.maximum(part.distances, NEAREST)) for part in model.parts],
+            [
+                (part.kind, np.maximum(part.distances, NEAREST), part.measured)
+                for part in model.parts
+            ],
             model.space.minus(model.measurement, fit.value),
             fit.jacobian,
             np.concatenate([repeats.repeat_slots(sensor, each.kind, to) for each, to in matches]),
@@ -129,11 +135,12 @@ def _leg(motions: Sequence[Motion], start_in_map: Pose, end_in_map: Pose) -> Leg
 
 
 def _targets(
-    survey: LandmarkMap, map_errors: LastingErrors, sighted: Sighted
+    errors: MapErrors, slots: LastingErrors, sighted: Sighted, layout: Layout, bias: Biases
 ) -> tuple[list[Pair], list[int]]:
-    """What one detection saw, and the slots that its uncertain landmarks have newly taken."""
-    landmarks = [feature for _, feature in sighted.matches if isinstance(feature, int)]
-    uncertain = [each for each in landmarks if survey.covariances[each].any()]
-    fresh = list(map_errors.claim(sighted.observation.sensor, uncertain).values())
-    targets = surveyed_targets(survey, landmarks, uncertain, map_errors)
-    return [(each, target_of(to, targets), ()) for each, to in sighted.matches], fresh
+    """What one detection saw, and the slots that the map's errors have newly taken."""
+    sensor, matches = sighted.observation.sensor, sighted.matches
+    sd = {each.name: each.sd for each in layout.biases if each.sensor == sensor}
+    keys = errors.keys(matches, lambda measurement: Height.seen(measurement, bias, sd))
+    fresh = list(slots.claim(sensor, keys).values())
+    targets = {to: errors.target(to, slots) for _, to in matches if isinstance(to, int)}
+    return [(each, target_of(to, targets), ()) for each, to in matches], fresh

@@ -113,7 +113,8 @@ class LandmarkMap:
                 f"the orientation of landmark {self.ids[index]} (entry {index + 1}) is "
                 f"{quaternions[index].tolist()}; give qx, qy, qz and qw whose squares sum to 1"
             )
-        return quaternions / lengths[:, None]
+        # Dividing again would change last digits, and a saved map would not read back the same.
+        return quaternions / np.where(np.abs(lengths - 1.0) < 1e-12, 1.0, lengths)[:, None]
 
     def _checked_sizes(self, given: ArrayLike | None) -> Vector:
         sizes = np.full(len(self.ids), np.nan) if given is None else np.array(given, dtype=float)

@@ -1,10 +1,14 @@
 """What a detector says, free of its message type and not yet flattened to the plane."""
 
 from collections.abc import Sequence
+from math import nan
 from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from ..geometry.mount import Mount
 from ..geometry.se3 import Point, Transform3
+from ..geometry.square import Appearance
 
 
 class Reading(Protocol):
@@ -28,6 +32,12 @@ class Corners(NamedTuple):
     rays: tuple[Point, Point, Point, Point]
     size: float  # Metres: the edge of the black square.
     focal_length: float  # Pixels.
+
+    def centre(self) -> Located:
+        """For the kinds that take a tag for a point."""
+        seen = Appearance.of_corners(np.array(self.rays), self.size)
+        x, y, z = (seen.distance * seen.axes[0]).tolist() if seen else (nan, nan, nan)
+        return Located(self.id, Transform3((x, y, z), (nan, nan, nan, nan)))
 
 
 class Polar(NamedTuple):

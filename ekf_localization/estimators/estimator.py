@@ -26,6 +26,8 @@ from ..tracking.association import Association
 from ..tracking.belief import Belief
 from ..tracking.intake import Intake, admit
 from ..tracking.joint_compatibility import branch_and_bound
+from ..tracking.lasting_errors import Match
+from ..tracking.placeholders import Placeholders
 from ..tracking.timeline import Timeline
 from ..tracking.update import Outcome, correct, gate, innovate
 
@@ -42,6 +44,7 @@ class Estimator(ABC):
         self.events = Events()
         self._guard = OdometryGuard(self.events)
         self._intake = Intake(belief.settings.landmark_topics, self.events)
+        self._placeholders = Placeholders()
         self._monitor = HealthMonitor(belief)
         self._outcomes: deque[Outcome] = deque(maxlen=_MAX_UNTAKEN_OUTCOMES)
         self._start = self._configured_start()
@@ -84,7 +87,7 @@ class Estimator(ABC):
         raw = detection.raw() if isinstance(detection, Detection) else detection
         self.events.counts["sightings"] += len(raw.readings)
         self._monitor.saw_detection(raw.sensor, raw.stamp)
-        observation = admit(raw, self.settings, self.events)
+        observation = admit(self._placeholders.removed_from(raw), self.settings, self.events)
         if observation.measurements:
             self._intake.add(observation)
             self._fuse_what_is_ready()
@@ -98,15 +101,21 @@ class Estimator(ABC):
         if self._has_pose:
             belief.is_frozen = self._is_lost
             for matches in association.associate():
-                belief.track_errors(observation.sensor, matches)
-                innovations = innovate(belief, view, matches)
-                verdicts = gate(belief, innovations)
-                association.record(correct(belief, view, innovations, verdicts))
+                association.record(self._update(view, matches))
             association.record(self._take_unmapped(view, association))
+            if matches := association.companions():
+                association.record(self._update(view, matches))
+            association.check_survey()
         else:
             association.defer()
         self._report(observation.sensor, association)
         self._doubt(view, association.outcomes)
+
+    def _update(self, view: View, matches: Sequence[Match]) -> list[Outcome]:
+        belief = self._belief
+        belief.track_errors(view.sensor, matches)
+        innovations = innovate(belief, view, matches)
+        return correct(belief, view, innovations, gate(belief, view, innovations))
 
     def heard_from(self, sensor: int) -> None:
         """Note one message of a sensor, whatever it held. Health takes its rate from these."""
@@ -303,7 +312,10 @@ class Estimator(ABC):
             self.events.note("confirmed", "mapped landmarks confirm the pose, so mapping goes on")
         if fix:
             kind = "relocalized" if tracked else "localized"
-            self._place(*fix, None, kind, f"{kind} at")
+            source = f" from tag {fix.basis.clue.id:.40} alone," if fix.basis else ""
+            self._place(fix.robot_in_map, fix.covariance, None, kind, f"{kind}{source} at")
+            if fix.basis and self._relocalizer:
+                self._relocalizer.rest_on(fix.basis)
         elif tracked and relocalizer.is_stuck():
             wording = "the only landmark in view keeps disagreeing, so the gate was widened at"
             self._place(tracked.robot_in_map, tracked.covariance, None, "gate_widened", wording)

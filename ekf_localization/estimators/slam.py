@@ -11,6 +11,7 @@ from ..filters.gaussian import Matrix
 from ..geometry.se2 import Pose
 from ..health.monitor import Health
 from ..mapping.correlations import Correlations, correlations_of, restore
+from ..mapping.landmarks import Landmark
 from ..mapping.slam_belief import SlamBelief
 from ..mapping.upkeep import MapKeeper
 from ..sensors.view import View
@@ -69,11 +70,17 @@ class Slam(Estimator):
         """The confirmed landmarks, as they stand now."""
         belief = self._slam
         rows = [row for row, each in enumerate(belief.order) if belief.landmarks[each].is_confirmed]
-        ids = [belief.name(belief.order[row]) for row in rows]
+        records = [belief.landmarks[belief.order[row]] for row in rows]
         further = np.reshape([belief.height_and_yaw(belief.order[row]) for row in rows], (-1, 2))
-        positions, yaws = np.column_stack((belief.positions[rows], further[:, 0])), further[:, 1]
-        covariances, walls = belief.covariances()[rows], belief.survey.walls
-        return LandmarkMap(ids, positions, covariances, yaws=yaws, walls=walls)
+        return LandmarkMap(
+            [record.id for record in records],
+            np.column_stack((belief.positions[rows], further[:, 0])),
+            belief.covariances()[rows],
+            yaws=further[:, 1],
+            walls=belief.survey.walls,
+            orientations=list(map(Landmark.orientation, records, further[:, 1].tolist())),
+            sizes=[record.edge for record in records],
+        )
 
     def joint_covariance(self, ids: Sequence[str]) -> Matrix:
         """The covariance of x₁, y₁, x₂, … of these landmarks."""
@@ -83,10 +90,7 @@ class Slam(Estimator):
         return self._slam.joint.tail.block(self._slam.entries(landmarks))
 
     def correlations(self) -> Correlations:
-        belief = self._slam
-        return correlations_of(
-            belief, [n for n in belief.order if belief.landmarks[n].is_confirmed]
-        )
+        return correlations_of(self._slam)
 
     @property
     def _is_in_doubt(self) -> bool:

@@ -93,6 +93,12 @@ class LargeGaussian:
         self.tail_mean = np.append(self.tail_mean, fit.value)
         self.is_fixed = np.append(self.is_fixed, np.zeros(len(fit.value), dtype=bool))
 
+    def loosen(self, entry: int, sd: float) -> None:
+        """Add an independent error to one of the tail's entries."""
+        self.tail.make_room(1)
+        error = self.tail.basis.append(sd * np.eye(1, len(self.tail_mean), entry))
+        self.tail.add_product(error, error)
+
     def remove_from_tail(self, entry: int) -> None:
         """Marginalize an entry out. The last one takes its place."""
         self.tail.remove(entry)

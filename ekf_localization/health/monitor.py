@@ -12,6 +12,7 @@ from ..motion.odometry_buffer import HISTORY
 from ..tracking.belief import Belief
 from ..tracking.update import Outcome
 from .suspects import ScaleCheck, Suspects
+from .tags import survey_warnings, tilt_warning
 
 State = Literal["waiting", "searching", "tracking", "dead_reckoning", "lost"]
 
@@ -106,6 +107,8 @@ class HealthMonitor:
             # Only the first thing that is wrong, since it usually causes the rest.
             for kind, message in islice(self._sensor_warnings(sensor, topic, own, state), 1):
                 warnings[f"{kind} {topic}"] = message
+            warnings |= tilt_warning(self._belief, sensor, topic)
+        warnings |= survey_warnings(self._belief)
         suspects = {name: hypot(*offset) for name, offset in self.suspects.offsets.items()}
         if suspects:
             named = [f"{name:.40} (by {metres:.2f} m)" for name, metres in suspects.items()]

@@ -4,7 +4,6 @@ from collections import OrderedDict, deque
 from collections.abc import Sequence
 from itertools import pairwise
 from math import dist, hypot
-from operator import sub
 from statistics import median
 
 from ..core.landmark_map import LandmarkMap
@@ -111,7 +110,7 @@ class ScaleCheck:
 def _offset(outcome: Outcome) -> Offset:
     """From the landmark to the sighting, along the map's axes. A lone range gives only a length."""
     kind, _, values, _, _ = outcome.measurement
-    seen, expected = kind.point(values), kind.point(list(map(sub, values, outcome.residual)))
+    seen, expected = kind.point(values), kind.point(outcome.expected)
     if seen is None or expected is None:
         return outcome.miss(TYPICAL_RANGE), 0.0
     return Pose(yaw=outcome.sensor_in_map.yaw).apply(seen[0] - expected[0], seen[1] - expected[1])

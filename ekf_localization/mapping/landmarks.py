@@ -9,6 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.ids import UNNAMED
+from ..filters.gaussian import Matrix
+from ..geometry.rotations import about_z, quaternion_of
+from ..geometry.se3 import Quaternion
 
 
 @dataclass
@@ -21,12 +24,20 @@ class Landmark:
     size: int = 2
     height: float = 0.0
     yaw: float = nan
+    #: A tag's rotation were its facing 0, and the edge of its square.
+    attitude: Matrix | None = None
+    edge: float = nan
     #: Close neighbours that it was seen together with, so they are no duplicates of it.
     distinct_from: set[str] = field(default_factory=set)
 
     @property
     def is_unnamed(self) -> bool:
         return self.id.startswith(UNNAMED)
+
+    def orientation(self, facing: float) -> Quaternion:
+        if self.attitude is None:
+            return nan, nan, nan, nan
+        return quaternion_of(about_z(facing).dot(self.attitude))
 
     def may_be_copied_by(self, other: Landmark) -> bool:
         return (
@@ -53,13 +64,20 @@ class Tail:
             self._positions = np.array(pairs, dtype=np.intp), [self.owners[at] for at in pairs]
         return self._positions
 
+    def is_position(self) -> NDArray[np.bool_]:
+        """For each pair."""
+        mask = np.zeros(len(self.owners), dtype=bool)
+        mask[self.positions()[0]] = True
+        return mask
+
     def entries(self, landmark: int, size: int = 2) -> list[int]:
         return [2 * self._pairs[landmark][axis // 2] + axis % 2 for axis in range(size)]
 
-    def append(self, landmark: int, size: int) -> None:
-        first, self._positions = len(self.owners), None
-        self.owners += [landmark] * ((size + 1) // 2)
-        self._pairs[landmark] = list(range(first, len(self.owners)))
+    def append(self, landmark: int) -> None:
+        """Its first pair, or its second."""
+        self._pairs.setdefault(landmark, []).append(len(self.owners))
+        self.owners.append(landmark)
+        self._positions = None
 
     def remove(self, landmark: int) -> list[int]:
         """Returns the entries to remove, in order. The last entry takes the place of each."""

@@ -26,11 +26,12 @@ def coincidence(
 ) -> tuple[list[int], Innovation]:
     """The landmarks involved, and the innovation of "each pair is in one place"."""
     landmarks = list(dict.fromkeys(landmark for pair in pairs for landmark in pair))
-    state = belief.joint.local(belief.entries(landmarks))
+    state = belief.joint.local(entries := belief.all_entries(landmarks))
     signs = np.zeros((len(pairs), len(landmarks)))
     for row, (first, second) in enumerate(pairs):
         signs[row, landmarks.index(first)], signs[row, landmarks.index(second)] = 1.0, -1.0
-    jacobian = np.pad(np.kron(signs, np.eye(2)), ((0, 0), (len(belief.robot.mean), 0)))
+    by_entries = np.kron(signs, np.eye(2)) @ np.equal.outer(belief.entries(landmarks), entries)
+    jacobian = np.pad(by_entries, ((0, 0), (len(belief.robot.mean), 0)))
     # Two visits see a landmark from different sides, so they never agree exactly.
     slack = max(belief.settings.slam.min_spacing / 6, 1e-3) ** 2 * np.eye(len(jacobian))
     fit = LinearFit(jacobian @ state.mean, jacobian, slack)

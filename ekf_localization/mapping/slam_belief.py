@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
+from math import nan
 from operator import add, is_
 
 import numpy as np
@@ -15,16 +16,19 @@ from ..errors import UserError
 from ..filters import Gaussian, Innovation, LinearFit
 from ..filters.gaussian import Matrix, Vector, identity
 from ..filters.large_gaussian import LargeGaussian
+from ..geometry.rotations import UPRIGHT
 from ..geometry.se2 import Pose, wrap
 from ..motion.spaces import ADDITIVE, along_arc
 from ..motion.wheels import DISTANCE_SCALE, SLIP_ANGLE
 from ..sensors.kind import Measurement
-from ..sensors.model import MeasurementModel, Target
+from ..sensors.model import Error, MeasurementModel, Target
 from ..sensors.view import View
 from ..settings import Settings
 from ..tracking.belief import Belief, LearntBiases
 from ..tracking.by_position import locate
-from ..tracking.lasting_errors import Feature
+from ..tracking.lasting_errors import Match
+from ..tracking.spatial import sway_noise
+from ..tracking.tag_survey import ROUGH_FACING_SD, UNORIENTED, Facing, Height
 from .landmarks import Landmark, Tail
 
 SLAM_FILTERS = ("iekf", "ekf")
@@ -44,7 +48,7 @@ class SlamBelief(Belief):
         self.joint = LargeGaussian(self._prior())
         self.revision = 0
         self.landmarks: dict[int, Landmark] = {}
-        self._tail = Tail()
+        self.tail = Tail()
         self._by_id = IdIndex()
         self._numbers = count()
         self._index: tuple[tuple[object, ...], SpatialIndex] | None = None
@@ -56,17 +60,27 @@ class SlamBelief(Belief):
     @property
     def order(self) -> list[int]:
         """The landmarks, as their positions lie in the tail."""
-        return self._tail.positions()[1]
+        return self.tail.positions()[1]
 
     @property
     def positions(self) -> Matrix:
-        return self.joint.tail_mean.reshape(-1, 2).take(self._tail.positions()[0], 0)
+        return self.joint.tail_mean.reshape(-1, 2).take(self.tail.positions()[0], 0)
 
     def height_and_yaw(self, landmark: int) -> tuple[float, float]:
         if (record := self.landmarks[landmark]).size == 2:
             return record.height, record.yaw
-        _, _, z, *facing = self.joint.tail_mean.take(self._all_entries([landmark])).tolist()
-        return z, wrap(facing[0]) if facing else record.yaw
+        _, _, z, facing = self.joint.tail_mean.take(self.tail.entries(landmark, 4)).tolist()
+        return z, wrap(facing) if record.size == 4 else nan
+
+    def facing(self, landmark: int) -> Facing | None:
+        record = self.landmarks[landmark]
+        if record.size == 2:
+            index = self.survey.find(record.id)
+            return None if index is None else self.tags.facing(index)
+        if record.size == 3 or not record.is_confirmed:
+            return None
+        attitude = UPRIGHT if record.attitude is None else record.attitude
+        return Facing(self.height_and_yaw(landmark)[1], ROUGH_FACING_SD, attitude)
 
     def places(self, landmarks: Sequence[int]) -> Matrix:
         return self.joint.tail_mean.take(self.entries(landmarks)).reshape(-1, 2)
@@ -76,7 +90,7 @@ class SlamBelief(Belief):
         xx, yy = np.maximum(variances, 0.0).reshape(-1, 2).T
         bound = np.sqrt(xx * yy)  # Rounding can overstep it where a landmark is all but exact.
         xy = np.clip(couplings[::2], -bound, bound)
-        return np.column_stack((xx, xy, xy, yy)).reshape(-1, 2, 2)[self._tail.positions()[0]]
+        return np.column_stack((xx, xy, xy, yy)).reshape(-1, 2, 2)[self.tail.positions()[0]]
 
     def index(self) -> SpatialIndex:
         # Every change to the map replaces the head or the tail's mean.
@@ -90,10 +104,10 @@ class SlamBelief(Belief):
 
     def entries(self, landmarks: Sequence[int]) -> list[int]:
         """Those of their x and y."""
-        return [at for each in landmarks for at in self._tail.entries(each)]
+        return [at for each in landmarks for at in self.tail.entries(each)]
 
-    def _all_entries(self, landmarks: Iterable[int]) -> list[int]:
-        return [at for n in landmarks for at in self._tail.entries(n, self.landmarks[n].size)]
+    def all_entries(self, landmarks: Iterable[int]) -> list[int]:
+        return [at for n in landmarks for at in self.tail.entries(n, self.landmarks[n].size)]
 
     def find(self, landmark_id: str) -> int | None:
         return self._by_id.match(landmark_id)
@@ -108,13 +122,33 @@ class SlamBelief(Belief):
     def can_be_searched(self) -> bool:
         return any(record.is_confirmed for record in self.landmarks.values())
 
-    def verdict_on_fit(self, feature: Feature) -> Verdict:
+    def verdict_on_fit(self, view: View, match: Match) -> Verdict:
         """A landmark moves the estimate only from the sighting that confirms it."""
+        measurement, feature = match
         if isinstance(feature, int) and not (record := self.landmarks[feature]).is_confirmed:
-            is_due = record.sightings + 1 >= self.settings.slam.sightings_to_confirm
-            if self.is_frozen or not is_due:
+            sightings = record.sightings + measurement.weight(view.velocity)
+            if self.is_frozen or sightings < self.settings.slam.sightings_to_confirm:
                 return "tentative"
-        return super().verdict_on_fit(feature)
+        return super().verdict_on_fit(view, match)
+
+    def track_errors(self, sensor: int, matches: Sequence[Match]) -> None:
+        for each, tag in matches:
+            if each.kind.is_spatial and isinstance(tag, int) and self.landmarks[tag].size == 2:
+                self._lift(tag, self.seen_height(sensor, each))
+        super().track_errors(sensor, matches)
+
+    def _lift(self, landmark: int, seen: Height) -> None:
+        """A loaded landmark turns out to be a tag. What the map says of it is held fixed."""
+        record, facing = self.landmarks[landmark], self.facing(landmark)
+        height = self.tags.height(self.survey.find(record.id), seen)
+        angle, sd, _ = facing or UNORIENTED
+        jacobian = np.zeros((2, len(self.robot.mean)))
+        jacobian[1, YAW] = facing is None
+        noise = np.diag((height.sd, sd)) ** 2
+        self.joint.extend_tail(LinearFit(np.array((height.z, angle)), jacobian, noise))
+        self.joint.is_fixed[-2:] = height.is_surveyed, facing is not None
+        self.tail.append(landmark)
+        record.size = 3 if facing is None else 4
 
     def nearby(self, points: Matrix, radii: Vector, most: int) -> list[list[int]]:
         return [
@@ -128,7 +162,7 @@ class SlamBelief(Belief):
         return np.maximum(neighbours / (np.pi * np.maximum(reach, 0.1) ** 2), 1e-9)
 
     def correct(self, landmarks: Sequence[int], innovation: Innovation) -> None:
-        joint, entries = self.joint, self._all_entries(dict.fromkeys(landmarks))
+        joint, entries = self.joint, self.all_entries(dict.fromkeys(landmarks))
         of_robot, of_map = joint.condition(entries, innovation, not self.is_pose_confirmed)
         self.revision += self.is_pose_confirmed
         before = joint.head.mean
@@ -140,14 +174,17 @@ class SlamBelief(Belief):
             return
         # The invariant form moves every position as `InvariantSpace` moves the robot.
         moved = _times(of_map, along_arc(of_robot.item(YAW)))
-        if len(self.landmarks) < len(self._tail.owners):
-            is_position = np.isin(np.arange(len(moved)) // 2, self._tail.positions()[0])
-            joint.tail_mean += of_map * ~is_position
-            moved *= is_position
+        turned, scaled = _times(moved, 1j), moved
+        if len(self.landmarks) < len(self.tail.owners):
+            # A height and a facing do not turn about the origin, and only the height scales.
+            is_position = np.repeat(self.tail.is_position(), 2)
+            moved = np.where(is_position, moved, of_map)
+            turned, scaled = turned * is_position, moved.copy()
+            scaled[1::2] *= is_position[1::2]
         joint.tail_mean += moved
-        self._move_levers(joint.head.mean - before, moved)
+        self._move_levers(joint.head.mean - before, np.array((turned, scaled)))
 
-    def _move_levers(self, robot_moved: Vector, map_moved: Vector) -> None:
+    def _move_levers(self, robot_moved: Vector, map_levers: Matrix) -> None:
         """Sightings cannot tell a turned or a rescaled world from the true one.
 
         Both changes act through levers that end at the estimate. If the levers stayed behind when
@@ -160,7 +197,7 @@ class SlamBelief(Belief):
         levers[scaling, X], levers[scaling, Y] = robot_moved[X], robot_moved[Y]
         biases = self.layout.slots
         levers[scaling, biases] = self.layout.scale_powers * robot_moved[biases]
-        self.joint.shear(sources, levers, np.array((_times(map_moved, 1j), map_moved)))
+        self.joint.shear(sources, levers, map_levers)
 
     def place(self, robot_in_map: Pose, covariance: Matrix) -> None:
         """A pose on an existing map is known relative to the landmarks around it.
@@ -190,7 +227,8 @@ class SlamBelief(Belief):
             sightings.items(), locations, strict=True
         ):
             points += *sensor.apply(x, y), *map(add, further, (each.height or 0.0, sensor.yaw))
-            matches.append((each, self.register(Landmark(name, size=2 + len(further)))))
+            record = Landmark(name, each.weight(view.velocity), size=2 + len(further))
+            matches.append((each, self.register(record)))
         self.revision += 1
         self.track_errors(view.sensor, matches)
         landmarks, state = [each for _, each in matches], np.append(self.robot.mean, points)
@@ -199,30 +237,32 @@ class SlamBelief(Belief):
             state, ADDITIVE, ADDITIVE
         )
         by_robot, by_landmarks = np.hsplit(jacobian, [len(self.robot.mean)])
-        # A landmark with a z but no facing leaves the last entry of its pairs unused.
-        new_entries = np.arange(len(self.joint.tail_mean), 2 * len(self._tail.owners))
-        padding = np.equal.outer(new_entries, self._all_entries(landmarks)).astype(float)
+        noise = noise + sway_noise(jacobian, view, matches)  # One sighting cannot show a ramp.
+        new_entries = np.arange(len(self.joint.tail_mean), 2 * len(self.tail.owners))
+        padding = np.equal.outer(new_entries, self.all_entries(landmarks)).astype(float)
         inverse = padding @ np.linalg.inv(by_landmarks)
         fit = LinearFit(padding @ points, -inverse @ by_robot, inverse @ noise @ inverse.T)
+        fit.jacobian[~padding.any(axis=1), YAW] = 1.0  # A facing yet to be found turns with us.
         self.joint.extend_tail(fit)
         return landmarks
 
     def register(self, record: Landmark) -> int:
         """Book a landmark whose entries are about to be appended to the joint Gaussian."""
         self.landmarks[landmark := next(self._numbers)] = record
-        self._tail.append(landmark, record.size)
+        for _ in range(0, record.size, 2):
+            self.tail.append(landmark)
         self._by_id.add(record.id, landmark)
         return landmark
 
     def remove(self, landmark: int) -> None:
-        for entry in self._tail.remove(landmark):
+        for entry in self.tail.remove(landmark):
             self.joint.remove_from_tail(entry)
         self._by_id.remove(self.landmarks.pop(landmark).id)
         self._lasting.release(landmark)
 
     def _landmarks(self, landmarks: Sequence[int]) -> tuple[Gaussian, dict[int, Target]]:
         targets = self._targets(landmarks)
-        return self.joint.local(self._all_entries(targets)), targets
+        return self.joint.local(self.all_entries(targets)), targets
 
     def _targets(self, landmarks: Sequence[int]) -> dict[int, Target]:
         """For a state in which these landmarks follow the robot's slots."""
@@ -230,7 +270,8 @@ class SlamBelief(Belief):
         for landmark in dict.fromkeys(landmarks):
             record = self.landmarks[landmark]
             given = (0.0,) * record.size + (record.height, record.yaw)[record.size - 2 :]
-            targets[landmark] = Target(given, identity(record.size), slot)
+            attitude = UPRIGHT if record.attitude is None else record.attitude
+            targets[landmark] = Target(given, (Error(identity(record.size), slot),), attitude)
             slot += record.size
         return targets
 

@@ -13,6 +13,7 @@ from ..filters import chi_square_gate
 from ..sensors.kind import Measurement, Observation
 from ..sensors.view import View
 from ..tracking.update import Outcome, set_aside
+from .attitudes import Attitudes
 from .loop_closure import CONSTELLATION, coincidence, find_duplicates
 from .slam_belief import SlamBelief
 
@@ -37,6 +38,7 @@ class MapKeeper:
         self._messages: Counter[int] = Counter()
         self._recent: deque[int] = deque(maxlen=CONSTELLATION)
         self._serials = count(1)
+        self._attitudes = Attitudes(belief)
         #: The id that each merged landmark went into.
         self.merged: dict[str, str] = {}
 
@@ -51,13 +53,16 @@ class MapKeeper:
             if (landmark := belief.find(outcome.landmark_id or "")) is None:
                 continue
             if outcome.verdict in ("fused", "tentative"):
-                belief.landmarks[landmark].sightings += 1
+                belief.landmarks[landmark].sightings += outcome.measurement.weight(view.velocity)
                 in_view.append(landmark)
+                self._attitudes.look(view, outcome.measurement, landmark)
             elif landmark in self._tentative and landmark not in in_view:
                 self._discard(landmark)  # One of its sightings was false; the next starts afresh.
         admitted, refused = self._admit(unmapped)
         if admitted:
-            in_view += belief.add(view, admitted)
+            for each, landmark in zip(admitted.values(), belief.add(view, admitted), strict=True):
+                in_view.append(landmark)
+                self._attitudes.look(view, each, landmark)
         confirmed = [each for each in in_view if self._note_sighting(each, observation)]
         self._recent.extend(confirmed)
         if any(sighting.id is None for sighting in observation.measurements):
@@ -132,6 +137,7 @@ class MapKeeper:
     def _discard(self, landmark: int) -> None:
         self._events.counts["landmarks_expired"] += 1
         del self._tentative[landmark]
+        self._attitudes.forget(landmark)
         self._belief.remove(landmark)
 
     def _note_neighbours(self, in_view: list[int]) -> None:

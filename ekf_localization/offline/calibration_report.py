@@ -49,7 +49,7 @@ def _residual_figure(result: Calibration, drive: Drive, topic: str) -> Figure:
     is_own = np.repeat([step.prefix == sensor_prefix(topic) for step in steps], rows)
     channels = np.array([channel.label for step in steps for channel in step.channels])
     labels = list(dict.fromkeys(channels[is_own].tolist()))
-    distances = [np.repeat(at, len(kind.channels)) for step in steps for kind, at in step.kinds]
+    distances = [np.repeat(at, len(kind.channels)) for step in steps for kind, at, _ in step.kinds]
     against = {
         "range (m)": np.concatenate(distances),
         "bearing (rad)": np.concatenate([step.bearings for step in steps]),

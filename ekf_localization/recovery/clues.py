@@ -11,7 +11,7 @@ from ..core.records import Verdict
 from ..filters import Gaussian
 from ..geometry.se2 import Pose
 from ..motion.wheels import OdometrySettings
-from ..sensors.kind import TYPICAL_RANGE
+from ..sensors.kind import TYPICAL_RANGE, Biases, Measurement
 from ..sensors.view import View
 from ..tracking.update import Outcome
 
@@ -25,7 +25,8 @@ _NEAR_DEVIATIONS, _NEAR_METRES = 6.0, 0.2
 
 _OFF_THE_MAP: tuple[Verdict, ...] = ("unknown_id", "unmatched", "new", "tentative")
 _FITS = {"fused": True, "withheld": True, "gated": False} | dict.fromkeys(_OFF_THE_MAP, False)
-_UNSAID = dict.fromkeys(("range", "bearing", "yaw"), (None, 1.0))
+_UNSAID = dict.fromkeys(("range", "bearing"), (None, 1.0))
+_LOOKS = 10  # Of one tag's face. More would only repeat the same errors.
 
 
 class Odometer(NamedTuple):
@@ -53,6 +54,15 @@ class Odometer(NamedTuple):
         return position, heading
 
 
+class Look(NamedTuple):
+    """How a tag seemed to be turned."""
+
+    sensor_in_path: Pose
+    face: Measurement
+    bias: Biases
+    sd: Biases
+
+
 @dataclass(slots=True, eq=False)
 class Clue:
     """The newest sighting of one object, with its sensor's biases taken out."""
@@ -61,13 +71,14 @@ class Clue:
     odometer: Odometer
     sensor_in_path: Pose
     height: float | None
-    readings: tuple[float | None, float | None, float | None]  # Range, bearing and yaw.
-    deviations: tuple[float, float, float]
+    readings: tuple[float | None, float | None]  # Range and bearing.
+    deviations: tuple[float, float]
     #: Whether it agrees with the pose being tracked. None if that could not be told.
     fits: bool | None
     #: If it does not, how far from its landmark it lay, in metres.
     miss: float
     hits: int = 1
+    looks: tuple[Look, ...] = ()
     #: How many times running it has not fitted, and since when.
     misfits: int = 0
     misfit_since: int = 0
@@ -75,7 +86,7 @@ class Clue:
     point: tuple[float, float] | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
-        distance, bearing, _ = self.readings
+        distance, bearing = self.readings
         if distance is not None and bearing is not None:
             self.point = self.sensor_in_path.apply(distance * cos(bearing), distance * sin(bearing))
 
@@ -95,18 +106,19 @@ def clues_from(
             continue
         if not (said := measurement.kind.clue(measurement, bias, bias_sd)):
             continue
-        for companion in measurement.companions:
-            said |= companion.kind.clue(companion, bias, bias_sd)
-        (distance, range_sd), (bearing, bearing_sd), (yaw, yaw_sd) = (_UNSAID | said).values()
-        readings, deviations = (distance, bearing, yaw), (range_sd, bearing_sd, yaw_sd)
+        (distance, range_sd), (bearing, bearing_sd) = (_UNSAID | said).values()
+        readings, deviations = (distance, bearing), (range_sd, bearing_sd)
         fits = _FITS.get(outcome.verdict)
         miss = 0.0 if fits else outcome.miss(distance or TYPICAL_RANGE)
         if outcome.verdict == "gated" and miss < _NEAR_METRES:
             fits = None if (outcome.squared_distance or 0.0) < _NEAR_DEVIATIONS**2 else fits
         name = name and (outcome.landmark_id or name)
-        yield Clue(
-            name, odometer, sensor_in_path, measurement.height, readings, deviations, fits, miss
-        )
+        height = None if measurement.kind.is_spatial else measurement.height
+        clue = Clue(name, odometer, sensor_in_path, height, readings, deviations, fits, miss)
+        clue.hits = measurement.weight(view.velocity)
+        for face in measurement.companions:
+            clue.looks += (Look(sensor_in_path, face, bias, bias_sd),)
+        yield clue
 
 
 class Memory:
@@ -116,8 +128,10 @@ class Memory:
         self._by_id: dict[str | None, list[Clue]] = {}
 
     def add(self, clue: Clue, noise: OdometrySettings) -> None:
+        weight = clue.hits
         if (before := self._same_object(clue, noise)) is not None:
-            clue.hits = before.hits + 1
+            clue.hits += before.hits
+            clue.looks = clue.looks and (before.looks + clue.looks)[-_LOOKS:]
             clue.misfits, clue.misfit_since = before.misfits, before.misfit_since
             if clue.point is None and _stretch(before) != _stretch(clue):
                 before.fits, before.misfits = None, 0  # From a new place it is a further clue.
@@ -125,7 +139,7 @@ class Memory:
                 self._forget(before)
         if clue.fits is False:
             clue.misfit_since = clue.misfit_since if clue.misfits else clue.odometer.stamp
-            clue.misfits += 1
+            clue.misfits += weight
         elif clue.fits:
             clue.misfits = 0
         self.clues.append(clue)
@@ -156,7 +170,7 @@ class Memory:
                 and other.odometer.stamp != stamp
             ):
                 nearest, found = apart, other
-        distance, (range_sd, bearing_sd, _) = clue.readings[0] or 0.0, clue.deviations
+        distance, (range_sd, bearing_sd) = clue.readings[0] or 0.0, clue.deviations
         if found is None or nearest < 3 * hypot(range_sd, distance * bearing_sd):
             return found
         position_sd, heading_sd = clue.odometer.drift_since(found.odometer, noise)

@@ -53,7 +53,7 @@ class Atlas:
 class Fit(NamedTuple):
     """For each pose, and each clue."""
 
-    residuals: NDArray[np.float64]  # Range, bearing and yaw, in standard deviations.
+    residuals: NDArray[np.float64]  # Range and bearing, in standard deviations.
     jacobians: NDArray[np.float64]  # Of the predictions, likewise.
     landmarks: NDArray[np.intp]
 
@@ -79,7 +79,6 @@ class Constellation:
         found = [None if clue.id is None else atlas.landmarks.match(clue.id) for clue in clues]
         self.known = np.array([-1 if index is None else index for index in found])
         self._heights = np.array([clue.height for clue in clues], dtype=float)
-        self.readings[(self.known < 0) | np.isnan(atlas.landmarks.yaws[self.known]), 2] = np.nan
         headings = self.sensors[:, 2] + self.readings[:, 1]
         #: As complex numbers, which a pose moves with one product and one sum.
         self.points = self.sensors[:, :2] @ (1, 1j) + self.readings[:, 0] * np.exp(1j * headings)
@@ -89,9 +88,7 @@ class Constellation:
         )
         position_sd = np.hypot(position_sd, atlas.error)
         ranges = np.maximum(np.nan_to_num(self.readings[:, 0], nan=TYPICAL_RANGE), 0.1)
-        drift = np.column_stack(
-            (position_sd, np.hypot(heading_sd, position_sd / ranges), heading_sd)
-        )
+        drift = np.column_stack((position_sd, np.hypot(heading_sd, position_sd / ranges)))
         deviations = np.hypot([clue.deviations for clue in clues], drift)
         self.reach = np.hypot(deviations[:, 0], ranges * deviations[:, 1])
         self._weights = np.where(np.isnan(self.readings), 0.0, 1 / deviations)
@@ -109,21 +106,16 @@ class Constellation:
         targets = self.atlas.landmarks.positions[landmarks]
         offsets = targets[..., 0] + 1j * targets[..., 1] - origins[:, None] - levers + 1e-9
         distances = np.hypot(np.abs(offsets), np.nan_to_num(targets[..., 2] - self._heights))
-        yaws = poses[:, 2:] + self.sensors[:, 2]
-        expected = (
-            distances,
-            np.angle(offsets) - yaws,
-            self.atlas.landmarks.yaws[landmarks] - yaws,
-        )
+        expected = distances, np.angle(offsets) - poses[:, 2:] - self.sensors[:, 2]
         residuals = np.nan_to_num(self.readings - np.dstack(expected))
-        residuals[..., 1:] = wrap(residuals[..., 1:])
+        residuals[..., 1] = wrap(residuals[..., 1])
 
         moves = np.dstack(np.broadcast_arrays(1.0, 1j, 1j * levers))  # Of the sensor, by x, y, yaw.
         along = -moves * offsets.conj()[..., None]
         jacobians = np.zeros((*residuals.shape, 3))
         jacobians[..., 0, :] = along.real / distances[..., None]
         jacobians[..., 1, :] = along.imag / np.abs(offsets[..., None]) ** 2
-        jacobians[..., 1:, 2] -= 1.0
+        jacobians[..., 1, 2] -= 1.0
         return Fit(residuals * self._weights, jacobians * self._weights[..., None], landmarks)
 
     def support(self, fit: Fit) -> Matrix:
@@ -141,7 +133,7 @@ class Constellation:
     def _gains(self, deviations: Matrix, ranges: Vector) -> Vector:
         """The support of a perfect fit: how unlikely it is by chance."""
         atlas = self.atlas
-        spans = np.array((max(2 * np.median(ranges), 5.0), np.pi, np.pi))
+        spans = np.array((max(2 * np.median(ranges), 5.0), np.pi))
         ratios = np.maximum(spans / (np.sqrt(2 * np.pi) * deviations), 1.0)
         gains = np.sum(np.log(ratios) * (self._weights > 0), axis=1) + _ID_CREDIT
         if (anonymous := self.known < 0).any():

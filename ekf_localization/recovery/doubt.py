@@ -5,7 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from .clues import STEADY, Clue
+from ..core.records import SECOND
+from .clues import STEADY, Clue, Odometer
+
+#: How long one tag must contradict the pose, unopposed. Driving may soon bring up a second one.
+_LONE_PARKED, _LONE_DRIVING = 2 * SECOND, 6 * SECOND
 
 
 class Doubt(NamedTuple):
@@ -36,6 +40,12 @@ class Doubt(NamedTuple):
         """One moved tag cannot explain it. Without ids, neither can a stray pole or two."""
         weight = sum(1.0 if name else 2 / 3 for name, _ in _objects(self.against))
         return weight >= 2 and 2 * self.in_favour < count_objects(self.against)
+
+    def is_lone(self, then: Odometer, now: Odometer) -> bool:
+        """Whether one tag is all that there is to go by. The doubt arose `then`."""
+        patience = _LONE_PARKED if now.metres - then.metres < 0.1 else _LONE_DRIVING
+        is_alone = not self.in_favour and count_objects(self.against) == 1
+        return is_alone and now.stamp - then.stamp > patience
 
 
 def count_objects(clues: Sequence[Clue]) -> int:

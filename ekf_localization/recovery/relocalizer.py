@@ -1,6 +1,7 @@
 """Watches every sighting, and searches the map when there is no pose or good reason to doubt it."""
 
 from collections.abc import Callable, Collection, Generator, Sequence
+from dataclasses import replace
 from math import dist, pi
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from ..tracking.update import Outcome
 from .clues import STEADY, Memory, Odometer, clues_from
 from .constellation import Atlas, Constellation
 from .doubt import Doubt, count_objects
+from .lone_tag import Basis, lone_tag
 from .search import SLIP, Hypothesis, Prior, certain, search
 
 _BETWEEN_SEARCHES = SECOND // 4  # Sooner, the clues would be the same.
@@ -36,6 +38,8 @@ _UNMOVED = (0.1, 0.1, 0.07)
 class Fix(NamedTuple):
     robot_in_map: Pose
     covariance: Matrix
+    #: Set where it rests on one tag's orientation.
+    basis: Basis | None = None
 
 
 class _Attempt(NamedTuple):
@@ -62,6 +66,7 @@ class Relocalizer:
         self._has_news = False
         self._doubted_from: Odometer | None = None
         self._paths_in_map: list[Pose] = []
+        self._basis: Basis | None = None
         self.doubt: Doubt | None = None
 
     @property
@@ -76,12 +81,23 @@ class Relocalizer:
     @property
     def is_needed(self) -> bool:
         """Whether the pose that is being tracked calls for a search."""
-        return self.doubt is not None or not self._belief.is_pose_confirmed
+        can_check = self._basis is not None and count_objects(self._memory.clues) > 1
+        return self.doubt is not None or not self._belief.is_pose_confirmed or can_check
+
+    @property
+    def _is_confirmed(self) -> bool:
+        return self._belief.is_pose_confirmed and self._basis is None
+
+    def rest_on(self, basis: Basis) -> None:
+        """The pose was taken from one tag, and holds until another tag's position checks it."""
+        self._basis = basis
+        self._memory.add(replace(basis.clue, fits=None, misfits=0), self._belief.settings.odometry)
+        self._belief.is_pose_confirmed = self._belief.is_complete
 
     def extra_covariance(self) -> Matrix | None:
         """What must be added to the filter's own for the published one to be honest."""
         if self.doubt is None or (self.doubt.in_favour and not self.is_lost):
-            return None
+            return self._basis and self._basis.rival_covariance
         miss = max(clue.miss for clue in self.doubt.against)
         if not self.is_lost:
             return self._covering_the_misses(self.doubt) if miss else None
@@ -138,7 +154,7 @@ class Relocalizer:
             for clue in doubt.against:
                 clue.misfits = 0
             doubt = None
-        if doubt is None and self.doubt is not None and self._belief.is_pose_confirmed:
+        if doubt is None and self.doubt is not None and self._is_confirmed:
             self._attempt, self._paths_in_map = None, []
         self._doubted_from = doubt and (self._doubted_from or now)
         self.doubt = doubt
@@ -159,7 +175,7 @@ class Relocalizer:
         if self._atlas is None or self._atlas.landmarks is not landmarks:
             self._atlas = Atlas(landmarks, self._belief.is_complete)
         # What was seen before the doubt arose may have been seen from somewhere else.
-        has_held = last_known is not None and self._belief.is_pose_confirmed
+        has_held = last_known is not None and self._is_confirmed
         clues = [
             clue
             for clue in reversed(self._memory.clues)
@@ -192,21 +208,20 @@ class Relocalizer:
         path_in_robot = attempt.robot_in_path.inverse()
         self._paths_in_map = [each.robot_in_map.compose(path_in_robot) for each in hypotheses]
         best = certain(hypotheses)
-        if last_known is not None and not self._belief.is_pose_confirmed:
-            self._belief.is_pose_confirmed = self._confirms(last_known, best)
-            if self._belief.is_pose_confirmed:
-                return None
-            last_known = None  # It has shown nothing, so a better pose need not argue with it.
-        if best is None:
+        if last_known is not None and not self._is_confirmed and self._confirms(last_known, best):
+            self._belief.is_pose_confirmed, self._basis = True, None
             return None
+        if best is None:
+            return self._from_one_tag(hypotheses, now, last_known)
+        if self._basis is not None and self._basis.clue.id is not None:
+            self._belief.tags.orientations.drop(self._basis.clue.id)
+        if not self._is_confirmed:
+            last_known = None  # It has shown nothing, so a better pose need not argue with it.
         # Against a tracked pose, it must explain more than one moved tag could.
         mended = count_objects([clue for clue in best.explains if clue.fits is False])
         if last_known and mended < 2 and not (mended and count_objects(best.explains) > 2):
             return None
-        position_sd, heading_sd = now.drift_since(attempt.odometer, self._belief.settings.odometry)
-        # A little more than the drift, since the filter will see the same errors again.
-        slack = np.diag((position_sd + 0.05, position_sd + 0.05, heading_sd + 0.03)) ** 2
-        covariance = best.covariance + slack
+        covariance = best.covariance + self._slack(attempt.odometer, now)
         found, covariance = self.hypotheses()[0], symmetrized(covariance)
         if last_known is not None and self.doubt is not None:
             # Small misses in a tight cluster may point far away. They need a nudge, not a leap.
@@ -218,6 +233,32 @@ class Relocalizer:
             if offset @ np.linalg.solve(covariance, offset) < chi_square_gate(0.99, 3):
                 return Fix(last_known, covariance + np.outer(offset, offset))
         return Fix(found, covariance)
+
+    def _from_one_tag(
+        self, hypotheses: Sequence[Hypothesis], now: Odometer, tracked: Pose | None
+    ) -> Fix | None:
+        if tracked is None:
+            clues = [clue for clue in self._memory.clues if clue.id and clue.hits >= STEADY]
+            explained = {clue.id for each in hypotheses[:1] for clue in each.explains}
+            if count_objects(clues) > 1 and not all(clue.id in explained for clue in clues):
+                return None  # They disagree, and one tag cannot say which is wrong.
+        elif self.doubt and self._doubted_from and self.doubt.is_lone(self._doubted_from, now):
+            clues = self.doubt.against
+        else:
+            return None
+        robot_in_path = self._odometry.pose_at(now.stamp)
+        if (found := lone_tag(self._belief, clues, robot_in_path)) is None:
+            return None
+        self._paths_in_map = found.paths_in_map
+        if (basis := found.basis(tracked, self._basis)) is None:
+            return None
+        covariance = found.covariance + self._slack(basis.clue.odometer, now)
+        return Fix(found.robot_in_map, covariance, basis)
+
+    def _slack(self, then: Odometer, now: Odometer) -> Matrix:
+        """A little more than the drift, since the filter will see the same errors again."""
+        position_sd, heading_sd = now.drift_since(then, self._belief.settings.odometry)
+        return np.diag((position_sd + 0.05, position_sd + 0.05, heading_sd + 0.03)) ** 2
 
     def _confirms(self, tracked: Pose, best: Hypothesis | None) -> bool:
         """Counting matches would not do: without ids, a wrong pose finds a few sooner or later."""

@@ -81,7 +81,7 @@ def _laid_on(
 
 def _around_one_landmark(seen: Constellation, clue: int) -> Matrix:
     """A grid over whatever one clue leaves open."""
-    distance, bearing, _ = seen.readings[clue]
+    distance, bearing = seen.readings[clue]
     distances = np.geomspace(0.5, seen.atlas.sides.max(), 8) if np.isnan(distance) else distance
     bearings = np.angle(_AROUND) if np.isnan(bearing) else bearing
     towards, distances, bearings = (

@@ -33,8 +33,8 @@ class Bearing(PositionKind):
 
     name = "bearing"
     channels: ClassVar[tuple[Channel, ...]] = (BEARING,)
-    measures: ClassVar[Collection[str]] = ("range_bearing", "bearing", "pose")
-    levels = (Located, Polar)
+    measures: ClassVar[Collection[str]] = ("auto", "range_bearing", "bearing", "pose")
+    levels: ClassVar[tuple[type, ...]] = (Located, Polar)
 
     bearing_noise: float = noise(
         0.015, "Error in bearing, on top of position_noise.", "rad", WIDE_VIEW, least=1e-5
@@ -62,7 +62,7 @@ class Bearing(PositionKind):
         q = seen.dx * seen.dx + seen.dy * seen.dy + TINY
         return [[-seen.dy / q, seen.dx / q, -1]]
 
-    def variances(self, distance: Entry) -> list[Entry]:
+    def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:
         across = self.position_noise / distance
         return [self.bearing_noise**2 + across * across]
 

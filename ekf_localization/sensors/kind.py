@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache
-from math import sqrt
+from math import hypot, sqrt
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..core.parameters import LONG_LOOKS, NEAR_AND_FAR, TURNS, Group, bias, nois
 from ..core.readings import Reading
 from ..filters.gaussian import Matrix, Vector
 from ..geometry.mount import Mount
-from ..geometry.se2 import Pose
+from ..geometry.se2 import Pose, Twist
 
 #: Metres. It stands in where a sighting gives no range.
 TYPICAL_RANGE = 3.0
@@ -23,6 +23,7 @@ TYPICAL_RANGE = 3.0
 TINY = 1e-12
 #: Radians. No detector counts so many turns.
 ANGLES = (-1e3, 1e3)
+_GLIMPSE = 1.5  # Seconds. A tag that crosses the view faster than this is only glimpsed.
 
 Values = tuple[float, ...]
 Biases = Mapping[str, float]
@@ -57,6 +58,7 @@ class Seen(NamedTuple):
     yaw: float  # The sensor's.
     bias: Biases
     measured: Matrix  # A row for each of the values that `read` gave.
+    attitudes: Sequence[Matrix]  # Each tag's rotation in the map, were its facing 0.
 
 
 class Reference(NamedTuple):
@@ -90,6 +92,10 @@ class Kind(Group, ABC):
     locates = False
     #: A companion reads what another kind has read too, and is fused after that one.
     is_companion = False
+    #: A spatial kind sees tags in 3-D, so the state needs their heights and facings.
+    is_spatial = False
+    #: Biases that may be off by these deviations for a moment, as on a ramp.
+    sway: ClassVar[Mapping[str, float]] = {}
 
     repeat_share: float = parameter(
         0.6,
@@ -119,7 +125,7 @@ class Kind(Group, ABC):
         """∂h: a row for each channel. What a bias does by moving the sensor is not its concern."""
 
     @abstractmethod
-    def variances(self, distance: Entry) -> list[Entry]:
+    def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:
         """Each channel's. Use only arithmetic, since calibration tries arrays of noises."""
 
     def distance(self, dx: Vector, dy: Vector, dz: Vector, facing: Vector) -> Vector:
@@ -134,9 +140,25 @@ class Kind(Group, ABC):
     def locate(self, values: Values, bias: Biases, sd: Biases) -> Location:
         raise NotImplementedError
 
+    def rise(self, values: Values, bias: Biases, sd: Biases) -> tuple[float, float]:
+        """For a spatial kind: how far above the sensor its landmark is, and how sure that is."""
+        raise NotImplementedError
+
+    def is_blind(self, seen: Seen, turn_sds: Vector) -> list[Entry]:
+        """For a companion: the channels to leave out while the heading is this unsure."""
+        return [False] * len(self.channels)
+
+    def misfits(self, values: Values, bias: Biases, sd: Biases, tags_in_level: Matrix) -> Vector:
+        """For a companion: the squared distance, were its tag turned each of these ways."""
+        raise NotImplementedError
+
     def clue(self, measurement: Measurement, bias: Biases, sd: Biases) -> dict[str, Values]:
-        """For the search for a pose: its range, bearing and yaw, each with its deviation."""
+        """For the search for a pose: its range and bearing, each with its deviation."""
         return {}
+
+    def in_plane(self, values: Sequence[float]) -> dict[str, float]:
+        """These values by name, as a sensor that works in the plane would give them."""
+        return {each.name: value for each, value in zip(self.channels, values, strict=False)}
 
     def point(self, values: Sequence[float]) -> tuple[float, float] | None:
         """The spot in the sensor's level frame that these values name, taken as they are."""
@@ -177,9 +199,11 @@ class Measurement(NamedTuple):
     height: float | None = None
     companions: tuple[Measurement, ...] = ()
 
-    def named(self, values: Sequence[float]) -> dict[str, float]:
-        """Its values or their residuals, by channel."""
-        return {each.name: value for each, value in zip(self.kind.channels, values, strict=False)}
+    def weight(self, velocity: Twist) -> int:
+        """How many sightings it counts for. A tag that rushes past can be seen only once."""
+        if not self.kind.is_spatial:
+            return 1
+        return max(int(_GLIMPSE * hypot(velocity.forward, velocity.left) / self.values[0]), 1)
 
 
 class Observation(NamedTuple):

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..core.layout import POSE, Layout
+from ..core.layout import POSE, YAW, Layout
 from ..filters import LinearFit, Model, Space, VectorSpace
 from ..filters.gaussian import Matrix, Vector, diagonal_matrix
+from ..geometry.rotations import UPRIGHT
 from ..geometry.se2 import Pose
 from .kind import Entry, Measurement, Seen
 from .view import View
@@ -20,17 +21,27 @@ from .view import View
 _OFFSET = ("dx", "dy", "dz", "facing")
 _BY_SENSOR_POSE = {"dx": (-1.0, 0.0, 0.0), "dy": (0.0, -1.0, 0.0), "yaw": (0.0, 0.0, 1.0)}
 _TOUCHING = 1e-3  # Metres. Any nearer, slopes and a bearing's noise would grow without bound.
+_Z, _FACING = 2, 3
+_BLIND = 1.0  # A variance that leaves a channel no weight.
+
+
+class Error(NamedTuple):
+    """Some of a target's coordinates are off by spread · state[slot : slot + len(spread)].
+
+    With no slot, the spread adds to the noise.
+    """
+
+    spread: Matrix
+    slot: int | None
+    first: int = 0  # The first of those coordinates.
 
 
 class Target(NamedTuple):
-    """A landmark as the state knows it: coordinates + spread · state[slot : slot + len(spread)].
+    """A landmark as the state knows it. An exact one has no errors."""
 
-    An exact landmark has no spread. One with a spread but no slot adds it to the noise.
-    """
-
-    coordinates: Sequence[float]  # x, y, z and facing. A spread may cover only the first few.
-    spread: Matrix | None = None
-    slot: int | None = None
+    coordinates: Sequence[float]  # x, y, z and facing.
+    errors: Sequence[Error] = ()
+    attitude: Matrix = UPRIGHT
 
 
 #: With the slot of each channel's repeating error, if it has any. Those are in deviations.
@@ -53,25 +64,40 @@ class KindModel:
         self._width = width = len(self.kind.channels)
         self.measurement: list[float] = []
         table, self._uncertain = [], []
-        for at, (measurement, ((x, y, z, facing), spread, slot), _) in enumerate(pairs):
+        self._attitudes = [target.attitude for _, target, _ in pairs]
+        for at, (measurement, ((x, y, z, facing), errors, _), _) in enumerate(pairs):
             values, height = measurement.values, measurement.height
             self.measurement += values[:width]
             table.append((x, y, 0.0 if height is None else z - height, facing, *values))
-            if spread is not None:
-                if height is None and len(spread) > 2:  # What was levelled says nothing of z.
-                    spread = spread * (np.arange(len(spread)) != 2)[:, None]
-                self._uncertain.append((at, spread, slot))
+            for spread, slot, first in errors:
+                if height is None and first + len(spread) > _Z:  # Levelled, it says nothing of z.
+                    spread = spread * (np.arange(len(spread)) + first != _Z)[:, None]
+                self._uncertain.append((at, spread, slot, slice(first, first + len(spread))))
         self._table = np.array(table).T
         self._start, self._at_start = state, self._look(state)
 
         # By the predicted distance: by the measured one, short readings would weigh more.
-        self.distances = self._at_start[0].distance
-        self._white = white = [v for r in self.distances.tolist() for v in self.kind.variances(r)]
+        self.distances, self.measured = self._at_start[0].distance, self._at_start[0].measured
+        white: list[float] = []
+        self._white = white
+        for distance, (measurement, _, _) in zip(self.distances.tolist(), pairs, strict=True):
+            white += self.kind.variances(distance, measurement.values)
         self._repeats, share = [], self.kind.repeat_share
         for at, (_, _, repeat_slots) in enumerate(pairs):
             for row, repeat_slot in enumerate(repeat_slots, at * width):
                 self._repeats.append((row, repeat_slot, sqrt(share * white[row])))
                 white[row] *= 1.0 - share
+
+    def leave_out_blind_channels(self, covariance: Matrix) -> None:
+        """`covariance` is the state's. It says how far each target may be turned to the sensor."""
+        turns = np.zeros((len(self.distances), len(covariance)))
+        turns[:, YAW] = -1.0
+        for at, spread, slot, axes in self._uncertain:
+            if slot is not None and axes.stop > _FACING:
+                turns[at, slot : slot + len(spread)] = spread[-1]
+        sds = np.sqrt(np.abs(np.sum(turns.dot(covariance) * turns, axis=1)))
+        for row in np.flatnonzero(by_row(self.kind.is_blind(self._at_start[0], sds), len(sds))):
+            self._white[row] = _BLIND
 
     def evaluate(self, state: Vector) -> Vector:
         seen, _ = self._at_start if state is self._start else self._look(state)
@@ -97,9 +123,9 @@ class KindModel:
             jacobian[row, repeat_slot] = sd
         covariance = diagonal_matrix(self._white)
         by_targets = slopes.T.dot(by_target) if self._uncertain else by_target
-        for at, spread, slot in self._uncertain:
+        for at, spread, slot, axes in self._uncertain:
             rows = slice(at * self._width, (at + 1) * self._width)
-            by_spread = by_targets[rows, : len(spread)].dot(spread)
+            by_spread = by_targets[rows, axes].dot(spread)
             if slot is None:
                 covariance[rows, rows] += by_spread.dot(by_spread.T)
             else:
@@ -110,12 +136,12 @@ class KindModel:
         bias = self._view.bias(slots := state.tolist())
         _, _, (x, y, yaw) = chain = self._view.chain(slots, bias)
         table = self._table.copy() if self._uncertain else self._table
-        for at, spread, slot in self._uncertain:
+        for at, spread, slot, axes in self._uncertain:
             if slot is not None:
-                table[: len(spread), at] += spread.dot(state[slot : slot + len(spread)])
+                table[axes, at] += spread.dot(state[slot : slot + len(spread)])
         dx, dy, dz, facing = table[0] - x, table[1] - y, table[2], table[3]
         distance = np.maximum(self.kind.distance(dx, dy, dz, facing), _TOUCHING)
-        return Seen(dx, dy, dz, facing, distance, yaw, bias, table[4:]), chain
+        return Seen(dx, dy, dz, facing, distance, yaw, bias, table[4:], self._attitudes), chain
 
 
 @lru_cache(maxsize=64)
@@ -140,7 +166,8 @@ class MeasurementModel(Model):
         self.parts = [KindModel(view, list(run), state) for _, run in runs]
         self.measurement: Vector = np.array([z for part in self.parts for z in part.measurement])
         self.channels = [channel for each, _, _ in pairs for channel in each.kind.channels]
-        self.space = VectorSpace([at for at, c in enumerate(self.channels) if c.unit == "rad"])
+        self.angles = [at for at, channel in enumerate(self.channels) if channel.unit == "rad"]
+        self.space = VectorSpace(self.angles)
 
     def evaluate(self, state: Vector) -> Vector:
         return np.concatenate([part.evaluate(state) for part in self.parts])

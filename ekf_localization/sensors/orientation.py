@@ -1,10 +1,13 @@
-"""The way that a surveyed tag faces."""
+"""The way that a surveyed tag faces, from a detector that works in the plane."""
 
 from math import isnan, pi
 
-from ..core.landmark_map import LandmarkMap
+import numpy as np
+
+from ..core.landmark_map import LEAST_UPRIGHT, LandmarkMap
 from ..core.parameters import noise
 from ..core.readings import Located, Reading, Sighting
+from ..filters.gaussian import Matrix, Vector
 from ..geometry.mount import Mount
 from ..geometry.se2 import Pose, wrap
 from .kind import (
@@ -20,8 +23,9 @@ from .kind import (
     register,
 )
 
-#: A tag lying flatter than this (the sine of its normal's angle from vertical) faces no direction.
-_LEAST_UPRIGHT = 0.5
+#: A flip counts for this squared distance, which is one sighting in four, and for one more at each
+#: so many radians between the two poses: the more they differ, the better a detector tells them.
+_FLIP, _DISTINCT = 2.0, 0.5
 
 
 @register
@@ -33,7 +37,7 @@ class Orientation(Kind):
 
     name = "orientation"
     channels = (Channel("yaw", "rad", within=ANGLES),)
-    measures = ("pose",)
+    measures = ("auto", "pose")
     is_companion = True
 
     yaw_noise: float = noise(0.15, "Error in a tag's orientation.", "rad", least=1e-4)
@@ -46,7 +50,7 @@ class Orientation(Kind):
                 is_away = sum(a * b for a, b in zip(normal, tag.translation, strict=True)) > 0
                 upright, yaw = mount.range_and_bearing((-x, -y, -z) if is_away else normal)
                 _, bearing = mount.range_and_bearing(tag.translation)
-                return (yaw, bearing) if upright > _LEAST_UPRIGHT else None
+                return (yaw, bearing) if upright > LEAST_UPRIGHT else None
             case Sighting() if reading.yaw is not None and reading.bearing is not None:
                 return reading.yaw, reading.bearing
         return None
@@ -59,7 +63,7 @@ class Orientation(Kind):
     def jacobian(self, seen: Seen) -> list[list[Entry]]:
         return [[1, -1]]
 
-    def variances(self, distance: Entry) -> list[Entry]:
+    def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:
         return [self.yaw_noise**2]
 
     def references(
@@ -75,5 +79,8 @@ class Orientation(Kind):
             return []
         return [Reference(survey.ids[index], (0.0, 0.0, 0.0, facing))]
 
-    def clue(self, measurement: Measurement, bias: Biases, sd: Biases) -> dict[str, Values]:
-        return {"yaw": (measurement.values[0], self.yaw_noise)}
+    def misfits(self, values: Values, bias: Biases, sd: Biases, tags_in_level: Matrix) -> Vector:
+        (yaw, bearing), facings = values, np.arctan2(tags_in_level[:, 1, 2], tags_in_level[:, 0, 2])
+        mirrored = 2 * (bearing + pi) - yaw
+        direct, flipped = wrap(facings - [[yaw], [mirrored]]) / self.yaw_noise
+        return np.minimum(direct**2, flipped**2 + _FLIP + (wrap(mirrored - yaw) / _DISTINCT) ** 2)

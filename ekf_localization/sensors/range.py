@@ -20,8 +20,8 @@ class Range(PositionKind):
 
     name = "range"
     channels: ClassVar[tuple[Channel, ...]] = (RANGE,)
-    measures: ClassVar[Collection[str]] = ("range_bearing", "range", "pose")
-    levels = (Located, Polar)
+    measures: ClassVar[Collection[str]] = ("auto", "range_bearing", "range", "pose")
+    levels: ClassVar[tuple[type, ...]] = (Located, Polar)
 
     range_noise: float = noise(0.02, "Error in range, on top of position_noise.", "m", NEAR_AND_FAR)
     range_noise_per_metre: float = noise(
@@ -51,7 +51,7 @@ class Range(PositionKind):
         k = seen.bias["range_scale"] / seen.distance
         return [[k * seen.dx, k * seen.dy, k * seen.dz, seen.distance, 1]]
 
-    def variances(self, distance: Entry) -> list[Entry]:
+    def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:
         growing = self.range_noise_per_metre * distance
         return [self.position_noise**2 + self.range_noise**2 + growing * growing]
 

@@ -34,6 +34,10 @@ class Lens(Group):
     )
 
     @staticmethod
+    def angle(bearing: float) -> float:
+        return bearing if abs(bearing) < _WIDEST_LENS else copysign(_WIDEST_LENS, bearing)
+
+    @staticmethod
     def gain(angle: Entry, shortfall: Entry, bias: Biases) -> Entry:
         return 1.0 - bias["depth_share"] * shortfall + bias["range_skew"] * angle
 
@@ -48,7 +52,7 @@ class RangeBearing(Range, Lens, Bearing):
 
     name = "range_bearing"
     channels = (RANGE, BEARING)
-    measures = ("range_bearing", "pose")
+    measures = ("auto", "range_bearing", "pose")
     locates = True
 
     def read(self, reading: Reading, mount: Mount) -> Values | None:
@@ -62,7 +66,7 @@ class RangeBearing(Range, Lens, Bearing):
                 distance, bearing = reading.range, reading.bearing
             case _:
                 return None
-        angle = bearing if abs(bearing) < _WIDEST_LENS else copysign(_WIDEST_LENS, bearing)
+        angle = self.angle(bearing)
         return distance, bearing, angle, 1.0 - cos(angle)
 
     def expect(self, seen: Seen) -> list[Entry]:
@@ -72,7 +76,7 @@ class RangeBearing(Range, Lens, Bearing):
     columns = ("dx", "dy", "dz", "yaw", "range_scale", "range_offset", "depth_share", "range_skew")
 
     def jacobian(self, seen: Seen) -> list[list[Entry]]:
-        dx, dy, dz, _, r, _, bias, measured = seen
+        dx, dy, dz, _, r, _, bias, measured, _ = seen
         angle, shortfall = measured[2], measured[3]
         lens, on_axis = self.gain(angle, shortfall, bias), bias["range_scale"] * r
         k, q = bias["range_scale"] * lens / r, dx * dx + dy * dy + TINY
@@ -81,7 +85,7 @@ class RangeBearing(Range, Lens, Bearing):
             [-dy / q, dx / q,      0, -1,        0, 0,                    0,               0],
         ]  # fmt: skip
 
-    def variances(self, distance: Entry) -> list[Entry]:
+    def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:
         return Range.variances(self, distance) + Bearing.variances(self, distance)
 
     def locate(self, values: Values, bias: Biases, sd: Biases) -> Location:

@@ -7,7 +7,7 @@ from typing import TypeVar
 from ..core.ids import canonical_id
 from ..core.landmark_map import LARGEST_TAG
 from ..core.parameters import Group, Parameter, parameter
-from ..core.readings import Reading
+from ..core.readings import Corners, Reading
 from ..geometry.mount import Mount
 from .kind import KINDS, Kind, Measurement, Values
 
@@ -22,9 +22,10 @@ class SensorSettings(Group):
     )
     use_ids: bool = parameter(True, "False matches sightings to landmarks by position alone.")
     measures: str = parameter(
-        "range_bearing",
-        "What to use of a sighting. `pose` adds the orientation of tags whose yaw is on the map.",
-        choices=("range_bearing", "range", "bearing", "pose"),
+        "auto",
+        "What to use of a sighting. `auto` is all that the sensor and the map can be trusted for. "
+        "The others flatten a tag's pose to the plane, where `pose` keeps its yaw.",
+        choices=("auto", "range_bearing", "range", "bearing", "pose"),
     )
     tag_size: float = parameter(
         0.0,
@@ -59,7 +60,9 @@ class SensorSettings(Group):
         super().__init__(given, override_prefix)
         self.kinds = [kind(given, override_prefix) for kind in KINDS]
         chosen = [k for k in self.kinds if k.measures is None or self.measures in k.measures]
-        self._offered = sorted(chosen, key=lambda kind: not kind.is_companion)
+        chosen = [kind for kind in chosen if self.use_ids or not kind.is_spatial]
+        self._offered = [kind for kind in chosen if not kind.is_companion]
+        self._companions = [kind for kind in chosen if kind.is_companion]
 
     @classmethod
     def members(cls) -> dict[str, Parameter]:
@@ -79,17 +82,21 @@ class SensorSettings(Group):
     def measure(self, reading: Reading, mount: Mount) -> Measurement | None:
         """None if no kind reads it, or if the first that does finds it impossible."""
         name = None if reading.id is None else canonical_id(reading.id) or None
-        companions: tuple[Measurement, ...] = ()
         for kind in self._offered:
             if (values := kind.read(reading, mount)) is None:
                 continue
+            if not _is_possible(kind, values):
+                return None
             height = None if isinstance(reading, kind.levels) else mount.height
-            measurement = Measurement(kind, name, values, height, companions)
-            if not kind.is_companion:
-                return measurement if _is_possible(kind, values) else None
-            if _is_possible(kind, values):
-                companions += (measurement._replace(companions=()),)
-        return None
+            companions = [
+                Measurement(other, name, own, height)
+                for other in self._companions
+                if other.is_spatial == kind.is_spatial
+                and (own := other.read(reading, mount))
+                and _is_possible(other, own)
+            ]
+            return Measurement(kind, name, values, height, tuple(companions))
+        return self.measure(reading.centre(), mount) if isinstance(reading, Corners) else None
 
 
 def _is_possible(kind: Kind, values: Values) -> bool:

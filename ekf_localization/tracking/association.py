@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from ..sensors.face import DISTANCE
 from ..sensors.kind import Measurement, Reference
 from ..sensors.view import View
 from .belief import Belief
@@ -9,6 +10,9 @@ from .by_position import match_by_position
 from .joint_compatibility import Search, branch_and_bound
 from .lasting_errors import Match
 from .update import Outcome, set_aside
+
+#: The nearest. With more tags in view their positions fix the heading, and each face costs slots.
+_MOST_FACES = 3
 
 
 class Association:
@@ -24,14 +28,6 @@ class Association:
         identified, anonymous = self._identify(self._view.observation.measurements)
         if identified:
             yield identified
-        companions = [
-            companion._replace(id=outcome.landmark_id)
-            for outcome in self.outcomes
-            for companion in outcome.measurement.companions
-            if outcome.verdict == "fused"
-        ]
-        if companions and (matches := self._identify(companions)[0]):
-            yield matches
         if anonymous:
             taken = {feature for _, feature in identified}
             found = match_by_position(self._belief, self._view, anonymous, taken, self._search)
@@ -40,9 +36,33 @@ class Association:
             self.record(set_aside(self._belief, self._view, found.ambiguous, "ambiguous"))
             self.unmapped += found.unmapped
 
+    def companions(self) -> list[Match]:
+        """The last round: how the tags are turned whose positions fitted."""
+        companions = [
+            companion._replace(id=outcome.landmark_id)
+            for outcome in self.outcomes
+            for companion in outcome.measurement.companions
+            if outcome.verdict in ("fused", "new")
+            and outcome.measurement.id
+            and self._is_oriented(outcome)
+        ]
+        if len(companions) > _MOST_FACES and companions[0].kind.is_spatial:
+            companions = sorted(companions, key=lambda each: each.values[DISTANCE])[:_MOST_FACES]
+        return self._identify(companions)[0] if companions else []
+
     def record(self, outcomes: Sequence[Outcome]) -> None:
         are_companions = outcomes and outcomes[0].measurement.kind.is_companion
         (self.of_companions if are_companions else self.outcomes).extend(outcomes)
+
+    def check_survey(self) -> None:
+        """Where a tag's position fitted, its height and its orientation are put to the test."""
+        belief, tags = self._belief, self._belief.tags
+        for outcome in self.outcomes:
+            if outcome.measurement.kind.is_spatial and outcome.verdict == "fused":
+                seen = belief.seen_height(outcome.sensor, outcome.measurement)
+                tags.note_height(outcome.landmark_id or "", seen)
+        for outcome in self.of_companions:
+            tags.orientations.note(outcome.landmark_id or "", outcome.verdict != "gated")
 
     def defer(self) -> None:
         """With no pose nothing can be matched, and measurements are only clues for the search."""
@@ -71,6 +91,10 @@ class Association:
             else:
                 self.unmapped.append(each)
         return matches, anonymous
+
+    def _is_oriented(self, outcome: Outcome) -> bool:
+        landmark = self._belief.find(outcome.landmark_id or "")
+        return landmark is not None and self._belief.facing(landmark) is not None
 
     def _references(self, measurement: Measurement) -> list[Reference] | None:
         sensor_in_map = self._view.sensor_in_map(self._belief.robot.mean.tolist())

@@ -16,10 +16,12 @@ from ..geometry.se2 import Pose
 from ..motion.process import ProcessModel
 from ..motion.spaces import FILTERS
 from ..motion.wheels import ODOMETRY_BIAS, Motion
-from ..sensors.kind import Observation
+from ..sensors.kind import Measurement, Observation
 from ..sensors.model import Pair, Target
+from ..sensors.view import View
 from ..settings import Settings
 from .lasting_errors import Feature, LastingErrors, Match, repeat_keys
+from .tag_survey import Facing, Height, TagSurvey
 
 _UNIT_PAIR = Gaussian.unchecked(np.zeros(2), np.eye(2))
 
@@ -54,6 +56,7 @@ class Belief(ABC):
     def __init__(self, survey: LandmarkMap, settings: Settings) -> None:
         #: The map that was given.
         self.survey = survey
+        self.tags = TagSurvey(survey)
         self.settings = settings
         self.filter = FILTERS[settings.filter]
         self.layout = settings.layout()
@@ -64,6 +67,11 @@ class Belief(ABC):
     @property
     def pose(self) -> Pose:
         return Pose(*self.robot.mean[POSE].tolist())
+
+    @property
+    def travel(self) -> float:
+        """So far, in repeat distances."""
+        return self._lasting.travel
 
     def new_motion(self) -> Motion:
         return Motion(self.settings.odometry, tuple(self.robot.mean[ODOMETRY_BIAS].tolist()))
@@ -99,7 +107,7 @@ class Belief(ABC):
     def track_errors(self, sensor: int, matches: Sequence[Match]) -> None:
         """Make room in the state for the lasting errors of these matches."""
         repeating = repeat_keys(sensor, matches) if matches[0][0].kind.repeat_share else []
-        constant = self._constant_errors(matches)
+        constant = self._constant_errors(sensor, matches)
         for key, slot in self._lasting.claim(sensor, [*repeating, *constant]).items():
             if slot == len(self._fades):
                 self._fades = np.append(self._fades, (0.0, 0.0))
@@ -138,9 +146,22 @@ class Belief(ABC):
     def can_be_searched(self) -> bool:
         return True
 
-    def verdict_on_fit(self, feature: Feature) -> Verdict:
+    def verdict_on_fit(self, view: View, match: Match) -> Verdict:
         """What becomes of a sighting that passes the gate."""
+        measurement, feature = match
+        if measurement.kind.is_companion and not self.tags.orientations.holds(
+            self.name_of(feature)
+        ):
+            return "withheld"
         return "withheld" if self.is_frozen else "fused"
+
+    def name_of(self, feature: Feature) -> str:
+        return self.name(feature) if isinstance(feature, int) else feature.name
+
+    def seen_height(self, sensor: int, measurement: Measurement) -> Height:
+        """Where a spatial sighting puts its tag. That needs no pose."""
+        bias = self.layout.values(sensor, self.robot.mean.tolist())
+        return Height.seen(measurement, bias, self.layout.deviations(sensor, self.robot))
 
     def densities(self, landmarks: Sequence[int]) -> Vector | None:
         """Unmapped landmarks to expect per square metre around these. None on a complete map."""
@@ -179,7 +200,7 @@ class Belief(ABC):
         self._fades = np.pad(self._fades, (len(new), 0))
         self.layout, self._lasting.first = layout, layout.slots.stop
 
-    def _constant_errors(self, matches: Sequence[Match]) -> Sequence[Hashable]:
+    def _constant_errors(self, sensor: int, matches: Sequence[Match]) -> Sequence[Hashable]:
         return ()
 
     @abstractmethod
@@ -191,6 +212,14 @@ class Belief(ABC):
 
     @abstractmethod
     def name(self, landmark: int) -> str: ...
+
+    @abstractmethod
+    def places(self, landmarks: Sequence[int]) -> Matrix:
+        """A row of x and y for each."""
+
+    @abstractmethod
+    def facing(self, landmark: int) -> Facing | None:
+        """How a tag is turned, if that is known."""
 
     @abstractmethod
     def correct(self, landmarks: Sequence[int], innovation: Innovation) -> None:

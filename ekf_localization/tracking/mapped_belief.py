@@ -1,17 +1,20 @@
 """The robot alone, among landmarks that stay where the map says."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Hashable, Sequence
+from functools import partial
 
 import numpy as np
 
 from ..core.landmark_map import LandmarkMap
 from ..core.spatial_index import SpatialIndex
 from ..filters import Gaussian, Innovation, LinearFit
-from ..filters.gaussian import Matrix, Vector, square_root
+from ..filters.gaussian import Matrix, Vector
 from ..sensors.model import Target
 from ..settings import Settings
 from .belief import Belief
-from .lasting_errors import LastingErrors, Match
+from .lasting_errors import Match
+from .map_errors import MapErrors
+from .tag_survey import Facing
 
 
 class MappedBelief(Belief):
@@ -19,7 +22,7 @@ class MappedBelief(Belief):
         super().__init__(landmark_map, settings)
         variances = np.trace(landmark_map.covariances, axis1=1, axis2=2)
         self._index = SpatialIndex(landmark_map.positions[:, :2], variances.max(initial=0.0))
-        self._uncertain = set(np.flatnonzero(variances).tolist())
+        self._errors = MapErrors(landmark_map, self.tags)
         self.robot = self._prior()
 
     def find(self, landmark_id: str) -> int | None:
@@ -28,6 +31,12 @@ class MappedBelief(Belief):
     def name(self, landmark: int) -> str:
         return self.survey.ids[landmark]
 
+    def places(self, landmarks: Sequence[int]) -> Matrix:
+        return self.survey.positions[landmarks, :2]
+
+    def facing(self, landmark: int) -> Facing | None:
+        return self.tags.facing(landmark)
+
     def nearby(self, points: Matrix, radii: Vector, most: int) -> list[list[int]]:
         return self._index.nearby(points, radii, most)
 
@@ -35,11 +44,10 @@ class MappedBelief(Belief):
         self.robot = self.filter.correct(self.robot, innovation)
 
     def _landmarks(self, landmarks: Sequence[int]) -> tuple[Gaussian, dict[int, Target]]:
-        return self.robot, surveyed_targets(self.survey, landmarks, self._uncertain, self._lasting)
+        return self.robot, {each: self._errors.target(each, self._lasting) for each in landmarks}
 
-    def _constant_errors(self, matches: Sequence[Match]) -> Sequence[Hashable]:
-        # A landmark's error on the map is the same at every sighting, so it must not average out.
-        return [feature for _, feature in matches if feature in self._uncertain]
+    def _constant_errors(self, sensor: int, matches: Sequence[Match]) -> Sequence[Hashable]:
+        return self._errors.keys(matches, partial(self.seen_height, sensor))
 
     def _propagate(self, fit: LinearFit) -> None:
         self.robot = self.filter.propagate(self.robot, fit)
@@ -49,19 +57,3 @@ class MappedBelief(Belief):
 
     def _replace(self, first_slot: int, part: Gaussian) -> None:
         self.robot = self.robot.replaced(first_slot, part)
-
-
-def surveyed_targets(
-    survey: LandmarkMap, landmarks: Sequence[int], uncertain: Collection[int], errors: LastingErrors
-) -> dict[int, Target]:
-    targets = {}
-    for each, (x, y, z) in zip(
-        landmarks, survey.positions.take(landmarks, 0).tolist(), strict=True
-    ):
-        coordinates = x, y, z, survey.yaws.item(each)
-        if each in uncertain:
-            spread = square_root(survey.covariances[each])
-            targets[each] = Target(coordinates, spread, errors.slot(each))
-        else:
-            targets[each] = Target(coordinates)
-    return targets

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import accumulate, pairwise
 from math import sqrt
+from operator import sub
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,13 @@ import numpy as np
 from ..core.readings import Sighting
 from ..core.records import Verdict
 from ..filters import Innovation, chi_square_gate
-from ..geometry.se2 import Pose
-from ..sensors.kind import Channel, Measurement
+from ..geometry.se2 import Pose, wrap
+from ..sensors.kind import Channel, Measurement, Values
 from ..sensors.model import MeasurementModel
 from ..sensors.view import View
 from .belief import Belief
 from .lasting_errors import Feature, Match
+from .spatial import relinearized, swayed
 
 
 class Outcome(NamedTuple):
@@ -38,12 +40,26 @@ class Outcome(NamedTuple):
         """As far as the measurement can be told in the plane."""
         values: dict[str, float] = {}
         for each in (self.measurement, *self.measurement.companions):
-            values |= each.named(each.values)
+            values |= each.kind.in_plane(each.values)
         return Sighting(self.measurement.id, *map(values.get, ("range", "bearing", "yaw")))
 
     @property
     def residuals(self) -> dict[str, float]:
-        return self.measurement.named(self.residual)
+        """In the plane, too."""
+        kind, _, values, _, _ = self.measurement
+        if not (kind.is_spatial and self.residual):
+            return {each.name: off for each, off in zip(kind.channels, self.residual, strict=False)}
+        seen, expected = kind.in_plane(values), kind.in_plane(self.expected)
+        return {
+            "range": seen["range"] - expected["range"],
+            "bearing": wrap(seen["bearing"] - expected["bearing"]),
+        }
+
+    @property
+    def expected(self) -> Values:
+        """The measurement's values, had it fitted exactly."""
+        values = self.measurement.values
+        return *map(sub, values, self.residual), *values[len(self.residual) :]
 
     def by_channel(self) -> Iterator[tuple[Channel, float]]:
         """The residuals of one that was compared with a landmark or a reference."""
@@ -73,20 +89,26 @@ class Verdicts(NamedTuple):
 def innovate(belief: Belief, view: View, matches: Sequence[Match]) -> Innovations:
     state, pairs = belief.targets(view.sensor, matches)
     model = MeasurementModel(view, pairs, state.mean)
+    kind, rows = matches[0][0].kind, _rows([len(each.kind.channels) for each, _ in matches])
+    for part in model.parts if kind.is_companion else ():
+        part.leave_out_blind_channels(state.covariance)
     fit = belief.filter.transform.fit(model, state, belief.filter.space, model.space)
     joint = Innovation.from_fit(state, fit, model.space.minus(model.measurement, fit.value))
-    return Innovations(matches, joint, _rows([len(each.kind.channels) for each, _ in matches]))
+    if kind.is_spatial:
+        joint = joint if kind.is_companion else relinearized(joint, model, state)
+        joint = swayed(joint, view, matches)
+    return Innovations(matches, joint, rows)
 
 
 # νᵀ S⁻¹ ν ≤ χ²
-def gate(belief: Belief, innovations: Innovations) -> Verdicts:
+def gate(belief: Belief, view: View, innovations: Innovations) -> Verdicts:
     """Each match is judged alone, and those that pass are judged together."""
     matches, joint, groups = innovations
     limit = partial(chi_square_gate, belief.settings.gate_probability)
     distances = joint.squared_distances(groups)
     verdicts: list[Verdict] = [
-        belief.verdict_on_fit(feature) if distances[at] <= limit(len(groups[at])) else "gated"
-        for at, (_, feature) in enumerate(matches)
+        belief.verdict_on_fit(view, match) if distances[at] <= limit(len(groups[at])) else "gated"
+        for at, match in enumerate(matches)
     ]
     passed = [at for at, verdict in enumerate(verdicts) if verdict == "fused"]
     while passed:
@@ -119,7 +141,7 @@ def correct(belief: Belief, view: View, innovations: Innovations, gated: Verdict
             verdict,
             sensor_in_map,
             feature,
-            belief.name(feature) if isinstance(feature, int) else feature.name,
+            belief.name_of(feature),
             tuple(residuals[rows.start : rows.stop]),
             distance,
         )

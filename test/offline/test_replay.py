@@ -16,19 +16,19 @@ from ekf_localization.io.messages.outgoing import Outgoing
 from ekf_localization.sim.scenario import ROOM, Sensor
 from support.bags import ROOM_OPTIONS, SHORT, command, replay, simulated_bag
 from support.detectors import DETECTORS
-from support.driving import localizer, rmse, run
+from support.driving import localizer, rmse
 from support.faults import EXPECTED, faulty_run
-from support.messages import edited
+from support.messages import edited, feed, inputs, true_poses
 from support.paths import EXAMPLE_MAP
 
 
 @pytest.fixture(scope="module")
 def direct():
-    return run(localizer(ROOM, SHORT.start), SHORT)
+    return feed(localizer(ROOM, SHORT.start), inputs(SHORT))
 
 
 def assert_same_path(poses, direct):
-    expected = [(estimate.stamp / 1e9, *estimate.robot_in_map) for estimate, _ in direct]
+    expected = [(estimate.stamp / 1e9, *estimate.robot_in_map) for estimate in direct]
     assert poses[:, :4] == pytest.approx(np.array(expected), abs=1e-5)
 
 
@@ -41,14 +41,15 @@ def test_the_outputs_hold_what_the_estimator_gave(short_bag, tmp_path, direct):
     assert_same_path(poses, direct)
     header = (tmp_path / "poses.csv").read_text().splitlines()[0]
     assert header == "stamp,x,y,yaw,var_x,cov_xy,var_y,cov_xyaw,cov_yyaw,var_yaw"
-    last = direct[-1][0].covariance
+    last = direct[-1].covariance
     assert poses[-1, 4:] == pytest.approx(last[[0, 0, 1, 0, 1, 2], [0, 1, 1, 2, 2, 2]])
 
     tum = np.loadtxt(tmp_path / "trajectory.tum")
     assert tum[:, :3] == pytest.approx(poses[:, :3])
     assert 2 * np.arctan2(tum[:, 6], tum[:, 7]) == pytest.approx(poses[:, 3], abs=1e-5)
 
-    assert summary["errors"]["position_rmse"] == pytest.approx(rmse(direct), abs=1e-6)
+    with_truth = zip(direct, true_poses(SHORT).values(), strict=True)
+    assert summary["errors"]["position_rmse"] == pytest.approx(rmse(with_truth), abs=1e-6)
     with (tmp_path / "sightings.csv").open() as file:
         verdicts = [row["verdict"] for row in csv.DictReader(file)]
     assert verdicts.count("fused") == summary["counts"]["fused"] > 100

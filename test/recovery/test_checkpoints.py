@@ -56,9 +56,8 @@ def test_after_a_crash_it_resumes_with_its_biases_and_a_true_covariance(checkpoi
     miss = error(estimate, true)
     assert np.hypot(*miss[:2]) < 0.15
     assert miss @ np.linalg.solve(estimate.covariance, miss) < 7.8
-    assert [
-        value for value, _ in estimator.biases().values()
-    ] == checkpoint.biases.estimate.mean.tolist()
+    resumed = estimator.checkpoint().biases
+    assert resumed.estimate.mean.tolist() == checkpoint.biases.estimate.mean.tolist()
 
 
 def test_biases_that_were_learnt_under_other_settings_are_dropped(checkpoint):

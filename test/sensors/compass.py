@@ -45,5 +45,5 @@ class Compass(Kind):
     def jacobian(self, seen):
         return [[1, -1]]
 
-    def variances(self, distance):
+    def variances(self, distance, values=()):
         return [self.compass_noise**2]

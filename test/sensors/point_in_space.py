@@ -31,7 +31,7 @@ class PointInSpace(Kind):
         dx, dy, r = seen.dx, seen.dy, np.hypot(seen.dx, seen.dy)
         return [[dx / r, dy / r, 0, 0], [-dy / r**2, dx / r**2, 0, -1], [0, 0, 1, 0]]
 
-    def variances(self, distance):
+    def variances(self, distance, values=()):
         return [0.03**2, 0.02**2, 0.03**2]
 
     def locate(self, values, bias, sd):

@@ -134,9 +134,10 @@ def watch_one_tag(flips, **parameters):
     return np.array(errors)
 
 
-def test_one_oriented_tag_gives_the_whole_pose_only_on_request():
+def test_one_oriented_tag_gives_the_whole_pose_unless_told_not_to():
     assert watch_one_tag([False] * 20, measures="pose")[-1] < 0.08
-    assert watch_one_tag([False] * 20)[-1] > 0.4
+    assert watch_one_tag([False] * 20)[-1] < 0.08
+    assert watch_one_tag([False] * 20, measures="range_bearing")[-1] > 0.4
 
 
 @pytest.mark.parametrize("measures", ["range_bearing", "pose"])

@@ -1,40 +1,70 @@
 """Every kind's Jacobian against finite differences, through the view and the stacked model."""
 
+from math import pi
+
 import numpy as np
 import pytest
 
 from ekf_localization import Pose, Settings, Sighting
-from ekf_localization.core.readings import Echo
+from ekf_localization.core.readings import Echo, Located
 from ekf_localization.filters import check_jacobians
 from ekf_localization.geometry.mount import Mount
+from ekf_localization.geometry.rotations import rotation_matrix
 from ekf_localization.geometry.se2 import Twist
+from ekf_localization.geometry.se3 import Transform3
 from ekf_localization.motion.spaces import ADDITIVE
 from ekf_localization.sensors.kind import KINDS, Observation
-from ekf_localization.sensors.model import MeasurementModel, Target
+from ekf_localization.sensors.model import Error, MeasurementModel, Target
 from ekf_localization.sensors.view import View
+from ekf_localization.sim.scenario import optical_mount
+from support.tags import corners_of
 
-SETTINGS = Settings({"measures": "pose"})
+SETTINGS = Settings()
 (SENSOR,) = SETTINGS.sensors
+LAYOUT = SETTINGS.layout().including(0, SENSOR.bias_names())
+FREE = LAYOUT.slots.stop
+
+
+def check(pairs, mount, state):
+    observation = Observation(0, 0, mount.level_in_base, [])
+    view = View(observation, LAYOUT, 0, 0.05, Twist(0.8, 0.1, -0.9), Pose(-0.2, 0.03, 0.1))
+    check_jacobians(MeasurementModel(view, pairs, state), state, ADDITIVE)
+
+
+def random_state(random):
+    biases = random.normal(LAYOUT.prior.mean, 0.1)
+    return np.r_[random.uniform(-3, 3, 3), biases, random.normal(size=8)]
 
 
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("height", [None, 0.4])
-def test_all_kinds_in_one_detection(seed, height):
+def test_all_planar_kinds_in_one_detection(seed, height):
     random, mount = np.random.default_rng(seed), Mount(Pose(0.3, -0.2, 1.0), height)
-    layout = SETTINGS.layout().including(0, SENSOR.bias_names())
-    free, biases = layout.slots.stop, random.normal(layout.prior.mean, 0.1)
-    state = np.r_[random.uniform(-3, 3, 3), biases, random.normal(size=8)]
-    spread, with_height = random.normal(0, 0.3, (2, 2)), random.normal(0, 0.3, (3, 3))
+    in_plane, in_space = ([Error(random.normal(0, 0.3, (n, n)), FREE)] for n in (2, 3))
     readings = [
         (Sighting("a", 3.0, 0.4, 1.0), Target((6.0, 1.0, 2.0, 0.3)), ()),
-        (Sighting("b", 3.0, -2.0), Target((-6.0, 5.0, 0, 0), spread, free), (free + 4, free + 5)),
-        (Sighting("c", 3.0, None), Target((1.0, -7.0, 1.0, 0), with_height, free), (free + 6,)),
-        (Echo(None, 2.0, 0.5), Target((9.0, 9.0, 0.0, -0.9)), (free + 3,)),
-        (Sighting("d", None, 1.0), Target((0.0, 8.0, 0.0, 0.0), spread, free), (free + 7,)),
+        (Sighting("b", 3.0, -2.0), Target((-6.0, 5.0, 0, 0), in_plane), (FREE + 4, FREE + 5)),
+        (Sighting("c", 3.0, None), Target((1.0, -7.0, 1.0, 0), in_space), (FREE + 6,)),
+        (Echo(None, 2.0, 0.5), Target((9.0, 9.0, 0.0, -0.9)), (FREE + 3,)),
+        (Sighting("d", None, 1.0), Target((0.0, 8.0, 0.0, 0.0), in_plane), (FREE + 7,)),
     ]
     pairs = [(SENSOR.measure(reading, mount), *rest) for reading, *rest in readings]
     pairs.append((pairs[0][0].companions[0], *pairs[0][1:]))
-    assert {type(measurement.kind) for measurement, _, _ in pairs} == set(KINDS)
-    observation = Observation(0, 0, mount.level_in_base, [])
-    view = View(observation, layout, 0, 0.05, Twist(0.8, 0.1, -0.9), Pose(-0.2, 0.03, 0.1))
-    check_jacobians(MeasurementModel(view, pairs, state), state, ADDITIVE)
+    assert {type(each.kind) for each, _, _ in pairs} == {k for k in KINDS if not k.is_spatial}
+    check(pairs, mount, random_state(random))
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("pitch", [0.2, pi / 2, -pi / 2], ids=["wall", "floor", "ceiling"])
+def test_all_spatial_kinds_in_one_detection(seed, pitch):
+    random, mount = np.random.default_rng(seed), Mount.of(optical_mount(0.3, -0.2, 0.4, pitch))
+    state = random_state(random)
+    tag = Transform3.from_euler((0.2, -0.1, 2.0), *random.normal((pi, 0, 0), (0.3, 0.3, 2)))
+    in_map = Transform3.from_pose(Pose(*state[:3]).compose(mount.level_in_base))
+    (x, y, z), rotation = in_map.compose(mount.sensor_in_level).compose(tag)
+    errors = [Error(random.normal(0, 0.05, (2, 2)), FREE + first, first) for first in (0, 2)]
+    target = Target((x, y, z + 0.4, 0.0), errors, rotation_matrix(rotation))
+    pose, corners = (SENSOR.measure(r, mount) for r in (Located("a", tag), corners_of("a", tag)))
+    pairs = [(each, target, ()) for each in (pose, corners, *corners.companions)]
+    assert {type(each.kind) for each, _, _ in pairs} == {k for k in KINDS if k.is_spatial}
+    check(pairs, mount, state)

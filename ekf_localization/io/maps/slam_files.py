@@ -143,16 +143,19 @@ def _correlations_path(map_path: Path) -> Path | None:
 def _read_correlations(path: Path) -> Correlations:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-            arrays = {name: archive[name] for name in Correlations._fields[:-1]}
+            arrays = {name: archive[name] for name in Correlations._fields[:-2]}
             size, biases = 2 * len(arrays["ids"]), len(arrays["bias_mean"])
+            # Format 1 has neither.
             keys = archive["bias_keys"] if "bias_keys" in archive else _unnamed_biases(biases)
-        saved = Correlations(**arrays, bias_keys=list(map(str, keys)))
+            is_position = archive.get("is_position", np.ones(size // 2)).astype(bool)
+        saved = Correlations(**arrays, bias_keys=list(map(str, keys)), is_position=is_position)
         shapes = [(size * (size + 1) // 2,), (2, biases), (biases,), (biases,) * 2, (biases, size)]
-        for array, shape in zip(saved[1:-1], shapes, strict=True):
+        for array, shape in zip((*saved[1:-2], is_position), [*shapes, (size // 2,)], strict=True):
             if array.shape != shape or not np.isfinite(array.sum()) or len(keys) != biases:
                 raise ValueError("its arrays do not fit together")
-        if len(set(map(str, saved.ids))) < len(saved.ids):
-            raise ValueError("an id is repeated")
+        pairs = set(zip(map(str, saved.ids), is_position.tolist(), strict=True))
+        if len(pairs) < len(saved.ids) or any((name, True) not in pairs for name, _ in pairs):
+            raise ValueError("an id is repeated or has no position")
     except _DAMAGE as error:
         raise UserError(
             f"{path}: cannot read the map's correlations ({error}); "

@@ -37,7 +37,8 @@ def read(type_name, fields, **parameters):
 def test_every_type_in_a_bag_gives_the_same_path(type_name, expected, tmp_path):
     topic, scenario = run_as(type_name)
     bag = simulated_bag(tmp_path / "bag", scenario)
-    poses = replay(bag, tmp_path, *ROOM_OPTIONS, "-p", f"landmark_topics:=[{topic}]").poses
+    in_the_plane = "-p", f"landmark_topics:=[{topic}]", "-p", "measures:=range_bearing"
+    poses = replay(bag, tmp_path, *ROOM_OPTIONS, *in_the_plane).poses
     assert np.abs(poses[:, 1:4] - expected).max() < 1e-5
 
 
@@ -47,7 +48,11 @@ def test_slam_maps_the_tags_of_every_type_and_nothing_else(type_name):
     feed(estimator := slam(landmark_topics=[topic]), stream)
     built = estimator.landmark_map()
     assert len(built) == 2
-    assert None not in map(ROOM.match, built.ids)
+    rows = list(map(ROOM.match, built.ids))
+    assert None not in rows
+    if not type_name.startswith("landmark_msgs"):
+        assert built.positions[:, 2] == pytest.approx(ROOM.positions[rows, 2], abs=0.03)
+    assert np.isnan(built.orientations).all(), "their orientations are placeholders"
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ POLAR = Sensor(type_name="landmark_msgs/msg/LandmarkArray", frame="base_link", i
 
 
 def started(**parameters):
-    return localizer(ROOM, SCENARIO.start, **parameters)
+    return localizer(ROOM, SCENARIO.start, **{"measures": "range_bearing"} | parameters)
 
 
 def path(estimates):

@@ -1,0 +1,114 @@
+"""A pose from one tag whose orientation is on the map.
+
+Its position puts the robot on a circle round it, and its face says where on that circle. Every
+heading is scored, so a mirror image or a view from straight ahead widens the covariance.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import dist, hypot
+from typing import NamedTuple
+
+import numpy as np
+
+from ..filters import chi_square_gate
+from ..filters.gaussian import Matrix, Vector
+from ..geometry.rotations import about_z
+from ..geometry.se2 import Pose, wrap
+from ..motion.spaces import ADDITIVE
+from ..tracking.belief import Belief
+from ..tracking.tag_survey import Facing
+from .clues import Clue
+
+_TURNS = np.radians(np.arange(0.0, 360.0, 0.5))  # Of odometry's path, to lay it on the map.
+_WIDEST_HEADING = 0.35  # Radians, one deviation. Any wider is shown as several poses instead.
+_SEEN_AGAIN = 2.0  # A factor on the variance, since the filter will meet the same errors.
+_WORTH_SHOWING = 0.01  # A pose's likelihood, over the best one's.
+#: Metres and radians. Within both of the tracked pose, it is likelier that the tag was knocked.
+_FAR, _TURNED = 1.0, 0.6
+
+
+class Basis(NamedTuple):
+    """What a pose from one tag rests on."""
+
+    clue: Clue
+    #: Covers the pose that it overruled, since it may be the tag that was moved.
+    rival_covariance: Matrix | None = None
+    overruling: frozenset[str | None] = frozenset()
+
+
+class LoneTag(NamedTuple):
+    clue: Clue
+    robot_in_map: Pose
+    covariance: Matrix
+    paths_in_map: list[Pose]  # The likeliest first.
+
+    def basis(self, tracked: Pose | None, before: Basis | None) -> Basis | None:
+        """None unless it should be taken. A tag overrules a tracked pose only once."""
+        if self.covariance[2, 2] > _WIDEST_HEADING**2:
+            return None
+        if tracked is None:
+            return Basis(self.clue)
+        offset = ADDITIVE.minus(np.array(tracked), np.array(self.robot_in_map))
+        overruling = before.overruling if before else frozenset()
+        is_near = dist(tracked[:2], self.robot_in_map[:2]) < _FAR and abs(offset[2]) < _TURNED
+        if is_near or self.clue.id in overruling:
+            return None
+        return Basis(self.clue, np.outer(offset, offset) / 4, overruling | {self.clue.id})
+
+
+def lone_tag(belief: Belief, clues: Sequence[Clue], robot_in_path: Pose) -> LoneTag | None:
+    """From the newest of these clues whose orientation can be trusted."""
+    for clue in reversed(clues):
+        if not clue.looks or (landmark := belief.find(clue.id or "")) is None:
+            continue
+        facing, name = belief.facing(landmark), belief.name(landmark)
+        if facing and belief.tags.orientations.holds(name) and clue.point:
+            if (shares := _likelihoods(clue, facing)) is None:
+                continue
+            tag_in_map = complex(*belief.places([landmark])[0])
+            origins = tag_in_map - np.exp(1j * _TURNS) * complex(*clue.point)
+            return _summary(clue, facing, origins, shares, robot_in_path)
+    return None
+
+
+def _likelihoods(clue: Clue, facing: Facing) -> Vector | None:
+    """None if no heading explains the looks: the tag leans otherwise, or its axes are other."""
+    misfits = np.mean(
+        [
+            face.kind.misfits(
+                face.values, bias, sd, about_z(facing.angle - _TURNS - sensor.yaw) @ facing.attitude
+            )
+            for sensor, face, bias, sd in clue.looks
+        ],
+        axis=0,
+    )
+    kind = clue.looks[-1].face.kind
+    if misfits.min() > chi_square_gate(0.999, len(kind.channels)):
+        return None
+    independent_looks = 1 / (kind.repeat_share + (1 - kind.repeat_share) / len(clue.looks))
+    return np.exp(independent_looks * (misfits.min() - misfits) / 2)
+
+
+def _summary(
+    clue: Clue, facing: Facing, origins: Vector, shares: Vector, robot_in_path: Pose
+) -> LoneTag:
+    """The best heading, with a covariance that covers all the others."""
+    is_peak = (shares >= np.roll(shares, 1)) & (shares > np.roll(shares, -1))
+    peaks = sorted(np.flatnonzero(is_peak & (shares > _WORTH_SHOWING)), key=lambda at: -shares[at])
+    paths = [
+        Pose(origins[at].real.item(), origins[at].imag.item(), _TURNS.item(at)) for at in peaks
+    ]
+    robots, best = origins + np.exp(1j * _TURNS) * complex(*robot_in_path[:2]), np.argmax(shares)
+    moves = robots - robots[best]
+    offsets = np.array((moves.real, moves.imag, wrap(_TURNS - _TURNS[best])))
+    covariance = _SEEN_AGAIN * (offsets * shares).dot(offsets.T) / shares.sum()
+    round_the_tag = offsets[:, best - 1] / _TURNS[1]
+    covariance += facing.sd**2 * np.outer(round_the_tag, round_the_tag)
+    range_sd, bearing_sd = clue.deviations
+    covariance[:2, :2] += hypot(range_sd, bearing_sd * (clue.readings[0] or 0.0)) ** 2 * np.eye(2)
+    yaw = wrap(_TURNS.item(best) + robot_in_path.yaw)
+    return LoneTag(
+        clue, Pose(robots[best].real.item(), robots[best].imag.item(), yaw), covariance, paths
+    )

@@ -1,0 +1,252 @@
+"""Where a tag's centre is in space: on a wall, on the floor or overhead."""
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
+from math import atan2, cos, hypot, sin, sqrt
+from typing import ClassVar
+
+import numpy as np
+
+from ..core.parameters import NEAR_AND_FAR, Group, bias, noise
+from ..core.readings import Corners, Located, Reading
+from ..filters.gaussian import Matrix, Vector
+from ..geometry.mount import Mount
+from ..geometry.rotations import about_z, rotation_matrix, tilt
+from ..geometry.square import Appearance
+from .bearing import Bearing
+from .kind import (
+    ANGLES,
+    TINY,
+    Biases,
+    Channel,
+    Entry,
+    Location,
+    Measurement,
+    Seen,
+    Values,
+    register,
+)
+from .range import NEAREST, RANGE, Range
+from .range_bearing import Lens
+
+#: A pose says neither the tag's size nor the lens. It is taken to be of a tag like this, in metres,
+#: that fills no more than these radians, through a lens of these pixels.
+_USUAL_SIZE, _WIDEST_TAG, _USUAL_FOCAL_LENGTH = 0.15, 0.3, 500.0
+_UNEVEN = 0.04  # Radians, or a share: a floor's slope, and a range's error.
+_TREMOR = 0.003  # Radians: vibration, a rolling shutter and what calibration leaves of the lens.
+_TILT = "approach tags, and turn with them in view"
+_NO_ROTATION = (0.0, 0.0, 0.0, 1.0)
+#: Where a measurement's values hold the ray frame's axes, and what follows them.
+AXES, SIZE, FOCAL_LENGTH, LENS = slice(-13, -4), -4, -3, slice(-2, None)
+
+
+class Pixels(Group):
+    pixel_noise: float = noise(0.6, "Error in a tag's corner.", "px", NEAR_AND_FAR, least=0.01)
+
+
+class Camera(Group):
+    """What a tag's position and its face have in common."""
+
+    is_spatial = True
+    #: On a ramp, or nodding under the brakes.
+    sway: ClassVar[Mapping[str, float]] = {"mount_roll": 0.07, "mount_pitch": 0.07}
+
+    mount_roll: float = bias(
+        "How far a camera leans to its right of what TF says.", "rad", _TILT, sd=0.03, most=1.6
+    )
+    mount_pitch: float = bias("How far it looks down from that.", "rad", _TILT, sd=0.03, most=1.6)
+
+    @staticmethod
+    def ray_frames(seen: Seen) -> tuple[Matrix, list[Matrix]]:
+        """From the map's axes to each ray frame, and there the axes of yaw, roll and pitch."""
+        camera_in_level = tilt(seen.bias["mount_roll"], seen.bias["mount_pitch"])
+        camera_in_ray = seen.measured[AXES].T.reshape(-1, 3, 3)
+        level_in_ray = camera_in_ray @ camera_in_level.T
+        axes = [level_in_ray[:, :, 2], camera_in_ray[:, :, 0], level_in_ray[:, :, 1]]
+        return level_in_ray @ about_z(-seen.yaw), axes
+
+
+@register
+class Tag(Camera, Range, Lens, Bearing):
+    """With q the offset to the tag in the frame of the measured ray, so that nothing is singular
+    under or over the camera:
+
+    range = range_scale · lens · |q| + range_offset, and more for the corners' inset
+    left  = atan2(q_y, q_x)
+    up    = asin(q_z / |q|)
+    """
+
+    name = "tag"
+    channels = (RANGE, Channel("left", "rad", 1, ANGLES), Channel("up", "rad", 2, ANGLES))
+    measures: ClassVar[Collection[str]] = ("auto",)
+    reads: ClassVar[type[Located | Corners]] = Located
+    levels = ()
+    locates = True
+    sway: ClassVar[Mapping[str, float]] = {**Camera.sway, "mount_z": 0.15}
+
+    mount_z: float = bias(
+        "How much higher than TF says a camera is above the map's z = 0.",
+        "m",
+        NEAR_AND_FAR,
+        sd=0.1,
+        most=10.0,
+    )
+    corner_inset: float = bias(
+        "How far inside a tag's edges its corners are found, which makes far tags read long.",
+        "px",
+        NEAR_AND_FAR,
+        sd=0.3,
+        most=5.0,
+    )
+
+    def read(self, reading: Reading, mount: Mount) -> Values | None:
+        seen = appearance(reading, mount) if isinstance(reading, self.reads) else None
+        return seen and (seen[0].distance, 0.0, 0.0, *seen[1])
+
+    def expect(self, seen: Seen) -> list[Entry]:
+        x, y, z = self._offsets(seen, self.ray_frames(seen)[0]).T
+        r, bias = np.sqrt(x * x + y * y + z * z), seen.bias
+        excess = bias["range_offset"] + bias["corner_inset"] * _per_pixel(r, seen.measured)
+        return [
+            self._gain(seen.measured, bias) * r + excess,
+            np.arctan2(y, x),
+            np.arctan2(z, np.hypot(x, y)),
+        ]
+
+    columns = (
+        *("dx", "dy", "dz", "mount_z", "yaw", "mount_roll", "mount_pitch"),
+        *("range_scale", "range_offset", "corner_inset", "depth_share", "range_skew"),
+    )
+
+    def jacobian(self, seen: Seen) -> list[list[Entry]]:
+        map_in_ray, axes = self.ray_frames(seen)
+        x, y, z = self._offsets(seen, map_in_ray).T
+        flat = x * x + y * y + TINY
+        r, gain, zero = np.sqrt(flat + z * z), self._gain(seen.measured, seen.bias), 0 * x
+        up = np.array((-x * z, -y * z, flat)) / (np.sqrt(flat) * r * r)
+        per_pixel = _per_pixel(r, seen.measured)
+        slope = gain + 2 * seen.bias["corner_inset"] * per_pixel / r
+        by_q = np.array((np.array((x, y, z)) * slope / r, (-y / flat, x / flat, zero), up))
+        # As the camera turns about an axis, q turns the other way: ∂q = q × axis.
+        turns = np.array(((zero, -z, y), (z, zero, -x), (-y, x, zero))).transpose(2, 0, 1)
+        q_by = np.dstack((map_in_ray, -map_in_ray[:, :, 2], turns @ np.dstack(axes)))
+        of_range, of_left, of_up = (by_q.transpose(2, 0, 1) @ q_by).transpose(1, 2, 0)
+        (angle, shortfall), scale = seen.measured[LENS], seen.bias["range_scale"]
+        by_biases = [gain / scale * r, 1, per_pixel]
+        by_lens = [-scale * r * shortfall, scale * r * angle]
+        return [
+            [*of_range, *by_biases, *by_lens],
+            [*of_left, 0, 0, 0, 0, 0],
+            [*of_up, 0, 0, 0, 0, 0],
+        ]
+
+    def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:
+        across = Bearing.variances(self, distance)
+        return Range.variances(self, distance) + across + across
+
+    def locate(self, values: Values, bias: Biases, sd: Biases) -> Location:
+        measured = values[0] - bias["corner_inset"] * _per_pixel(values[0], values)
+        distance = self.unbiased(measured, bias, self.gain(values[-2], values[-1], bias))
+        camera_in_level = tilt(bias["mount_roll"], bias["mount_pitch"])
+        x, y, z = camera_in_level.dot(values[AXES][:3]).tolist()
+        offset = distance * x, distance * y, distance * z + bias["mount_z"]
+        spread = hypot(*self._along_and_across(values, distance, sd))
+        return Location(offset, spread, values[0])
+
+    def clue(self, measurement: Measurement, bias: Biases, sd: Biases) -> dict[str, Values]:
+        x, y, z = self.locate(measurement.values, bias, sd).coordinates
+        ahead, rise = max(hypot(x, y), NEAREST), z - bias["mount_z"]
+        distance = hypot(ahead, rise)
+        along, across = self._along_and_across(measurement.values, distance, sd)
+        tilted = rise * max(sd["mount_roll"], sd["mount_pitch"])
+        range_sd = hypot(along * ahead / distance, across * rise / distance, tilted)
+        bearing_sd = hypot(across, tilted) / ahead
+        return {"range": (ahead, range_sd), "bearing": (atan2(y, x), bearing_sd)}
+
+    def rise(self, values: Values, bias: Biases, sd: Biases) -> tuple[float, float]:
+        x, y, z = self.locate(values, bias, sd).coordinates
+        tilted = hypot(x * sd["mount_pitch"], y * sd["mount_roll"], hypot(x, y) * _UNEVEN)
+        return z, hypot(tilted, sd["mount_z"], z * _UNEVEN)
+
+    def point(self, values: Sequence[float]) -> tuple[float, float]:
+        distance, left, up = values[:3]
+        ray = cos(left) * cos(up), sin(left) * cos(up), sin(up)
+        x, y, _ = np.dot(ray, np.reshape(values[AXES], (3, 3))).tolist()
+        return distance * x, distance * y
+
+    def ray(self, values: Values) -> tuple[float, float]:
+        return self.point(values)
+
+    def in_plane(self, values: Sequence[float]) -> dict[str, float]:
+        x, y = self.point(values)
+        return {"range": hypot(x, y), "bearing": atan2(y, x)}
+
+    def _along_and_across(self, values: Values, distance: float, sd: Biases) -> tuple[float, float]:
+        """The error of a sighting's place, in metres."""
+        along, across, _ = map(sqrt, self.variances(distance, values))
+        lens = sd["depth_share"] * values[-1] * distance
+        inset = sd["corner_inset"] * _per_pixel(distance, values)
+        return hypot(along, self.shared_sd(distance, sd), lens, inset), across * distance
+
+    def _gain(self, values: Entry, bias: Biases) -> Entry:
+        return bias["range_scale"] * self.gain(values[-2], values[-1], bias)
+
+    @staticmethod
+    def _offsets(seen: Seen, map_in_ray: Matrix) -> Matrix:
+        offsets = np.array((seen.dx, seen.dy, seen.dz - seen.bias["mount_z"]))
+        return np.einsum("nij,jn->ni", map_in_ray, offsets)
+
+
+@register
+class TagCorners(Pixels, Tag):
+    """Pixels say how good they are: sharp across the ray, and along it worse with distance²."""
+
+    name = "tag_corners"
+    measures = ("auto", "pose")
+    reads = Corners
+
+    def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:
+        pixel = self.pixel_noise / values[FOCAL_LENGTH]
+        along = self.position_noise**2 + (pixel * distance * distance / values[SIZE]) ** 2
+        across = (self.position_noise / distance) ** 2 + pixel * pixel / 4 + _TREMOR**2
+        return [along, across, across]
+
+    @classmethod
+    def fitted_noises(cls) -> list[str]:
+        return ["pixel_noise", "position_noise", "repeat_share"]
+
+
+def _per_pixel(distance: Entry, values: Entry) -> Entry:
+    """How much farther a tag seems if each edge is found one pixel inside."""
+    return 2 * distance * distance / (values[SIZE] * values[FOCAL_LENGTH])
+
+
+@lru_cache(maxsize=1)  # Both a tag's position and its face ask.
+def appearance(reading: Located | Corners, mount: Mount) -> tuple[Appearance, Values] | None:
+    """In the sensor's level frame, with the values that end a measurement's."""
+    sensor_in_level = rotation_matrix(mount.sensor_in_level.rotation)
+    if isinstance(reading, Corners):
+        size, focal_length = reading.size, reading.focal_length
+        if not size * focal_length > 0:
+            return None
+        seen = Appearance.of_corners(np.dot(reading.rays, sensor_in_level.T), size)
+    else:
+        seen = _of_pose(reading, sensor_in_level)
+        size = min(_USUAL_SIZE, _WIDEST_TAG * seen.distance) if seen else 0.0
+        focal_length = _USUAL_FOCAL_LENGTH
+    if seen is None or reading.id is None or mount.height is None:
+        return None
+    x, y, _ = seen.axes[0].tolist()
+    angle = Lens.angle(atan2(y, x)) * (x * x + y * y)
+    return seen, (*seen.axes.ravel().tolist(), size, focal_length, angle, 1.0 - cos(angle))
+
+
+def _of_pose(reading: Located, sensor_in_level: Matrix) -> Appearance | None:
+    translation, rotation = reading.landmark_in_sensor
+    if not NEAREST <= hypot(*translation) < 1e8:
+        return None
+    centre: Vector = sensor_in_level.dot(translation)
+    if rotation == _NO_ROTATION or np.isnan(rotation[0]):
+        # With no height either, the detector works in a plane, and its landmarks are no tags.
+        return Appearance.of_pose(centre, None) if abs(centre[2]) > 1e-9 else None
+    return Appearance.of_pose(centre, sensor_in_level.dot(rotation_matrix(rotation)))

@@ -1,0 +1,45 @@
+"""A landmark's error on the map is the same at every sighting, so it must not average out."""
+
+from collections.abc import Callable, Hashable, Sequence
+
+import numpy as np
+
+from ..core.landmark_map import LandmarkMap
+from ..filters.gaussian import diagonal_matrix, square_root
+from ..sensors.kind import Measurement
+from ..sensors.model import Error, Target
+from .lasting_errors import LastingErrors, Match
+from .tag_survey import UNORIENTED, Height, TagSurvey
+
+
+class MapErrors:
+    """A pair of slots for an uncertain x and y, and another for a tag's height and facing."""
+
+    def __init__(self, survey: LandmarkMap, tags: TagSurvey) -> None:
+        self._survey, self._tags = survey, tags
+        self._uncertain = set(np.flatnonzero(survey.covariances.any(axis=(1, 2))).tolist())
+        self._heights: dict[int, Height] = {}
+
+    def keys(
+        self, matches: Sequence[Match], seen_height: Callable[[Measurement], Height]
+    ) -> list[Hashable]:
+        """The pairs that these matches need. A height that is taken anew gets a new pair."""
+        keys: list[Hashable] = [each for _, each in matches if each in self._uncertain]
+        for measurement, tag in matches:
+            if measurement.kind.is_spatial and isinstance(tag, int):
+                if not measurement.kind.is_companion:
+                    seen, so_far = seen_height(measurement), self._heights.get(tag)
+                    self._heights[tag] = self._tags.height(tag, seen, so_far)
+                keys.append((self._heights[tag], tag))
+        return keys
+
+    def target(self, landmark: int, slots: LastingErrors) -> Target:
+        (x, y, z), errors = self._survey.positions[landmark].tolist(), []
+        if landmark in self._uncertain:
+            spread = square_root(self._survey.covariances[landmark])
+            errors.append(Error(spread, slots.slot(landmark)))
+        if (height := self._heights.get(landmark)) is None:
+            return Target((x, y, z, self._survey.yaws.item(landmark)), errors)
+        angle, sd, attitude = self._tags.facing(landmark) or UNORIENTED
+        errors.append(Error(diagonal_matrix([height.sd, sd]), slots.slot((height, landmark)), 2))
+        return Target((x, y, height.z, angle), errors, attitude)

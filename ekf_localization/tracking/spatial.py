@@ -1,0 +1,59 @@
+"""What an update on tags in 3-D needs beyond one on points in the plane."""
+
+from collections.abc import Sequence
+from math import log
+
+import numpy as np
+
+from ..filters import Gaussian, Innovation
+from ..filters.gaussian import Matrix
+from ..motion.spaces import ADDITIVE
+from ..sensors.model import MeasurementModel
+from ..sensors.view import View
+from .lasting_errors import Match
+
+_LINEAR = 0.1  # Radians. Over a smaller angle, one linearization is good to half a percent.
+_MOST_ITERATIONS = 6
+_SWAY_ODDS = log(0.02)  # That the robot is off level, before the sightings are looked at.
+
+
+def relinearized(innovation: Innovation, model: MeasurementModel, state: Gaussian) -> Innovation:
+    """The iterated filter's. Over a floor code, a few centimetres make a wide angle."""
+    residual = innovation.residual
+    for _ in range(_MOST_ITERATIONS):
+        if max(map(abs, residual.take(model.angles).tolist())) < _LINEAR:
+            break
+        step = state.covariance.dot(
+            innovation.jacobian.T.dot(innovation.solve(innovation.residual))
+        )
+        fit = model.linearize(state.mean + step, ADDITIVE, model.space)
+        before, residual = residual, model.space.minus(model.measurement, fit.value)
+        innovation = Innovation.from_fit(state, fit, residual + fit.jacobian.dot(step))
+        if np.abs(residual - before).max() < _LINEAR / 10:
+            break
+    return innovation
+
+
+def swayed(level: Innovation, view: View, matches: Sequence[Match]) -> Innovation:
+    """With the sway counted as noise, if that explains the sightings better."""
+    if level.squared_distance() < -2 * _SWAY_ODDS:
+        return level
+    noise = sway_noise(level.jacobian, view, matches)
+    tilted = Innovation(
+        level.residual, level.covariance + noise, level.jacobian, level.noise + noise
+    )
+    return tilted if _log_likelihood(tilted) + _SWAY_ODDS > _log_likelihood(level) else level
+
+
+def sway_noise(jacobian: Matrix, view: View, matches: Sequence[Match]) -> Matrix:
+    """A tilt moves all the tags together. A height may be off for each alone, as the map's is."""
+    slots, noise = view.layout.slots_of[view.sensor], np.zeros((len(jacobian),) * 2)
+    owners = np.repeat(np.arange(len(matches)), [len(each.kind.channels) for each, _ in matches])
+    for name, sd in matches[0][0].kind.sway.items():
+        lever = sd * jacobian[:, slots[name]]
+        noise += np.outer(lever, lever) * (name != "mount_z" or np.equal.outer(owners, owners))
+    return noise
+
+
+def _log_likelihood(innovation: Innovation) -> float:
+    return -(innovation.squared_distance() + np.linalg.slogdet(innovation.covariance)[1]) / 2
