@@ -28,7 +28,7 @@ from ekf_localization.io.messages import outgoing
 from ekf_localization.io.messages.adapters.corners import APRILTAG_DETECTIONS
 from ekf_localization.io.messages.fields import from_pose, links_of, stamp_of
 from ekf_localization.io.messages.lenses import CAMERA_INFO
-from ekf_localization.io.messages.outgoing import ODOMETRY, TRANSFORMS, Outgoing
+from ekf_localization.io.messages.outgoing import IMU, ODOMETRY, TRANSFORMS, Outgoing
 
 from .convert import parser_with_folders
 from .recordings import EPOCH
@@ -75,14 +75,8 @@ def _rendered_motion(drive: dict[str, Any]) -> Iterator[Outgoing]:
     mount = Transform3(tuple(drive["mount"][:3]), tuple(drive["mount"][3:]))
     yield _mount_message(_stamp(0), "/tf_static", {_CAMERA: mount, "imu_link": Transform3()})
     for seconds, rate in drive["gyro"].tolist():
-        fields = {
-            "header": outgoing.header(_stamp(seconds), "imu_link"),
-            "angular_velocity": {"z": rate},
-            # REP 145's mark for what is not measured.
-            "orientation_covariance": [-1.0] + [0.0] * 8,
-            "linear_acceleration_covariance": [-1.0] + [0.0] * 8,
-        }
-        yield Outgoing(_stamp(seconds), "/imu", "sensor_msgs/msg/Imu", fields)
+        fields = outgoing.imu(outgoing.header(_stamp(seconds), "imu_link"), (0.0, 0.0, rate))
+        yield Outgoing(_stamp(seconds), "/imu", IMU, fields)
     for key, topic, frame in (("odometry", "/odom", "odom"), ("truth", TRUTH, "map")):
         for seconds, *pose in drive[key].tolist():
             yield _pose_message(_stamp(seconds), topic, frame, Pose(*pose))

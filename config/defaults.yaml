@@ -15,6 +15,9 @@
     ## One topic for each sensor.
     # landmark_topics: ["landmarks"]
 
+    ## A sensor_msgs/Imu topic, for its gyro and any roll and pitch. Empty means none.
+    # imu_topic: ""
+
     ## Ids to leave out, such as tags on other robots.
     # ignored_ids: [""]
 
@@ -110,6 +113,29 @@
     ## Distance lost per radian of a curve. [m/rad]
     # odometry.turn_drag: 0.0
     # odometry.turn_drag_sd: 0.04
+
+    ## A mecanum base's true sideways distance over the reported, beyond distance_scale.
+    # odometry.lateral_scale: 1.0
+    # odometry.lateral_scale_sd: 0.15
+
+    ## The share of a skid-steer's reported turn that it loses. It changes with the floor.
+    # odometry.turn_loss: 0.0
+    # odometry.turn_loss_sd: 0.2
+
+    ## How far ahead of its base a skid-steer pivots. [m]
+    # odometry.pivot_offset: 0.0
+    # odometry.pivot_offset_sd: 0.1
+
+    ## The turn rate that the gyro reads at rest. [rad/s]
+    # odometry.gyro_bias: 0.0
+    # odometry.gyro_bias_sd: 0.02
+
+    ## True turn over the gyro's.
+    # odometry.gyro_scale: 1.0
+    # odometry.gyro_scale_sd: 0.02
+
+    ## The gyro's heading error after 1 s, beyond the scatter of its samples. [rad/√s]
+    # odometry.gyro_noise: 0.001
 
     ### Sensors
 

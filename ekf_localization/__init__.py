@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .core.records import Detection as Detection
     from .core.records import Estimate as Estimate
     from .core.records import Odometry as Odometry
+    from .core.records import TurnRate as TurnRate
     from .errors import UserError as UserError
     from .estimators.localizer import Localizer as Localizer
     from .estimators.slam import Slam as Slam
@@ -34,6 +35,7 @@ _HOMES = {
     "Settings": ".settings",
     "Sighting": ".core.readings",
     "Slam": ".estimators.slam",
+    "TurnRate": ".core.records",
     "UserError": ".errors",
     "read_map": ".io.maps",
     "read_slam_map": ".io.maps.slam_files",

@@ -14,7 +14,7 @@ from .core.parameters import LONG_LOOKS, Group, Parameter, Value, parameter
 from .errors import UserError
 from .filters.gaussian import Matrix, symmetrized
 from .motion.spaces import FILTERS
-from .motion.wheels import OdometrySettings
+from .motion.wheels import COMMON_BIASES, OdometrySettings
 from .sensors.kind import Kind
 from .sensors.sensor import SensorSettings
 
@@ -89,6 +89,9 @@ class Settings(Group):
         "odom", "The nav_msgs/Odometry topic, or `tf` to take odom→base from TF."
     )
     landmark_topics: tuple[str, ...] = parameter(("landmarks",), "One topic for each sensor.")
+    imu_topic: str = parameter(
+        "", "A sensor_msgs/Imu topic, for its gyro and any roll and pitch. Empty means none."
+    )
     ignored_ids: tuple[str, ...] = parameter((), "Ids to leave out, such as tags on other robots.")
     global_frame_id: str = parameter("map", "The map's frame.")
     odom_frame_id: str = parameter("", "Empty means the odometry message's frame.")
@@ -158,7 +161,9 @@ class Settings(Group):
             for name, declared in group.members().items()
             if declared.sd is not None
         ]
-        return Layout(biases, lambda bias: bias.sensor is None or bias.name in Kind.bias_names())
+        return Layout(
+            biases, lambda b: b.name in (COMMON_BIASES if b.sensor is None else Kind.bias_names())
+        )
 
     def updated(self, parameters: Mapping[str, object]) -> Settings:
         return Settings({**self.given, **parameters})

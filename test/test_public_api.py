@@ -46,6 +46,7 @@ PYTHON = {
     "Settings": "parameters",
     "Settings.value": "name",
     "Settings.unknown": "",
+    "TurnRate": "stamp rate",
     "Sighting": "id range bearing yaw",
     "Slam": "start_map settings correlations",
     "read_map": "path units",
@@ -92,8 +93,9 @@ repeat_distance calibration_version learn_biases initial_pose.x initial_pose.y i
 initial_pose.position_sd initial_pose.yaw_sd odometry.forward_noise odometry.lateral_noise
 odometry.heading_noise odometry.turn_noise odometry.pivot_noise slam.output_file
 slam.autosave_period slam.fixed_ids slam.sightings_to_confirm slam.min_spacing slam.max_landmarks"""
-PARAMETERS += " autostart remember_pose"
+PARAMETERS += " autostart remember_pose imu_topic odometry.gyro_noise"
 ODOMETRY_BIASES = "distance_scale turn_scale curvature slip_angle turn_drag"
+ODOMETRY_BIASES += " lateral_scale turn_loss pivot_offset gyro_bias gyro_scale"
 SENSOR_PARAMETERS = """sensor_frame use_ids measures landmark_radius min_intensity max_range
 tag_size camera_info_topic tag_frame_prefixes
 position_noise range_noise range_noise_per_metre bearing_noise yaw_noise repeat_share pixel_noise"""

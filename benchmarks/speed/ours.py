@@ -10,6 +10,7 @@ from ekf_localization import Detection, LandmarkMap, Localizer, Odometry, Pose, 
 from ekf_localization.core.events import Events
 from ekf_localization.estimators.estimator import Estimator
 from ekf_localization.geometry.se2 import ORIGIN
+from ekf_localization.motion import wheels
 from ekf_localization.tracking.association import Association
 from ekf_localization.tracking.intake import admit
 from ekf_localization.tracking.mapped_belief import MappedBelief
@@ -44,7 +45,8 @@ class FilterAlone(Peer):
 
     def step(self, odometry: Odometry, detection: Detection) -> Pose:
         belief, timeline, waiting = self._belief, self._timeline, self._waiting
-        timeline.append(odometry.stamp, self._robot_in_odom.between(odometry.robot_in_odom).log())
+        arc = self._robot_in_odom.between(odometry.robot_in_odom).log()
+        timeline.append(odometry.stamp, arc, wheels.Step(*arc))
         self._robot_in_odom = odometry.robot_in_odom
         waiting.append(admit(detection.raw(), belief.settings, self._events))
         while waiting and timeline.moment_of(waiting[0]) < odometry.stamp:

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from ..core.events import Events
 from ..core.landmark_map import LandmarkMap
 from ..core.readings import RawDetection
-from ..core.records import SECOND, Odometry
+from ..core.records import SECOND, Odometry, TurnRate
 from ..estimators.estimator import Estimator
 from ..geometry.se2 import Pose, Twist
 from ..motion.odometry_buffer import OdometryBuffer
 from ..motion.odometry_guard import OdometryGuard
+from ..motion.wheels import Step
 from ..sensors.kind import Kind, Measurement, Observation
 from ..settings import Settings
 from ..tracking.intake import admit
@@ -48,10 +49,14 @@ class Recorder:
     def __init__(self, survey: LandmarkMap, settings: Settings) -> None:
         self.survey, self.settings, self.events = survey, settings, Events()
         self.odometry: list[Odometry] = []
+        self.turn_rates: list[TurnRate] = []
         self.detections: list[RawDetection] = []
 
     def add_odometry(self, odometry: Odometry) -> None:
         self.odometry.append(odometry)
+
+    def add_turn_rate(self, sample: TurnRate) -> None:
+        self.turn_rates.append(sample)
 
     def add_detection(self, detection: RawDetection) -> None:
         self.detections.append(detection)
@@ -77,7 +82,7 @@ class Drive:
                 detections = _before_rewind(detections)
                 break
             if self._coarse:
-                self.buffer.append(message.stamp, step.arc)
+                self.buffer.append(message.stamp, step.arc, Step(*step.arc))
             else:
                 self.buffer = OdometryBuffer(message.stamp)
             if not self._coarse or message.stamp - self._coarse[-1].stamp >= _TRACKING_PERIOD:

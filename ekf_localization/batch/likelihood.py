@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..core.layout import POSE
 from ..filters.gaussian import Matrix, Vector
-from ..motion.wheels import POSE_AND_ODOMETRY, OdometrySettings
+from ..motion.wheels import OdometrySettings
 from ..sensors.kind import Kind
 from ..sensors.model import by_row
 from .trace import Leg, Step
@@ -71,10 +71,11 @@ class _Filters:
             mean[:, POSE] = covariance[:, POSE] = covariance[:, :, POSE] = 0.0
             covariance[:, POSE, POSE] = _RESTART
         else:
+            used = slice(0, leg.transition.shape[1])
             noise = self._odometry_variances @ leg.unit_covariances.reshape(-1, 9)
-            mean[:, POSE] = leg.transition @ mean[:, POSE_AND_ODOMETRY] + leg.drift[:, None]
-            covariance[:, POSE] = leg.transition @ covariance[:, POSE_AND_ODOMETRY]
-            covariance[:, :, POSE] = covariance[:, :, POSE_AND_ODOMETRY] @ leg.transition.T
+            mean[:, POSE] = leg.transition @ mean[:, used] + leg.drift[:, None]
+            covariance[:, POSE] = leg.transition @ covariance[:, used]
+            covariance[:, :, POSE] = covariance[:, :, used] @ leg.transition.T
             covariance[:, POSE, POSE] += noise.reshape(-1, 3, 3)
             decay = np.exp(-leg.travel / self._repeat_distances)
             mean[:, repeats] *= decay

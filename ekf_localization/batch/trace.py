@@ -16,7 +16,7 @@ from ..core.records import SECOND
 from ..filters.gaussian import Matrix, Vector
 from ..geometry.se2 import Pose
 from ..motion.spaces import ADDITIVE
-from ..motion.wheels import ODOMETRY_BIAS, Motion
+from ..motion.wheels import Motion
 from ..sensors.kind import Biases, Channel, Kind
 from ..sensors.model import MeasurementModel, Pair
 from ..sensors.range import NEAREST
@@ -65,9 +65,9 @@ def trace(
     biases: Vector,
 ) -> Iterator[Step]:
     state = np.append(np.zeros(3), biases)
-    odometry_bias = tuple(state[ODOMETRY_BIAS].tolist())
     noises = settings.odometry.fitted_noises()
     units = [settings.odometry.with_values({n: float(n == own) for n in noises}) for own in noises]
+    starts = [Motion.starting(unit, layout, state) for unit in units]
     sensor_biases = [layout.values(each, state.tolist()) for each in range(len(settings.sensors))]
     timed = _by_moment(drive, sighted, [bias["delay"] for bias in sensor_biases])
     map_errors = LastingErrors(len(state))
@@ -86,9 +86,7 @@ def trace(
         state[POSE] = robot_in_map = outcomes[0].sensor_in_map.compose(view.mount(bias).inverse())
         leg = None
         if restarts == earlier_restarts:
-            motions = [
-                drive.buffer.integrate(Motion(unit, odometry_bias), since, moment) for unit in units
-            ]
+            motions = [drive.buffer.integrate(start, since, moment) for start in starts]
             leg = _leg(motions, previous, robot_in_map)
             repeats.travel += leg.travel / (2 * settings.repeat_distance)  # The fit may double it.
         since, previous, earlier_restarts = moment, robot_in_map, restarts

@@ -73,12 +73,12 @@ class Layout:
         reach = _BELIEVABLE_DEVIATIONS * np.maximum(uncalibrated, sds)
         self._lowest, self._highest = (values - reach).tolist(), (values + reach).tolist()
 
-    def including(self, sensor: int, names: Collection[str]) -> Layout:
+    def including(self, sensor: int | None, names: Collection[str]) -> Layout:
         return Layout(
             self.declared, lambda b: b in self.biases or (b.sensor == sensor and b.name in names)
         )
 
-    def values(self, sensor: int, state: Sequence[float]) -> dict[str, float]:
+    def values(self, sensor: int | None, state: Sequence[float]) -> dict[str, float]:
         """All of a sensor's biases. Those that the state does not hold are as given."""
         values = self._given[sensor].copy()
         for name, slot in self.slots_of[sensor].items():

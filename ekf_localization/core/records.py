@@ -29,6 +29,13 @@ class Odometry(NamedTuple):
     robot_in_odom: Pose
 
 
+class TurnRate(NamedTuple):
+    """One sample of a gyro."""
+
+    stamp: int
+    rate: float  # rad/s, anticlockwise about the base's z.
+
+
 class Detection(NamedTuple):
     """Everything that one sensor saw at one moment."""
 

@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 from ..core.events import Events
 from ..core.landmark_map import FARTHEST, LandmarkMap
 from ..core.readings import RawDetection
-from ..core.records import Detection, Estimate, Odometry
+from ..core.records import Detection, Estimate, Odometry, TurnRate
 from ..filters.gaussian import Matrix
 from ..geometry.se2 import Pose, Twist
 from ..health.monitor import Health, HealthMonitor, State
+from ..motion.gyro import Gyro
 from ..motion.odometry_guard import OdometryGuard
-from ..motion.wheels import ODOMETRY_BIAS, POSE_AND_ODOMETRY, drive_arc
+from ..motion.wheels import Step
 from ..recovery.checkpoint import Checkpoint, EarlierRun
 from ..recovery.relocalizer import Relocalizer
 from ..sensors.kind import Observation
@@ -24,10 +25,12 @@ from ..sensors.view import View
 from ..settings import Settings
 from ..tracking.association import Association
 from ..tracking.belief import Belief
+from ..tracking.dead_reckoning import DeadReckoning
 from ..tracking.intake import Intake, admit
 from ..tracking.joint_compatibility import branch_and_bound
 from ..tracking.lasting_errors import Match
 from ..tracking.placeholders import Placeholders
+from ..tracking.slip import SlipWatch
 from ..tracking.timeline import Timeline
 from ..tracking.update import Outcome, correct, gate, innovate
 
@@ -43,6 +46,7 @@ class Estimator(ABC):
         self._belief = belief
         self.events = Events()
         self._guard = OdometryGuard(self.events)
+        self._gyro = Gyro(belief.settings.imu_topic, self.events)
         self._intake = Intake(belief.settings.landmark_topics, self.events)
         self._placeholders = Placeholders()
         self._monitor = HealthMonitor(belief)
@@ -50,7 +54,9 @@ class Estimator(ABC):
         self._start = self._configured_start()
         self._has_pose = False
         self._recalled: EarlierRun | None = None
-        # Both begin with the first odometry message.
+        # These begin with the first odometry message.
+        self._dead_reckoning: DeadReckoning
+        self._slip: SlipWatch
         self._timeline: Timeline | None = None
         self._relocalizer: Relocalizer | None = None
 
@@ -76,11 +82,15 @@ class Estimator(ABC):
         if self._timeline is None or step.rewound:
             self._begin(odometry)
         else:
-            self._timeline.append(odometry.stamp, step.arc)
+            self._dead_reckoning.add(odometry.stamp, step.arc)
         self._monitor.saw_odometry(odometry.stamp)
         self._fuse_what_is_ready()
         tracked = self.estimate()
         return self.estimate() if self._recover(tracked) else tracked
+
+    def add_turn_rate(self, sample: TurnRate) -> None:
+        """Give a gyro's sample. It takes effect with the odometry that follows."""
+        self._gyro.add(sample)
 
     def add_detection(self, detection: Detection | RawDetection) -> None:
         """Fuse a detection, as soon as odometry has passed its stamp."""
@@ -100,8 +110,11 @@ class Estimator(ABC):
         association = Association(belief, view, self._search)
         if self._has_pose:
             belief.is_frozen = self._is_lost
-            for matches in association.associate():
-                association.record(self._update(view, matches))
+            predicted = belief.robot
+            self._fuse(view, association)
+            if self._slip.explains_misses(view, predicted, association.outcomes):
+                self._fuse(view, association := Association(belief, view, self._search))
+            self._slip.remember(view, association.outcomes)
             association.record(self._take_unmapped(view, association))
             if matches := association.companions():
                 association.record(self._update(view, matches))
@@ -110,6 +123,10 @@ class Estimator(ABC):
             association.defer()
         self._report(observation.sensor, association)
         self._doubt(view, association.outcomes)
+
+    def _fuse(self, view: View, association: Association) -> None:
+        for matches in association.associate():
+            association.record(self._update(view, matches))
 
     def _update(self, view: View, matches: Sequence[Match]) -> list[Outcome]:
         belief = self._belief
@@ -193,7 +210,8 @@ class Estimator(ABC):
             self._monitor.health(self.state, len(self.hypotheses())),
             self.events.causes,
         )
-        return health._replace(warnings={k: causes.get(k, v) for k, v in health.warnings.items()})
+        warnings = {k: causes.get(k, v) for k, v in health.warnings.items()}
+        return health._replace(warnings=warnings | ({"imu": f} if (f := self._gyro.fault) else {}))
 
     @abstractmethod
     def landmark_map(self) -> LandmarkMap: ...
@@ -221,9 +239,14 @@ class Estimator(ABC):
                 "unless a bag looped or a simulator was reset, check the clock",
             )
             self._intake.clear()
+            self._gyro = Gyro(self.settings.imu_topic, self.events)
             self._monitor = HealthMonitor(self._belief)
             start = start and (start[0], self.settings.initial_pose.covariance())
         self._timeline, self._has_pose = Timeline(self._belief, stamp), False
+        self._slip = SlipWatch(self._belief, self._timeline, self.events)
+        self._dead_reckoning = DeadReckoning(
+            self._belief, self._timeline, self._gyro, self._slip, self.events
+        )
         hint, recalled, self._recalled = None, self._recalled, None
         if recalled is not None and recalled.shares_clock_with(odometry):
             checkpoint = recalled.checkpoint
@@ -241,11 +264,10 @@ class Estimator(ABC):
         belief, then = self._belief, checkpoint.estimate
         belief.restore_biases(checkpoint.biases)
         belief.place(then.robot_in_map, then.covariance)
-        arc, bias = checkpoint.moved_by(odometry).log(), belief.robot.mean[ODOMETRY_BIAS].tolist()
-        robot_in_map, jacobian, noise = drive_arc(
-            then.robot_in_map, arc, bias, self.settings.odometry
-        )
-        known = belief.robot.covariance[POSE_AND_ODOMETRY, POSE_AND_ODOMETRY]
+        assert self._timeline is not None
+        motion = self._timeline.new_motion().then(Step(*checkpoint.moved_by(odometry).log()))
+        robot_in_map, jacobian, noise = motion.applied_to(then.robot_in_map)
+        known = belief.robot.covariance[motion.slots, motion.slots]
         # The noise counts twice, since the path that nobody watched was longer than one arc.
         covariance = jacobian @ known @ jacobian.T + 2 * noise
         self._place(robot_in_map, covariance, None, "resumed", "resumed after a crash at")
@@ -263,6 +285,7 @@ class Estimator(ABC):
         assert self._timeline is not None
         self._timeline.place(robot_in_map, covariance, stamp)
         self._has_pose = True
+        self._slip.forget()
         self._forget_clues()
         self.events.note(kind, "{} x {:.2f}, y {:.2f}, yaw {:.2f}".format(wording, *robot_in_map))
 

@@ -26,6 +26,14 @@ class Mount(NamedTuple):
         tilt = base_in_level.compose(Transform3(rotation=sensor_in_base.rotation))
         return cls(Pose(x, y, yaw), height, tilt, is_optical)
 
+    def tilted(self, roll: float, pitch: float) -> Mount:
+        """On a base that leans by these angles. The level frame keeps its heading."""
+        (x, y, yaw), leaning = self.level_in_base, Transform3.from_euler((0, 0, 0), roll, pitch, 0)
+        upright = Transform3((x, y, self.height or 0.0), yaw_quaternion(yaw))
+        (x, y, height), rotation = leaning.compose(upright).compose(self.sensor_in_level)
+        tilt = Transform3(rotation=yaw_quaternion(-yaw)).compose(Transform3(rotation=rotation))
+        return Mount(Pose(x, y, yaw), height, tilt, self.is_optical)
+
     def point_at(self, distance: float, bearing: float) -> Point:
         """The point, in the sensor's axes, that a planar range and bearing stand for."""
         if not (distance > 0 and abs(bearing) < 1e3):

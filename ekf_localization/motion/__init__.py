@@ -1,1 +1,1 @@
-"""From wheel odometry to a motion with its covariance. Imports up to core."""
+"""From the wheels and a gyro to a motion with its covariance. Imports up to core."""

@@ -5,7 +5,7 @@ from math import hypot
 
 from ..core.records import SECOND
 from ..geometry.se2 import ORIGIN, Pose, Twist
-from .wheels import Motion
+from .wheels import Motion, Step
 
 HISTORY = 5 * SECOND  # Longer than any detector's latency.
 MAX_STEPS = 10_000  # Bounds the memory where odometry is fast, or its clock crawls.
@@ -19,6 +19,7 @@ class OdometryBuffer:
     def __init__(self, stamp: int) -> None:
         self._stamps = [stamp]
         self._arcs = [Twist()]  # Each ends at its stamp.
+        self._steps = [Step()]  # The same, before the gyro's biases were taken out.
         self._path = [ORIGIN]  # The arcs' sum: odometry without its jumps.
         self._totals = [(0.0, 0.0)]  # Metres and radians, unsigned.
 
@@ -30,8 +31,9 @@ class OdometryBuffer:
     def newest(self) -> int:
         return self._stamps[-1]
 
-    def append(self, stamp: int, arc: Twist) -> None:
+    def append(self, stamp: int, arc: Twist, step: Step) -> None:
         self._stamps.append(stamp)
+        self._steps.append(step)
         self._arcs.append(arc)
         self._path.append(self._path[-1].compose(arc.exp()))
         metres, radians = self._totals[-1]
@@ -48,15 +50,16 @@ class OdometryBuffer:
 
     def trim(self, stamp: int) -> None:
         count = bisect_right(self._stamps, stamp) - 1
-        del self._stamps[:count], self._arcs[:count], self._path[:count], self._totals[:count]
+        for each in (self._stamps, self._arcs, self._steps, self._path, self._totals):
+            del each[:count]
 
     def integrate(self, motion: Motion, start: int, end: int) -> Motion:
         """`motion` followed by the driving between two stamps."""
         stamps, index = self._stamps, bisect_right(self._stamps, start)
         while start < end:
-            until, arc = min(end, stamps[index]), self._arcs[index]
+            until, step = min(end, stamps[index]), self._steps[index]
             share = (until - start) / (stamps[index] - stamps[index - 1])
-            motion = motion.then(arc.forward * share, arc.left * share, arc.turn * share)
+            motion = motion.then(step if share == 1 else step.scaled(share))
             start, index = until, index + 1
         return motion
 

@@ -18,7 +18,7 @@ _STEP_METRES, _STEP_RADIANS, _SPEED, _TURN_RATE = 0.5, 0.5, 1.0, 3.0
 _TOP_SPEED, _LONGEST_STEP = 100.0, 1000.0
 
 
-class Step(NamedTuple):
+class Admitted(NamedTuple):
     arc: Twist
     #: Time went back, as when a bag loops.
     rewound: bool = False
@@ -32,7 +32,7 @@ class OdometryGuard:
         self._recent: deque[tuple[float, float, float]] = deque(maxlen=6)  # m, rad, s
         self._out_of_time: list[int] = []
 
-    def admit(self, odometry: Odometry) -> Step | None:
+    def admit(self, odometry: Odometry) -> Admitted | None:
         """The step since the last admitted message, or None if this one is dropped."""
         if not hypot(*odometry.robot_in_odom) <= FARTHEST:
             self._events.warn(
@@ -44,7 +44,7 @@ class OdometryGuard:
         last = self.last
         if last is None:
             self.last = odometry
-            return Step(Twist())
+            return Admitted(Twist())
         elapsed = odometry.stamp - last.stamp
         if not self._is_timely(odometry.stamp, elapsed):
             return None
@@ -52,7 +52,7 @@ class OdometryGuard:
         if elapsed < 0:
             self._interval = 0
             self._recent.clear()
-            return Step(Twist(), rewound=True)
+            return Admitted(Twist(), rewound=True)
         self._interval = min(elapsed, 10 * _TIME_JUMP)
         moved = last.robot_in_odom.between(odometry.robot_in_odom)
         if self._is_jump(moved, odometry.robot_in_odom, elapsed / SECOND):
@@ -62,8 +62,8 @@ class OdometryGuard:
                 "step; the pose on the map was held, so map→odom jumps by as much; unless its "
                 "driver restarted, check that only one node publishes it",
             )
-            return Step(Twist())
-        return Step(moved.log())
+            return Admitted(Twist())
+        return Admitted(moved.log())
 
     def _is_timely(self, stamp: int, elapsed: int) -> bool:
         """A jump in time counts only once the messages after it agree with it."""

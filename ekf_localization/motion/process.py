@@ -4,7 +4,7 @@ from ..core.layout import POSE, YAW, X, Y
 from ..filters import LinearFit, Model, Space
 from ..filters.gaussian import Matrix, Vector, diagonal_matrix
 from ..geometry.se2 import Pose
-from .wheels import ODOMETRY_BIAS, POSE_AND_ODOMETRY, Motion
+from .wheels import Motion
 
 
 class ProcessModel(Model):
@@ -26,13 +26,14 @@ class ProcessModel(Model):
     def linearize(self, state: Vector, state_space: Space, result_space: Space) -> LinearFit:
         end_in_map, by_robot, noise = self._motion.applied_to(Pose(*state[POSE].tolist()))
         jacobian, covariance = diagonal_matrix(self._decay), diagonal_matrix(self._variances)
-        jacobian[POSE, POSE_AND_ODOMETRY], covariance[POSE, POSE] = by_robot, noise
+        jacobian[POSE, self._motion.slots], covariance[POSE, POSE] = by_robot, noise
         return LinearFit(self._moved(state, end_in_map, by_robot), jacobian, covariance)
 
     def _moved(self, state: Vector, end_in_map: Pose, by_robot: Matrix) -> Vector:
         result = state * self._decay
         result[X], result[Y], result[YAW] = end_in_map
-        if tuple(state[ODOMETRY_BIAS].tolist()) != self._motion.bias:
-            # The motion was summed with other biases, and is corrected to first order.
-            result[POSE] += by_robot[:, ODOMETRY_BIAS] @ (state[ODOMETRY_BIAS] - self._motion.bias)
+        summed_with = self._motion.held_biases()
+        biases = slice(POSE.stop, self._motion.slots.stop)
+        if state[biases].tolist() != summed_with:  # Corrected to first order.
+            result[POSE] += by_robot[:, biases] @ (state[biases] - summed_with)
         return result

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from math import cos, hypot, sin
 from operator import add
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..core.layout import POSE
+from ..core.layout import POSE, YAW, Layout, X, Y
 from ..core.parameters import MEASURED_HEADING, STRAIGHTS, TURNS, Group, bias, noise, scale
-from ..filters.gaussian import Matrix
+from ..filters.gaussian import Matrix, Vector
 from ..geometry.se2 import ORIGIN, Pose, Twist, chord_ratio, chord_ratio_slope, wrap
 
 # In turns tighter than this radius (m) drag fades out, so that a pivot stays on the spot.
 _PIVOT_RADIUS = 0.1
+_SIDEWAYS = "drive sideways as well as forward"
+_WITH_A_GYRO = "set imu_topic, stand still for a while, and turn both ways"
 _CURVES = "drive tight curves as well as straights"
 
 
@@ -44,30 +48,72 @@ class OdometrySettings(Group):
     turn_drag: float = bias(
         "Distance lost per radian of a curve.", "m/rad", _CURVES, sd=0.04, most=1.0
     )
+    # The rest join the state only on a robot that shows a need for them.
+    lateral_scale: float = scale(
+        "A mecanum base's true sideways distance over the reported, beyond distance_scale.",
+        _SIDEWAYS,
+        sd=0.15,
+    )
+    turn_loss: float = bias(
+        "The share of a skid-steer's reported turn that it loses. It changes with the floor.",
+        "",
+        TURNS,
+        sd=0.2,
+        most=1.0,
+    )
+    pivot_offset: float = bias(
+        "How far ahead of its base a skid-steer pivots.", "m", TURNS, sd=0.1, most=10.0
+    )
+    gyro_bias: float = bias(
+        "The turn rate that the gyro reads at rest.", "rad/s", _WITH_A_GYRO, sd=0.02, most=1.0
+    )
+    gyro_scale: float = scale("True turn over the gyro's.", _WITH_A_GYRO, sd=0.02)
+    gyro_noise: float = noise(
+        0.001, "The gyro's heading error after 1 s, beyond the scatter of its samples.", "rad/√s"
+    )
     # Declared along with their biases.
     distance_scale_sd: float
     turn_scale_sd: float
     curvature_sd: float
 
 
-#: Odometry's biases come first, and are always in the state.
-_SLOTS = {name: slot for slot, name in enumerate(OdometrySettings.bias_names(), start=POSE.stop)}
+#: Odometry's biases come first in the state, and these five are always there.
+COMMON_BIASES = tuple(OdometrySettings.bias_names())[:5]
+SKID_BIASES, GYRO_BIASES = ("turn_loss", "pivot_offset"), ("gyro_bias", "gyro_scale")
+_SLOTS = {name: slot for slot, name in enumerate(COMMON_BIASES, start=POSE.stop)}
 DISTANCE_SCALE, SLIP_ANGLE = _SLOTS["distance_scale"], _SLOTS["slip_angle"]
-ODOMETRY_BIAS = slice(POSE.stop, POSE.stop + len(_SLOTS))
-POSE_AND_ODOMETRY = slice(0, ODOMETRY_BIAS.stop)
+_COLUMNS = {name: at for at, name in enumerate(OdometrySettings.bias_names(), start=POSE.stop)}
+
+
+class Step(NamedTuple):
+    """One arc, as it was reported. Its turn is the wheels' or the gyro's."""
+
+    forward: float = 0.0
+    left: float = 0.0
+    turn: float = 0.0
+    gyro_turn: float = 0.0
+    gyro_seconds: float = 0.0
+    #: Of `gyro_turn`, from the scatter of its samples.
+    gyro_variance: float = 0.0
+
+    def scaled(self, factor: float) -> Step:
+        return Step._make([each * factor for each in self])
 
 
 def drive_arc(
-    start: Pose, arc: Twist, bias: Sequence[float], noise: OdometrySettings
+    start: Pose, step: Step, bias: Sequence[float], noise: OdometrySettings
 ) -> tuple[Pose, Matrix, Matrix]:
-    """end = start ∘ exp(true arc), its Jacobian by the start and the biases, and its noise."""
-    (forward, left, turn), (distance_scale, turn_scale, curvature, slip, drag) = arc, bias
-    metres, radians = hypot(forward, left), abs(turn)
-    dragged = -forward * radians / (hypot(metres, _PIVOT_RADIUS * turn) or 1.0)
+    """end = start ∘ exp(true arc), its Jacobian by the start and every bias, and its noise."""
+    forward, left, turn, gyro_turn, seconds, scatter = step
+    distance_scale, turn_scale, curvature, slip, drag, lateral, loss, pivot, drift, gain = bias
+    by_gyro, on_wheels = gyro_turn - drift * seconds, seconds <= 0
+    metres, radians = hypot(forward, left), abs(turn + by_gyro)
+    dragged = -forward * radians / (hypot(metres, _PIVOT_RADIUS * radians) or 1.0)
+    true_turn = (turn_scale - loss) * turn + curvature * forward * on_wheels + gain * by_gyro
     true = Twist(
         distance_scale * forward + drag * dragged,
-        distance_scale * left,
-        turn_scale * turn + curvature * forward,
+        distance_scale * lateral * left - pivot * true_turn,
+        true_turn,
     )
     ratio, heading = chord_ratio(true.turn), start.yaw + slip + true.turn / 2
     c, s, stretch = ratio * cos(heading), ratio * sin(heading), chord_ratio_slope(true.turn) / ratio
@@ -75,15 +121,33 @@ def drive_arc(
 
     by_start = np.array([[1, 0, -dy], [0, 1, dx], [0, 0, 1]])
     by_arc = np.array([[c, -s, stretch * dx - dy / 2], [s, c, stretch * dy + dx / 2], [0, 0, 1]])
+    by_arc[:, 2] -= pivot * by_arc[:, 1]
     arc_by_bias = np.array(
-        [[forward, 0, 0, 0, dragged], [left, 0, 0, 0, 0], [0, turn, forward, 0, 0]]
+        [
+            [forward, 0, 0, 0, dragged, 0, 0, 0, 0, 0],
+            [lateral * left, 0, 0, 0, 0, distance_scale * left, 0, -true_turn, 0, 0],
+            [0, turn, forward * on_wheels, 0, 0, 0, -turn, 0, -gain * seconds, by_gyro],
+        ]
     )
-    by_bias = by_arc @ arc_by_bias + np.outer((-dy, dx, 0), (0, 0, 0, 1, 0))
-    per_metre = np.square((noise.forward_noise, noise.lateral_noise, noise.heading_noise))
-    per_radian = np.square((noise.pivot_noise, noise.pivot_noise, noise.turn_noise))
-    covariance = by_arc @ np.diag(per_metre * metres + per_radian * radians) @ by_arc.T
+    jacobian = np.hstack((by_start, by_arc @ arc_by_bias))
+    jacobian[:, SLIP_ANGLE] = -dy, dx, 0
+    variances = (
+        noise.forward_noise**2 * metres + noise.pivot_noise**2 * radians,
+        noise.lateral_noise**2 * metres + noise.pivot_noise**2 * radians,
+        noise.turn_noise**2 * abs(turn)
+        + (
+            noise.heading_noise**2 * metres
+            if on_wheels
+            else noise.gyro_noise**2 * seconds + scatter
+        ),
+    )
     end = Pose(start.x + dx, start.y + dy, wrap(start.yaw + true.turn))
-    return end, np.hstack((by_start, by_bias)), covariance
+    return end, jacobian, by_arc @ np.diag(variances) @ by_arc.T
+
+
+@lru_cache(maxsize=16)
+def _held_columns(layout: Layout) -> NDArray[np.intp]:
+    return np.array([X, Y, YAW, *map(_COLUMNS.get, layout.slots_of[None])])
 
 
 class Motion(NamedTuple):
@@ -96,42 +160,63 @@ class Motion(NamedTuple):
 
     noise: OdometrySettings
     bias: tuple[float, ...]
+    #: Of the pose and every bias, those that are the state's first slots.
+    columns: NDArray[np.intp]
     end: tuple[float, ...] = (0.0,) * 3  # x, y and unwrapped yaw.
     #: Metres plus radians, both unsigned.
     travel: float = 0.0
     #: Of that error: xx, xy, yy, x·yaw, y·yaw, yaw·yaw.
     covariance: tuple[float, ...] = (0.0,) * 6
-    #: Of that error: x by each bias, y by each bias, and yaw by the two that turn the robot.
-    slopes: tuple[float, ...] = (0.0,) * 12
+    #: Of that error: x, y and yaw by each bias in turn.
+    slopes: tuple[float, ...] = (0.0,) * 3 * len(_COLUMNS)
+
+    @classmethod
+    def starting(cls, noise: OdometrySettings, layout: Layout, state: Vector) -> Motion:
+        """No motion yet, under the biases of this state."""
+        bias = layout.values(None, state.tolist())
+        return cls(noise, tuple(bias.values()), _held_columns(layout))
+
+    @property
+    def slots(self) -> slice:
+        """Those of the state that it depends on: the pose's, and odometry's biases'."""
+        return slice(0, len(self.columns))
+
+    def held_biases(self) -> list[float]:
+        return [self.bias[at - POSE.stop] for at in self.columns.tolist()[POSE.stop :]]
 
     @property
     def end_in_start(self) -> Pose:
         return ORIGIN.compose(Pose(*self.end))
 
-    def then(self, forward: float, left: float, turn: float) -> Motion:
-        """This motion followed by one arc, as odometry reported it."""
-        distance, rotation = hypot(forward, left), abs(turn)
+    def then(self, step: Step) -> Motion:
+        forward, left, turn, gyro_turn, seconds, scatter = step
+        noise, bias, columns, (x, y, yaw), travel, covariance, slopes = self
+        distance_scale, turn_scale, curvature, slip, drag, lateral, loss, pivot, drift, gain = bias
+        by_gyro = gyro_turn - drift * seconds
+        distance, rotation = hypot(forward, left), abs(turn + by_gyro)
         if not distance + rotation:
             return self
-        noise, bias, (x, y, yaw), travel, covariance, slopes = self
-        distance_scale, turn_scale, curvature, slip_angle, turn_drag = bias
-        dragged = -forward * rotation / hypot(distance, _PIVOT_RADIUS * turn)
-        true_forward = distance_scale * forward + turn_drag * dragged
-        true_left = distance_scale * left
-        true_turn = turn_scale * turn + curvature * forward
+        turning = noise.turn_noise**2 * abs(turn)
+        if seconds > 0:
+            curved, turning = 0.0, turning + noise.gyro_noise**2 * seconds + scatter
+        else:
+            curved, turning = forward, turning + noise.heading_noise**2 * distance
+        dragged = -forward * rotation / hypot(distance, _PIVOT_RADIUS * rotation)
+        true_turn = (turn_scale - loss) * turn + curvature * curved + gain * by_gyro
+        true_forward = distance_scale * forward + drag * dragged
+        true_left = distance_scale * lateral * left - pivot * true_turn
 
         # (c, s) carries a length along the arc into the start frame.
-        heading, ratio = yaw + true_turn / 2 + slip_angle, chord_ratio(true_turn)
+        heading, ratio = yaw + true_turn / 2 + slip, chord_ratio(true_turn)
         c, s = ratio * cos(heading), ratio * sin(heading)
         dx, dy = c * true_forward - s * true_left, s * true_forward + c * true_left
         # (u, v) is the shift that goes with one more radian in this step.
         stretch = chord_ratio_slope(true_turn) / ratio
-        u, v = y + dy / 2 + stretch * dx, -x - dx / 2 + stretch * dy
+        u, v = y + dy / 2 + stretch * dx + s * pivot, -x - dx / 2 + stretch * dy - c * pivot
 
-        pivot = noise.pivot_noise**2 * rotation
-        along = noise.forward_noise**2 * distance + pivot
-        across = noise.lateral_noise**2 * distance + pivot
-        turning = noise.heading_noise**2 * distance + noise.turn_noise**2 * rotation
+        pivoting = noise.pivot_noise**2 * rotation
+        along = noise.forward_noise**2 * distance + pivoting
+        across = noise.lateral_noise**2 * distance + pivoting
         step_covariance = (
             c * c * along + s * s * across + u * u * turning,
             c * s * (along - across) + u * v * turning,
@@ -140,30 +225,43 @@ class Motion(NamedTuple):
             v * turning,
             turning,
         )
-        x_slopes = c * forward - s * left, u * turn, u * forward, -dy, c * dragged
-        y_slopes = s * forward + c * left, v * turn, v * forward, dx, s * dragged
+        sideways, scaled, drifted = lateral * left, distance_scale * left, -gain * seconds
+        step_slopes = (
+            c * forward - s * sideways, s * forward + c * sideways, 0.0,  # distance_scale
+            u * turn, v * turn, turn,  # turn_scale
+            u * curved, v * curved, curved,  # curvature
+            -dy, dx, 0.0,  # slip_angle
+            c * dragged, s * dragged, 0.0,  # turn_drag
+            -s * scaled, c * scaled, 0.0,  # lateral_scale
+            -u * turn, -v * turn, -turn,  # turn_loss
+            s * true_turn, -c * true_turn, 0.0,  # pivot_offset
+            u * drifted, v * drifted, drifted,  # gyro_bias
+            u * by_gyro, v * by_gyro, by_gyro,  # gyro_scale
+        )  # fmt: skip
+        # Slopes past the last bias that the state holds are never used, so they are not summed.
+        used = step_slopes[: 3 * (columns.item(-1) - YAW)]
         return Motion(
             noise,
             bias,
+            columns,
             (x + dx, y + dy, yaw + true_turn),
             travel + distance + rotation,
             tuple(map(add, covariance, step_covariance)),
-            tuple(map(add, slopes, x_slopes + y_slopes + (turn, forward))),
+            tuple(map(add, slopes, used)),
         )
 
     def applied_to(self, start_in_map: Pose) -> tuple[Pose, Matrix, Matrix]:
-        """The end pose, its Jacobian by the start pose and the biases, and the noise it gained."""
+        """The end pose, its Jacobian by `slots`, and the noise it gained."""
         (x, y, yaw), (dx, dy, turn) = start_in_map, self.end
         c, s = cos(yaw), sin(yaw)
         east, north = c * dx - s * dy, s * dx + c * dy
-        to_map = np.array((c, -s, -north, s, c, east, 0.0, 0.0, 1.0)).reshape(3, 3)
+        from_start = np.array((c, s, 0.0, -s, c, 0.0, -north, east, 1.0)).reshape(3, 3)
         xx, xy, yy, x_yaw, y_yaw, yaw_yaw = self.covariance
-        slopes = self.slopes
-        in_start = (
-            *(c, s, 0.0, *slopes[0:5], xx, xy, x_yaw),
-            *(-s, c, 0.0, *slopes[5:10], xy, yy, y_yaw),
-            *(0.0, 0.0, 1.0, 0.0, *slopes[10:], 0.0, 0.0, x_yaw, y_yaw, yaw_yaw),
+        in_start = (  # A row for each column of the Jacobian, and then the covariance.
+            *(c, -s, 0.0, s, c, 0.0, 0.0, 0.0, 1.0),
+            *self.slopes,
+            *(xx, xy, x_yaw, xy, yy, y_yaw, x_yaw, y_yaw, yaw_yaw),
         )
-        in_map = to_map.dot(np.fromiter(in_start, float, 33).reshape(3, 11))
+        in_map = np.fromiter(in_start, float, len(in_start)).reshape(-1, 3).dot(from_start)
         end_in_map = Pose(x + east, y + north, wrap(yaw + turn))
-        return end_in_map, in_map[:, :-3], in_map[:, -3:].dot(to_map.T)
+        return end_in_map, in_map.take(self.columns, 0).T, from_start.T.dot(in_map[-3:])

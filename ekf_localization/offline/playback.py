@@ -20,7 +20,7 @@ from ..io.messages.fields import links_of
 from ..io.messages.lenses import CAMERA_INFO
 from ..io.messages.mounts import Mounts
 from ..io.messages.pipeline import Pipeline, Receiver
-from .topics import Topics, camera_info_topic, transform_topics
+from .topics import Topics, camera_info_topic, imu_topic, transform_topics
 from .truth import TruthLog
 
 _MAX_HELD_BACK = 2000  # Messages. Enough to reach back to the stamp of a late detection.
@@ -37,7 +37,9 @@ def play(
         name: (sensor, ADAPTERS[bag.topics[name].type_name])
         for sensor, name in enumerate(topics.landmarks)
     }
-    others = filter(None, (topics.initial_pose, topics.truth))
+    with naming(bag.path):
+        imu = imu_topic(bag.topics, pipeline.estimator.settings, pipeline.estimator.events)
+    others = filter(None, (imu, topics.initial_pose, topics.truth))
     cameras = pipeline.cameras
     infos = _prepare_cameras(bag, topics, pipeline)
     wanted = {topics.odometry, *sensors, *moving, *static, *others, *infos}
@@ -51,6 +53,8 @@ def play(
     for topic, message in _decoded(records, bag, pipeline.estimator.events):
         if topic == topics.odometry and topic not in moving:
             yield pipeline.on_odometry(message)
+        elif topic == imu:
+            pipeline.on_imu(message)
         elif topic == topics.initial_pose:
             pipeline.on_initial_pose(message)
         elif topic in infos:

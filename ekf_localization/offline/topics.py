@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
+from ..core.events import Events
 from ..errors import UserError
 from ..io.bags.reader import Topic
 from ..io.messages.adapters import ADAPTERS, describe_unsupported
 from ..io.messages.adapters.corners import CORNER_TYPES
+from ..io.messages.imu import describe_unused
 from ..io.messages.lenses import CAMERA_INFO
-from ..io.messages.outgoing import ODOMETRY, TRANSFORMS
+from ..io.messages.outgoing import IMU, ODOMETRY, TRANSFORMS
 from ..io.messages.tf_odometry import is_tf
 from ..sensors.sensor import SensorSettings
 from ..settings import Settings
@@ -65,6 +67,18 @@ def transform_topics(topics: Mapping[str, Topic], odometry: str) -> tuple[set[st
     moving = {name for name in names if _base_name(name) == "tf"}
     static = {name for name in names if _base_name(name) == "tf_static"}
     return moving, static
+
+
+def imu_topic(topics: Mapping[str, Topic], settings: Settings, events: Events) -> str | None:
+    """Only the one that the user gave. Any other earns a hint."""
+    if not settings.imu_topic:
+        if unused := _of_type(topics, [IMU]):
+            events.note("unused_imu", describe_unused(min(unused)))
+        return None
+    name = _named(topics, settings.imu_topic, "imu_topic")
+    if topics[name].type_name != IMU:
+        raise UserError(f"{name} carries {topics[name].type_name}; set imu_topic to a {IMU}")
+    return name
 
 
 def camera_info_topic(topics: Mapping[str, Topic], corners: str, sensor: SensorSettings) -> str:

@@ -18,6 +18,7 @@ from ..io.messages.fields import Link
 from ..io.messages.odometry_decoder import decode_odometry
 from ..io.messages.pipeline import Pipeline
 from ..settings import Settings
+from .imu_input import ImuInput
 from .managed_node import TICK, ManagedNode
 from .map_to_odom import MapToOdom
 from .markers import Markers
@@ -65,6 +66,7 @@ class EstimatorNode(ManagedNode):
 
         self._tf = TfListener(self, pipeline, self._on_transforms)
         self._odometry = OdometryInput(self, pipeline, self._on_odometry)
+        self._imu = ImuInput(self, pipeline)
         self._sensors = SensorSubscriptions(self, pipeline, self._on_landmarks)
         self._pose_requests = PoseRequests(self, pipeline)
         # All but the parameters' services, which tools call many times in a row.
@@ -90,6 +92,7 @@ class EstimatorNode(ManagedNode):
         if not self._is_shut_down:
             self._tf.catch_up()
             self._pose_requests.catch_up()
+            self._imu.catch_up()
             message = decode_odometry(data) or deserialize_message(data, Odometry)
             self._on_estimates([self._pipeline.on_odometry(message)], data)
 
@@ -102,6 +105,7 @@ class EstimatorNode(ManagedNode):
             self._tree_check.saw(link, is_static)
         if self._pipeline.takes_odometry_from_tf:
             self._pose_requests.catch_up()
+            self._imu.catch_up()
         elif not is_static:
             self._odometry.saw(links)
         self._on_estimates(self._pipeline.on_transforms(links, is_static))
@@ -110,6 +114,7 @@ class EstimatorNode(ManagedNode):
         if not self._is_shut_down:
             if self._pipeline.mounts.needs_moving_transforms:
                 self._tf.catch_up()
+            self._imu.catch_up()
             self._pipeline.on_landmarks(sensor, adapter, message)
 
     def _on_estimates(
@@ -133,6 +138,7 @@ class EstimatorNode(ManagedNode):
         self._sensors.refresh()
         self._tf.catch_up()
         self._pose_requests.catch_up()
+        self._imu.on_tick()
         if held := self._odometry.fall_back_on_tf():
             self._on_estimates(map(self._pipeline.on_odometry_link, held))
             self._tf.wake_for_each_message()
@@ -153,6 +159,7 @@ def _check_topics(settings: Settings) -> None:
     named = [("odom_topic", settings.odom_topic)]
     named += [("landmark_topics", topic) for topic in settings.landmark_topics]
     named += [("camera_info_topic", t) for s in settings.sensors if (t := s.camera_info_topic)]
+    named += [("imu_topic", settings.imu_topic)] if settings.imu_topic else []
     for parameter, topic in named:
         try:
             validate_topic_name(topic)

@@ -14,7 +14,7 @@ from ..io.messages.fields import Link, frame_name, links_of
 from ..io.messages.odometry_decoder import decode_transforms
 from ..io.messages.pipeline import Pipeline
 from .polled import PolledSubscription
-from .qos import STATIC_TF_INPUT, TF_INPUT
+from .qos import BATCHED_INPUT, STATIC_TF_INPUT
 
 _MOST_SKIPPED = 500  # Messages. Enough to reach back to the stamp of a late detection.
 
@@ -35,7 +35,9 @@ class TfListener:
         node.create_subscription(
             TFMessage, "/tf_static", self._on_static, STATIC_TF_INPUT, event_callbacks=None
         )
-        self._moving = PolledSubscription(node, TFMessage, "/tf", self._on_moving, TF_INPUT, True)
+        self._moving = PolledSubscription(
+            node, TFMessage, "/tf", self._on_moving, BATCHED_INPUT, True
+        )
 
     def wake_for_each_message(self) -> None:
         self._moving.wake_for_each_message()

@@ -15,7 +15,7 @@ from ..filters.gaussian import Matrix, Vector
 from ..geometry.se2 import Pose
 from ..motion.process import ProcessModel
 from ..motion.spaces import FILTERS
-from ..motion.wheels import ODOMETRY_BIAS, Motion
+from ..motion.wheels import Motion
 from ..sensors.kind import Measurement, Observation
 from ..sensors.model import Pair, Target
 from ..sensors.view import View
@@ -73,9 +73,6 @@ class Belief(ABC):
         """So far, in repeat distances."""
         return self._lasting.travel
 
-    def new_motion(self) -> Motion:
-        return Motion(self.settings.odometry, tuple(self.robot.mean[ODOMETRY_BIAS].tolist()))
-
     def place(self, robot_in_map: Pose, covariance: Matrix) -> None:
         self._replace(POSE.start, Gaussian.unchecked(np.array(robot_in_map), covariance))
 
@@ -103,6 +100,15 @@ class Belief(ABC):
         for kind in {each.kind for m in observation.measurements for each in (m, *m.companions)}:
             if not self.layout.slots_of[sensor].keys() >= kind.bias_names():
                 self._grow(self.layout.including(sensor, kind.bias_names()))
+
+    def track_odometry_biases(self, *names: str) -> None:
+        """Make room for biases that only some robots have."""
+        if not all(name in self.layout.slots_of[None] for name in names):
+            self._grow(self.layout.including(None, names))
+
+    def disturb(self, shift: Vector, covariance: Matrix) -> None:
+        """Add an independent error to the robot's slots."""
+        self._propagate(LinearFit(self.robot.mean + shift, np.eye(len(shift)), covariance))
 
     def track_errors(self, sensor: int, matches: Sequence[Match]) -> None:
         """Make room in the state for the lasting errors of these matches."""

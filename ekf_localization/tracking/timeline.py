@@ -9,11 +9,13 @@ from ..core.records import SECOND
 from ..filters.gaussian import Matrix
 from ..geometry.se2 import Pose, Twist
 from ..motion.odometry_buffer import OdometryBuffer
-from ..motion.wheels import ODOMETRY_BIAS, POSE_AND_ODOMETRY, Motion
+from ..motion.wheels import Motion, Step
 from ..sensors.kind import Observation
 from ..sensors.view import View
 from .belief import Belief
 
+#: With these, all of a slip's metre or radian is about one deviation.
+_SLIPPING = {"forward_noise": 0.7, "turn_noise": 1.0}
 _NEGLIGIBLE_DELAY = 0.01  # Seconds: a centimetre at walking pace.
 # Picks a 3 × 3 matrix's upper triangle twice, which makes it exactly symmetric.
 _MIRRORED = np.array([[0, 1, 2], [1, 4, 5], [2, 5, 8]])
@@ -26,11 +28,12 @@ class Timeline:
         self._filter_stamp = stamp
         # The motion from the filter's stamp to each published one, so that none is summed twice.
         self._ahead: list[tuple[int, Motion]] = []
+        self.slips_until = stamp
 
-    def append(self, stamp: int, arc: Twist) -> None:
-        self.odometry.append(stamp, arc)
+    def append(self, stamp: int, arc: Twist, step: Step) -> None:
+        self.odometry.append(stamp, arc, step)
         if (oldest := self.odometry.due_for_trimming()) is not None:
-            self._advance(oldest)
+            self.advance(oldest)
             self.odometry.trim(oldest)
 
     def place(self, robot_in_map: Pose, covariance: Matrix, stamp: int | None) -> None:
@@ -47,19 +50,18 @@ class Timeline:
     def predict(self, observation: Observation) -> View:
         """Bring the filter up to a detection, and say where its sensor was."""
         belief, moment = self._belief, self.moment_of(observation)
-        self._advance(moment)
-        self._ahead = []  # The update to come changes the biases that it was summed with.
+        self.advance(moment)
+        self.forget_motion()
         delay, velocity = self._delay(observation.sensor), self.odometry.velocity_at(moment)
         view = View(observation, belief.layout, moment, delay, velocity)
         if moment < self._filter_stamp:
             # A faster sensor got there first. Odometry reaches back, and its noise is added.
-            since = self.odometry.integrate(belief.new_motion(), moment, self._filter_stamp)
+            since = self.odometry.integrate(self.new_motion(), moment, self._filter_stamp)
             view.then_in_now = since.end_in_start.inverse()
             _, jacobian, noise = since.applied_to(belief.pose.compose(view.then_in_now))
-            by_bias, back = jacobian[:, ODOMETRY_BIAS], np.linalg.inv(jacobian[:, POSE])
-            noise = (
-                noise + by_bias @ belief.robot.covariance[ODOMETRY_BIAS, ODOMETRY_BIAS] @ by_bias.T
-            )
+            biases = slice(POSE.stop, since.slots.stop)
+            by_bias, back = jacobian[:, biases], np.linalg.inv(jacobian[:, POSE])
+            noise = noise + by_bias @ belief.robot.covariance[biases, biases] @ by_bias.T
             view.then_covariance = back @ noise @ back.T
         return view
 
@@ -69,8 +71,9 @@ class Timeline:
         newest = self.odometry.newest
         if not self._ahead or self._ahead[-1][0] < newest:
             self._ahead.append((newest, self.motion_until(newest)))
-        robot_in_map, jacobian, noise = self._ahead[-1][1].applied_to(self._belief.pose)
-        known = self._belief.robot.covariance[POSE_AND_ODOMETRY, POSE_AND_ODOMETRY]
+        motion = self._ahead[-1][1]
+        robot_in_map, jacobian, noise = motion.applied_to(self._belief.pose)
+        known = self._belief.robot.covariance[(slots := motion.slots), slots]
         covariance = jacobian.dot(known).dot(jacobian.T) + noise
         delay = min([abs(self._delay(each)) for each in range(len(self._belief.settings.sensors))])
         if delay >= _NEGLIGIBLE_DELAY:
@@ -87,13 +90,29 @@ class Timeline:
     def _delay(self, sensor: int) -> float:
         return self._belief.robot.mean.item(self._belief.layout.slots_of[sensor]["delay"])
 
-    def motion_until(self, stamp: int) -> Motion:
-        for start, motion in reversed(self._ahead):
-            if start <= stamp:
-                return self.odometry.integrate(motion, start, stamp)
-        return self.odometry.integrate(self._belief.new_motion(), self._filter_stamp, stamp)
+    def new_motion(self) -> Motion:
+        belief = self._belief
+        return Motion.starting(belief.settings.odometry, belief.layout, belief.robot.mean)
 
-    def _advance(self, stamp: int) -> None:
+    def forget_motion(self) -> None:
+        """For when the biases that it was summed with have changed."""
+        self._ahead = []
+
+    def slip(self, until: int) -> None:
+        """Put little faith in the wheels, from the filter's stamp to this one."""
+        self.slips_until, self._ahead = max(until, self.slips_until), []
+
+    def motion_until(self, stamp: int) -> Motion:
+        summed = next((each for each in reversed(self._ahead) if each[0] <= stamp), None)
+        start, motion = summed or (self._filter_stamp, self.new_motion())
+        if start < self.slips_until:
+            gripping, end = motion.noise, min(stamp, self.slips_until)
+            slipping = motion._replace(noise=gripping.with_values(_SLIPPING))
+            motion = self.odometry.integrate(slipping, start, end)._replace(noise=gripping)
+            start = end
+        return self.odometry.integrate(motion, start, stamp)
+
+    def advance(self, stamp: int) -> None:
         if stamp > self._filter_stamp:
             self._belief.predict(self.motion_until(stamp))
             self._filter_stamp, self._ahead = stamp, []

@@ -6,7 +6,7 @@ import pytest
 from benchmarks import consistency
 from ekf_localization import LandmarkMap, Pose, Sighting, Slam, UserError
 from ekf_localization.geometry.se2 import Twist
-from ekf_localization.motion.wheels import drive_arc
+from ekf_localization.motion.wheels import Step, drive_arc
 from ekf_localization.offline.alignment import aligned_rmse
 from ekf_localization.sensors.range_bearing import RangeBearing
 from ekf_localization.sim.scenario import ROOM, Scenario, Sensor
@@ -26,7 +26,9 @@ def test_the_fast_path_equals_a_dense_textbook_filter(kind):
     estimator.set_pose(Pose(), start := np.diag([0.01, 0.02, 0.005]))
     script, dense, true = Script(estimator), DenseSlam(start, kind == "iekf"), Pose()
     arc = Twist(0.2, 0.0, 0.07)
-    step = drive_arc(Pose(), arc, (1, 1, 0, 0, 0), estimator.settings.odometry)
+    step = drive_arc(
+        Pose(), Step(*arc), (1, 1, 0, 0, 0, 1, 0, 0, 0, 1), estimator.settings.odometry
+    )
     variances = estimator.settings.sensors[0].kind(RangeBearing).variances
 
     for _ in range(100):

@@ -57,6 +57,7 @@ def test_after_a_crash_it_resumes_with_its_biases_and_a_true_covariance(checkpoi
     assert np.hypot(*miss[:2]) < 0.15
     assert miss @ np.linalg.solve(estimate.covariance, miss) < 7.8
     resumed = estimator.checkpoint().biases
+    assert resumed.settings == checkpoint.biases.settings
     assert resumed.estimate.mean.tolist() == checkpoint.biases.estimate.mean.tolist()
 
 

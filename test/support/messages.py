@@ -35,6 +35,8 @@ def feed(estimator, stream):
             pipeline.cameras.on_info(topic, built)
         elif topic == "odom":
             estimates.append(pipeline.on_odometry(built))
+        elif topic == estimator.settings.imu_topic:
+            pipeline.on_imu(built)
         elif topic == "initialpose":
             pipeline.on_initial_pose(built)
     return list(filter(None, estimates))

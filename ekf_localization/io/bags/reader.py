@@ -11,8 +11,8 @@ from rosbags.interfaces import Connection
 from rosbags.typesys import Stores
 
 from ...errors import UserError
-from ..messages.odometry_decoder import decode_odometry
-from ..messages.outgoing import ODOMETRY
+from ..messages.odometry_decoder import decode_imu, decode_odometry
+from ..messages.outgoing import IMU, ODOMETRY
 from .folder import found_files, listed_files
 from .storage import Storage
 from .typestores import embedded_types, known_types
@@ -83,8 +83,8 @@ def open_bag(path: Path) -> Iterator[Bag]:
 
 
 def _decoder(connection: Connection, is_ros1: bool) -> Callable[[bytes], Any]:
-    if connection.msgtype == ODOMETRY and not is_ros1:
-        return decode_odometry
+    if connection.msgtype in (ODOMETRY, IMU) and not is_ros1:
+        return decode_imu if connection.msgtype == IMU else decode_odometry
     embedded = embedded_types(connection)
 
     def decode(data: bytes) -> Any:

@@ -1,4 +1,4 @@
-"""Reading odometry and TF straight from their serialized bytes.
+"""Reading odometry, TF and an IMU straight from their serialized bytes.
 
 They are most of the messages, and building their Python objects would cost more than using them.
 """
@@ -15,25 +15,47 @@ from ...geometry.se3 import Transform3, normalized
 from .fields import Link, frame_name
 
 _PREAMBLE = 4  # It gives the byte order. CDR aligns each number to its size, counted from here.
-_AFTER_POSE = 8 * (36 + 6 + 36)  # Odometry's twist and covariances, which nothing here reads.
 _LAYOUTS = {
     flag: (Struct(f"{order}iII"), Struct(f"{order}I"), Struct(f"{order}7d"))
     for flag, order in ((b"\0\0", ">"), (b"\0\1", "<"))
 }
+# Covariances are skipped, all but the first entry of an orientation's, which may mark it missing.
+_TWISTS = {b"\0\0": Struct(">288x6d288x"), b"\0\1": Struct("<288x6d288x")}
+_IMUS = {b"\0\0": Struct(">5d64x3d72x3d72x"), b"\0\1": Struct("<5d64x3d72x3d72x")}
 _DAMAGE = (KeyError, StructError, UnicodeDecodeError)
 
 
 def decode_odometry(data: bytes) -> Fields | None:
-    """The header and the pose of a nav_msgs/Odometry. None if the bytes are damaged."""
+    """A nav_msgs/Odometry without its covariances. None if the bytes are damaged."""
     try:
         sec, nanosec, frame, child, (x, y, z, qx, qy, qz, qw), end = _stamped_pose(data, _PREAMBLE)
+        u, v, w, p, q, r = _TWISTS[bytes(data[:2])].unpack_from(data, end)
     except _DAMAGE:
         return None
-    if end + _AFTER_POSE > len(data):
-        return None
     where = Fields(position=Fields(x=x, y=y, z=z), orientation=Fields(x=qx, y=qy, z=qz, w=qw))
+    twist = Fields(linear=Fields(x=u, y=v, z=w), angular=Fields(x=p, y=q, z=r))
     header = Fields(stamp=Fields(sec=sec, nanosec=nanosec), frame_id=frame)
-    return Fields(header=header, child_frame_id=child, pose=Fields(pose=where))
+    return Fields(
+        header=header, child_frame_id=child, pose=Fields(pose=where), twist=Fields(twist=twist)
+    )
+
+
+def decode_imu(data: bytes) -> Fields | None:
+    """A sensor_msgs/Imu, likewise."""
+    try:
+        stamp_and_length, _, _ = _LAYOUTS[order := bytes(data[:2])]
+        sec, nanosec, size = stamp_and_length.unpack_from(data, _PREAMBLE)
+        frame, end = _text(data, _PREAMBLE + stamp_and_length.size, size)
+        qx, qy, qz, qw, mark, p, q, r, x, y, z = _IMUS[order].unpack_from(data, _aligned(end, 8))
+    except _DAMAGE:
+        return None
+    return Fields(
+        header=Fields(stamp=Fields(sec=sec, nanosec=nanosec), frame_id=frame),
+        orientation=Fields(x=qx, y=qy, z=qz, w=qw),
+        orientation_covariance=(mark,),
+        angular_velocity=Fields(x=p, y=q, z=r),
+        linear_acceleration=Fields(x=x, y=y, z=z),
+    )
 
 
 def decode_transforms(data: bytes) -> list[Link] | None:

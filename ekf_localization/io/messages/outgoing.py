@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 from ...core.records import SECOND
 from ...geometry.se2 import Pose, Twist
-from ...geometry.se3 import Transform3
+from ...geometry.se3 import Point, Transform3
 
 Fields = dict[str, Any]
 
+IMU = "sensor_msgs/msg/Imu"
 ODOMETRY = "nav_msgs/msg/Odometry"
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 
@@ -90,4 +91,18 @@ def odometry(
         "child_frame_id": child,
         "pose": {"pose": pose(Transform3.from_pose(child_in_parent))},
         "twist": {"twist": {"linear": xyz((forward, left, 0)), "angular": xyz((0, 0, turn))}},
+    }
+
+
+def imu(header: Fields, rates: Point, imu_in_world: Transform3 | None = None) -> Fields:
+    missing = [-1.0] + [0.0] * 8  # REP 145's mark for what is not measured.
+    fields = {"header": header, "angular_velocity": xyz(rates)}
+    if imu_in_world is None:
+        return fields | {
+            "orientation_covariance": missing,
+            "linear_acceleration_covariance": missing,
+        }
+    return fields | {
+        "orientation": xyz(imu_in_world.rotation),
+        "linear_acceleration": xyz(imu_in_world.inverse().rotate((0.0, 0.0, 9.81))),
     }

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ...core.events import Events
 from ...core.landmark_map import LandmarkMap
 from ...core.readings import RawDetection, Reading
-from ...core.records import SECOND, Estimate, Odometry
+from ...core.records import SECOND, Estimate, Odometry, TurnRate
 from ...geometry.se2 import Pose
 from ...settings import Settings
 from .adapters import ADAPTERS, MAX_READINGS, Adapter, Context
@@ -21,6 +21,7 @@ from .batch import Batch
 from .cameras import Cameras
 from .fields import PLANAR_COVARIANCE, Link, frame_name, from_pose, stamp_of
 from .frames import Frames
+from .imu import Imu
 from .mounts import Mounts
 from .optical_check import OpticalCheck
 from .outgoing import TRANSFORMS
@@ -48,6 +49,7 @@ class Receiver(Protocol):
     @property
     def survey(self) -> LandmarkMap: ...
     def add_odometry(self, odometry: Odometry) -> Estimate | None: ...
+    def add_turn_rate(self, sample: TurnRate) -> None: ...
     def add_detection(self, detection: RawDetection) -> None: ...
     def heard_from(self, sensor: int) -> None: ...
     def set_pose(
@@ -66,6 +68,7 @@ class Pipeline(Generic[_Receiver]):
         self.tf_odometry = TfOdometry(settings, namespace)
         self.takes_odometry_from_tf = is_tf(settings.odom_topic)
         self.cameras, self._tag_frames = Cameras(), TagFrames(estimator.events, self.mounts)
+        self._imu = Imu(settings.imu_topic, frames, self.mounts, estimator.events)
         self._waiting: deque[_Waiting] = deque(maxlen=_MAX_WAITING)
         self._optical_check = OpticalCheck(estimator.events)
         #: The stamp of the last odometry message.
@@ -102,6 +105,10 @@ class Pipeline(Generic[_Receiver]):
             self.frames.clear()
             self._began = stamp
         return estimate
+
+    def on_imu(self, message: Any) -> None:
+        if self.now is not None:  # Odometry names the base.
+            self.estimator.add_turn_rate(self._imu.read(message, self.now))
 
     def on_landmarks(self, sensor: int, adapter: Adapter, message: Any) -> None:
         settings, events = self.estimator.settings, self.estimator.events
@@ -144,6 +151,8 @@ class Pipeline(Generic[_Receiver]):
         """If odometry comes from TF, returns what each of its links among these led to."""
         for link in links:
             self.frames.insert(link, is_static)
+        if is_static:
+            self._imu.forget_mount()
         if is_static or not self.takes_odometry_from_tf:
             return []
         return [self.on_odometry_link(link) for link in self.tf_odometry.among(links)]
@@ -185,6 +194,7 @@ class Pipeline(Generic[_Receiver]):
             batch = batch._replace(frame=frame, sensor_in_base=None)
         if (mount := self.mounts.find(batch)) is not None:
             self._optical_check.inspect(context.topic, batch, mount)
+            mount = self._imu.levelled(mount, batch)
             readings = list(map(_without_placeholder_id, batch.readings))
             self.estimator.add_detection(RawDetection(batch.stamp, sensor, mount, readings))
         elif self._waits(waiting._replace(batch=batch)):
