@@ -191,11 +191,15 @@
 
     ## How far a camera leans to its right of what TF says. [rad]
     # mount_roll: 0.0
-    # mount_roll_sd: 0.03
+    # mount_roll_sd: 0.05
 
     ## How far it looks down from that. [rad]
     # mount_pitch: 0.0
-    # mount_pitch_sd: 0.03
+    # mount_pitch_sd: 0.05
+
+    ## How far inside a tag's edges its corners are found, which makes far tags read long. [px]
+    # corner_inset: 0.0
+    # corner_inset_sd: 0.3
 
     ## How much later than odometry the sensor stamps the same moment. [s]
     # delay: 0.0
@@ -204,10 +208,6 @@
     ## How much higher than TF says a camera is above the map's z = 0. [m]
     # mount_z: 0.0
     # mount_z_sd: 0.1
-
-    ## How far inside a tag's edges its corners are found, which makes far tags read long. [px]
-    # corner_inset: 0.0
-    # corner_inset_sd: 0.3
 
     ## Reported range over true range.
     # range_scale: 1.0

@@ -21,6 +21,7 @@ class Reading(Protocol):
 class Located(NamedTuple):
     id: object
     landmark_in_sensor: Transform3
+    size: float = 0.0  # Metres, if it is a tag whose black square has a known edge.
 
 
 class Corners(NamedTuple):

@@ -13,7 +13,8 @@ from ..filters.gaussian import Matrix, Vector
 from ..geometry.rotations import about_z, facing_x
 from ..sensors.face import Face
 from ..sensors.kind import Measurement
-from ..sensors.tag import SIZE, Pixels
+from ..sensors.pixels import TagCorners
+from ..sensors.tag import SIZE
 from ..sensors.view import View
 from .slam_belief import SlamBelief
 
@@ -53,7 +54,7 @@ class Attitudes:
         if not sighting.kind.is_spatial:
             return
         belief, record = self._belief, self._belief.landmarks[landmark]
-        if isinstance(sighting.kind, Pixels):
+        if type(sighting.kind) is TagCorners:  # A pose's size may be a guess.
             record.edge = sighting.values[SIZE]
         entry = belief.tail.entries(landmark, 4)[-1]
         if belief.joint.is_fixed[entry]:

@@ -12,11 +12,13 @@ from ..geometry.rotations import about_z, tilt
 from ..geometry.se2 import wrap
 from ..geometry.square import Shape
 from .kind import ANGLES, Biases, Channel, Entry, Kind, Seen, Values, register
-from .tag import AXES, FOCAL_LENGTH, SIZE, Camera, Pixels, appearance
+from .pixels import Pixels
+from .tag import AXES, FOCAL_LENGTH, SIZE, Camera, appearance
 
 #: Radians. No tag is flat, nor hung at quite the lean that the map gives it.
 _WARP = 0.012
 _JOLT = 0.02  # Radians. Between two looks, a robot turns and tilts by this much unnoticed.
+_NARROWEST = 0.7  # The squash at 80° from head-on, where detectors give up.
 DISTANCE = 5  # Where the values hold it.
 #: In pixels of the tag's edge, what one pixel in each corner does to its spin or its squash,
 #: and in those times its angular size, to its keystone.
@@ -47,22 +49,31 @@ class Face(Pixels, Camera, Kind):
         return *map(float, seen[0].shape.numbers()), seen[0].distance, *seen[1]
 
     def expect(self, seen: Seen) -> list[Entry]:
-        spin, *rest = Shape.of(self._in_ray(seen, self.ray_frames(seen)[0])).numbers()
+        shape = Shape.of(self._in_ray(seen, self.ray_frames(seen)[0]))
+        spin, *rest = _as_found(shape, seen.measured, seen.bias).numbers()
         return [np.where(_is_flat(seen.attitudes), spin, seen.measured[0]), *rest]
 
-    columns = ("facing", "yaw", "mount_roll", "mount_pitch")
+    columns = ("facing", "yaw", "mount_roll", "mount_pitch", "corner_inset")
 
     def jacobian(self, seen: Seen) -> list[list[Entry]]:
         map_in_ray, axes = self.ray_frames(seen)
-        rows = Shape.slopes(self._in_ray(seen, map_in_ray), np.array(axes)).numbers()
+        in_ray = self._in_ray(seen, map_in_ray)
+        rows = Shape.slopes(in_ray, np.array(axes)).numbers()
         rows[0] = rows[0] * _is_flat(seen.attitudes)
-        return [[yaw, -yaw, -roll, -pitch] for yaw, roll, pitch in rows]
+        per_pixel = _squash_per_pixel(Shape.of(in_ray).squash, seen.measured)
+        by_inset = 0, per_pixel.real, per_pixel.imag, 0, 0
+        return [
+            [yaw, -yaw, -roll, -pitch, inset]
+            for (yaw, roll, pitch), inset in zip(rows, by_inset, strict=True)
+        ]
 
     def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:
         angular_size = values[SIZE] / values[DISTANCE]
+        squashed = np.minimum(np.hypot(values[1], values[2]), _NARROWEST)
         pixel = self.pixel_noise / (values[FOCAL_LENGTH] * angular_size)
         spin = (_SPIN_PER_PIXEL * pixel) ** 2
-        squash = spin + np.hypot(values[1], values[2]) * _WARP**2
+        # Seen aslant it is narrow, and each pixel is a larger share of its width.
+        squash = spin * ((1 + squashed) / (1 - squashed)) ** 2 + squashed * _WARP**2
         keystone = (_KEYSTONE_PER_PIXEL * pixel / angular_size) ** 2 + _WARP**2
         return [spin + (_WARP / 4) ** 2, squash, squash, keystone, keystone]
 
@@ -74,7 +85,7 @@ class Face(Pixels, Camera, Kind):
         return [False, np.abs(sideways) < 2 * turn_sds, False, False, False]
 
     def misfits(self, values: Values, bias: Biases, sd: Biases, tags_in_level: Matrix) -> Vector:
-        shape = self._shape(values, bias, tags_in_level)
+        shape = _as_found(self._shape(values, bias, tags_in_level), values, bias)
         residuals = np.transpose(shape.numbers()) - values[:5]
         residuals[:, 0] = wrap(residuals[:, 0]) * _is_flat(tags_in_level)
         tilted = max(sd["mount_roll"], sd["mount_pitch"], _JOLT) ** 2
@@ -94,6 +105,17 @@ class Face(Pixels, Camera, Kind):
     @staticmethod
     def _in_ray(seen: Seen, map_in_ray: Matrix) -> Matrix:
         return map_in_ray @ about_z(seen.facing) @ np.array(seen.attitudes)
+
+
+def _as_found(shape: Shape, values: Entry, bias: Biases) -> Shape:
+    excess = bias["corner_inset"] * _squash_per_pixel(shape.squash, values)
+    return shape._replace(squash=shape.squash + excess)
+
+
+def _squash_per_pixel(squash: Entry, values: Entry) -> Entry:
+    """Of inset, which takes as much off the short side as off the long one."""
+    edge = values[SIZE] * values[FOCAL_LENGTH] / values[DISTANCE]
+    return 2 * squash * (1 + np.minimum(abs(squash), 1.0)) / edge
 
 
 def _is_flat(rotations: Entry) -> Entry:

@@ -76,12 +76,19 @@ class KindModel:
         self._table = np.array(table).T
         self._start, self._at_start = state, self._look(state)
 
-        # By the predicted distance: by the measured one, short readings would weigh more.
-        self.distances, self.measured = self._at_start[0].distance, self._at_start[0].measured
+        # Noise goes by what is predicted: by what is measured, short readings would weigh more.
+        seen = self._at_start[0]
+        self._expected, self.distances, self.measured = (
+            self.kind.expect(seen),
+            seen.distance,
+            seen.measured,
+        )
+        if self.kind.is_companion:
+            self.measured = np.vstack((*self._expected, seen.measured[width:]))
         white: list[float] = []
         self._white = white
-        for distance, (measurement, _, _) in zip(self.distances.tolist(), pairs, strict=True):
-            white += self.kind.variances(distance, measurement.values)
+        for distance, column in zip(self.distances.tolist(), self.measured.T.tolist(), strict=True):
+            white += self.kind.variances(distance, column)
         self._repeats, share = [], self.kind.repeat_share
         for at, (_, _, repeat_slots) in enumerate(pairs):
             for row, repeat_slot in enumerate(repeat_slots, at * width):
@@ -100,8 +107,10 @@ class KindModel:
             self._white[row] = _BLIND
 
     def evaluate(self, state: Vector) -> Vector:
-        seen, _ = self._at_start if state is self._start else self._look(state)
-        values, slots = by_row(self.kind.expect(seen), len(self.distances)).tolist(), state.tolist()
+        expected = (
+            self._expected if state is self._start else self.kind.expect(self._look(state)[0])
+        )
+        values, slots = by_row(expected, len(self.distances)).tolist(), state.tolist()
         for row, repeat_slot, sd in self._repeats:
             values[row] += sd * slots[repeat_slot]
         return np.array(values)

@@ -2,12 +2,12 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
-from math import atan2, cos, hypot, sin, sqrt
+from math import atan2, cos, hypot, isnan, sin, sqrt
 from typing import ClassVar
 
 import numpy as np
 
-from ..core.parameters import NEAR_AND_FAR, Group, bias, noise
+from ..core.parameters import NEAR_AND_FAR, Group, bias
 from ..core.readings import Corners, Located, Reading
 from ..filters.gaussian import Matrix, Vector
 from ..geometry.mount import Mount
@@ -29,19 +29,14 @@ from .kind import (
 from .range import NEAREST, RANGE, Range
 from .range_bearing import Lens
 
-#: A pose says neither the tag's size nor the lens. It is taken to be of a tag like this, in metres,
-#: that fills no more than these radians, through a lens of these pixels.
+#: A pose does not say the lens, and the tag's size may be unknown. It is then taken to be of a tag
+#: like this, in metres, that fills no more than these radians, through a lens of these pixels.
 _USUAL_SIZE, _WIDEST_TAG, _USUAL_FOCAL_LENGTH = 0.15, 0.3, 500.0
 _UNEVEN = 0.04  # Radians, or a share: a floor's slope, and a range's error.
-_TREMOR = 0.003  # Radians: vibration, a rolling shutter and what calibration leaves of the lens.
 _TILT = "approach tags, and turn with them in view"
 _NO_ROTATION = (0.0, 0.0, 0.0, 1.0)
 #: Where a measurement's values hold the ray frame's axes, and what follows them.
 AXES, SIZE, FOCAL_LENGTH, LENS = slice(-13, -4), -4, -3, slice(-2, None)
-
-
-class Pixels(Group):
-    pixel_noise: float = noise(0.6, "Error in a tag's corner.", "px", NEAR_AND_FAR, least=0.01)
 
 
 class Camera(Group):
@@ -52,9 +47,16 @@ class Camera(Group):
     sway: ClassVar[Mapping[str, float]] = {"mount_roll": 0.07, "mount_pitch": 0.07}
 
     mount_roll: float = bias(
-        "How far a camera leans to its right of what TF says.", "rad", _TILT, sd=0.03, most=1.6
+        "How far a camera leans to its right of what TF says.", "rad", _TILT, sd=0.05, most=1.6
     )
-    mount_pitch: float = bias("How far it looks down from that.", "rad", _TILT, sd=0.03, most=1.6)
+    mount_pitch: float = bias("How far it looks down from that.", "rad", _TILT, sd=0.05, most=1.6)
+    corner_inset: float = bias(
+        "How far inside a tag's edges its corners are found, which makes far tags read long.",
+        "px",
+        NEAR_AND_FAR,
+        sd=0.3,
+        most=5.0,
+    )
 
     @staticmethod
     def ray_frames(seen: Seen) -> tuple[Matrix, list[Matrix]]:
@@ -76,10 +78,9 @@ class Tag(Camera, Range, Lens, Bearing):
     up    = asin(q_z / |q|)
     """
 
-    name = "tag"
+    name = "tag_position"
     channels = (RANGE, Channel("left", "rad", 1, ANGLES), Channel("up", "rad", 2, ANGLES))
     measures: ClassVar[Collection[str]] = ("auto",)
-    reads: ClassVar[type[Located | Corners]] = Located
     levels = ()
     locates = True
     sway: ClassVar[Mapping[str, float]] = {**Camera.sway, "mount_z": 0.15}
@@ -91,16 +92,14 @@ class Tag(Camera, Range, Lens, Bearing):
         sd=0.1,
         most=10.0,
     )
-    corner_inset: float = bias(
-        "How far inside a tag's edges its corners are found, which makes far tags read long.",
-        "px",
-        NEAR_AND_FAR,
-        sd=0.3,
-        most=5.0,
-    )
+
+    def reads(self, reading: Reading) -> bool:
+        return isinstance(reading, Located)
 
     def read(self, reading: Reading, mount: Mount) -> Values | None:
-        seen = appearance(reading, mount) if isinstance(reading, self.reads) else None
+        if not (isinstance(reading, Located | Corners) and self.reads(reading)):
+            return None
+        seen = appearance(reading, mount)
         return seen and (seen[0].distance, 0.0, 0.0, *seen[1])
 
     def expect(self, seen: Seen) -> list[Entry]:
@@ -197,23 +196,9 @@ class Tag(Camera, Range, Lens, Bearing):
         return np.einsum("nij,jn->ni", map_in_ray, offsets)
 
 
-@register
-class TagCorners(Pixels, Tag):
-    """Pixels say how good they are: sharp across the ray, and along it worse with distance²."""
-
-    name = "tag_corners"
-    measures = ("auto", "pose")
-    reads = Corners
-
-    def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:
-        pixel = self.pixel_noise / values[FOCAL_LENGTH]
-        along = self.position_noise**2 + (pixel * distance * distance / values[SIZE]) ** 2
-        across = (self.position_noise / distance) ** 2 + pixel * pixel / 4 + _TREMOR**2
-        return [along, across, across]
-
-    @classmethod
-    def fitted_noises(cls) -> list[str]:
-        return ["pixel_noise", "position_noise", "repeat_share"]
+def is_oriented(reading: Located) -> bool:
+    rotation = reading.landmark_in_sensor.rotation
+    return rotation != _NO_ROTATION and not isnan(rotation[0])
 
 
 def _per_pixel(distance: Entry, values: Entry) -> Entry:
@@ -232,7 +217,7 @@ def appearance(reading: Located | Corners, mount: Mount) -> tuple[Appearance, Va
         seen = Appearance.of_corners(np.dot(reading.rays, sensor_in_level.T), size)
     else:
         seen = _of_pose(reading, sensor_in_level)
-        size = min(_USUAL_SIZE, _WIDEST_TAG * seen.distance) if seen else 0.0
+        size = (reading.size or min(_USUAL_SIZE, _WIDEST_TAG * seen.distance)) if seen else 0.0
         focal_length = _USUAL_FOCAL_LENGTH
     if seen is None or reading.id is None or mount.height is None:
         return None
@@ -246,7 +231,7 @@ def _of_pose(reading: Located, sensor_in_level: Matrix) -> Appearance | None:
     if not NEAREST <= hypot(*translation) < 1e8:
         return None
     centre: Vector = sensor_in_level.dot(translation)
-    if rotation == _NO_ROTATION or np.isnan(rotation[0]):
+    if not is_oriented(reading):
         # With no height either, the detector works in a plane, and its landmarks are no tags.
         return Appearance.of_pose(centre, None) if abs(centre[2]) > 1e-9 else None
     return Appearance.of_pose(centre, sensor_in_level.dot(rotation_matrix(rotation)))

@@ -9,7 +9,6 @@ from posixpath import commonpath
 from typing import Any
 
 from ...core.events import Events
-from ...core.ids import canonical_id
 from ...core.readings import Corners
 from ...geometry.se3 import Point
 from .adapters import Context
@@ -120,11 +119,8 @@ def _volume(a: Point, b: Point, c: Point) -> float:
 
 
 def _size(tag: Pixels, context: Context) -> float:
-    index = context.survey.match(canonical_id(tag.id))
-    if index is not None and (size := context.survey.sizes.item(index)) > 0:
-        return size
-    if not context.sensor.tag_size:
+    if not (size := context.size_of(tag.id)):
         raise ValueError(
             "the map gives no size for it; set tag_size to the edge of its black square in metres"
         )
-    return context.sensor.tag_size
+    return size

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ...core.events import Events
 from ...core.landmark_map import LandmarkMap
-from ...core.readings import RawDetection, Reading
+from ...core.readings import Located, RawDetection, Reading
 from ...core.records import SECOND, Estimate, Odometry, TurnRate
 from ...geometry.se2 import Pose
 from ...settings import Settings
@@ -190,6 +190,8 @@ class Pipeline(Generic[_Receiver]):
             if not batch.readings:
                 return
             self._tag_frames.saw_corners(batch)
+        elif isinstance(batch.readings[0], Located):
+            batch = batch._replace(readings=[_sized(each, context) for each in batch.readings])
         if frame := frame_name(context.sensor.sensor_frame):
             batch = batch._replace(frame=frame, sensor_in_base=None)
         if (mount := self.mounts.find(batch)) is not None:
@@ -230,3 +232,9 @@ class Pipeline(Generic[_Receiver]):
 def _without_placeholder_id(reading: Any) -> Reading:
     """Detectors that number their sightings give -1 to one that they could not identify."""
     return reading._replace(id=None) if reading.id == -1 else reading
+
+
+def _sized(reading: Reading, context: Context) -> Reading:
+    if not isinstance(reading, Located) or reading.id is None:
+        return reading
+    return reading._replace(size=context.size_of(reading.id))

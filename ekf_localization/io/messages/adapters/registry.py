@@ -27,6 +27,12 @@ class Context(NamedTuple):
         """For messages that list other things too, such as a robot's links or the floor."""
         return is_tag_name(name) or self.survey.find(canonical_id(name)) is not None
 
+    def size_of(self, tag_id: object) -> float:
+        """The map's, or else `tag_size`. It is 0 if neither gives one."""
+        index = self.survey.match(canonical_id(tag_id))
+        size = 0.0 if index is None else self.survey.sizes.item(index)
+        return size if size > 0 else self.sensor.tag_size
+
     def id_of_frame(self, frame: str) -> str | None:
         """None if it is no tag's."""
         if self.is_landmark(frame):
