@@ -189,6 +189,10 @@
     ## Error in a tag's orientation. [rad]
     # yaw_noise: 0.15
 
+    ## How far inside a tag's edges its corners are found, which makes far tags read long. [px]
+    # corner_inset: 0.2
+    # corner_inset_sd: 0.3
+
     ## How far a camera leans to its right of what TF says. [rad]
     # mount_roll: 0.0
     # mount_roll_sd: 0.05
@@ -196,10 +200,6 @@
     ## How far it looks down from that. [rad]
     # mount_pitch: 0.0
     # mount_pitch_sd: 0.05
-
-    ## How far inside a tag's edges its corners are found, which makes far tags read long. [px]
-    # corner_inset: 0.0
-    # corner_inset_sd: 0.3
 
     ## How much later than odometry the sensor stamps the same moment. [s]
     # delay: 0.0

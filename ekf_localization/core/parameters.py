@@ -81,8 +81,10 @@ def noise(default: float, meaning: str, unit: str, shown_by: str = "", least: fl
     return Parameter(default, meaning, unit, (least, 10.0), tunable=True, shown_by=shown_by)
 
 
-def bias(meaning: str, unit: str, shown_by: str, *, sd: float, most: float) -> Any:
-    return Parameter(0.0, meaning, unit, (-most, most), sd=sd, shown_by=shown_by)
+def bias(
+    meaning: str, unit: str, shown_by: str, *, sd: float, most: float, usual: float = 0.0
+) -> Any:
+    return Parameter(usual, meaning, unit, (-most, most), sd=sd, shown_by=shown_by)
 
 
 def scale(meaning: str, shown_by: str, *, sd: float, power: int = 0) -> Any:

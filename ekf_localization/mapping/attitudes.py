@@ -13,7 +13,6 @@ from ..filters.gaussian import Matrix, Vector
 from ..geometry.rotations import about_z, facing_x
 from ..sensors.face import Face
 from ..sensors.kind import Measurement
-from ..sensors.pixels import TagCorners
 from ..sensors.tag import SIZE
 from ..sensors.view import View
 from .slam_belief import SlamBelief
@@ -54,8 +53,7 @@ class Attitudes:
         if not sighting.kind.is_spatial:
             return
         belief, record = self._belief, self._belief.landmarks[landmark]
-        if type(sighting.kind) is TagCorners:  # A pose's size may be a guess.
-            record.edge = sighting.values[SIZE]
+        record.edge = sighting.values[SIZE] or record.edge
         entry = belief.tail.entries(landmark, 4)[-1]
         if belief.joint.is_fixed[entry]:
             return

@@ -6,6 +6,7 @@ from math import nan
 from operator import add, is_
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.ids import IdIndex
 from ..core.landmark_map import LandmarkMap
@@ -172,19 +173,33 @@ class SlamBelief(Belief):
         if self.settings.filter == "ekf":
             joint.tail_mean += of_map
             return
-        # The invariant form moves every position as `InvariantSpace` moves the robot.
-        moved = _times(of_map, along_arc(of_robot.item(YAW)))
-        turned, scaled = _times(moved, 1j), moved
+        is_position = None
         if len(self.landmarks) < len(self.tail.owners):
-            # A height and a facing do not turn about the origin, and only the height scales.
-            is_position = np.repeat(self.tail.is_position(), 2)
-            moved = np.where(is_position, moved, of_map)
-            turned, scaled = turned * is_position, moved.copy()
-            scaled[1::2] *= is_position[1::2]
+            is_position = self.tail.is_position()
+        moved, map_levers = _invariant_moves(of_map, of_robot.item(YAW), is_position)
         joint.tail_mean += moved
-        self._move_levers(joint.head.mean - before, np.array((turned, scaled)))
+        joint.shear(*self._sources_and_levers(joint.head.mean - before), map_levers)
 
-    def _move_levers(self, robot_moved: Vector, map_levers: Matrix) -> None:
+    def foresee(
+        self, matches: Sequence[Match], mean: Vector, step: Vector
+    ) -> tuple[Vector, Matrix]:
+        if self.settings.filter == "ekf":
+            return super().foresee(matches, mean, step)
+        landmarks = dict.fromkeys(each for _, each in matches if isinstance(each, int))
+        axes = np.array([axis for each in landmarks for axis in range(self.landmarks[each].size)])
+        # Laid out in whole pairs, as in the tail.
+        head, entries = len(self.robot.mean), 4 * (np.cumsum(axes == 0) - 1) + axes
+        of_map = np.zeros(4 * len(landmarks))
+        of_map[entries] = step[head:]
+        is_position = np.arange(2 * len(landmarks)) % 2 == 0
+        moved, map_levers = _invariant_moves(of_map, step.item(YAW), is_position)
+        robot = self.filter.space.plus(mean[:head], step[:head])
+        sources, levers = self._sources_and_levers(robot - mean[:head])
+        reset = np.eye(len(mean))
+        reset[:, :head] += np.hstack((levers, map_levers[:, entries])).T.dot(sources)
+        return np.append(robot, mean[head:] + moved[entries]), reset
+
+    def _sources_and_levers(self, robot_moved: Vector) -> tuple[Matrix, Matrix]:
         """Sightings cannot tell a turned or a rescaled world from the true one.
 
         Both changes act through levers that end at the estimate. If the levers stayed behind when
@@ -197,7 +212,7 @@ class SlamBelief(Belief):
         levers[scaling, X], levers[scaling, Y] = robot_moved[X], robot_moved[Y]
         biases = self.layout.slots
         levers[scaling, biases] = self.layout.scale_powers * robot_moved[biases]
-        self.joint.shear(sources, levers, map_levers)
+        return sources, levers
 
     def place(self, robot_in_map: Pose, covariance: Matrix) -> None:
         """A pose on an existing map is known relative to the landmarks around it.
@@ -283,6 +298,23 @@ class SlamBelief(Belief):
 
     def _replace(self, first_slot: int, part: Gaussian) -> None:
         self.joint.replace_in_head(first_slot, part)
+
+
+def _invariant_moves(
+    correction: Vector, turn: float, is_position: NDArray[np.bool_] | None
+) -> tuple[Vector, Matrix]:
+    """Every position moves as `InvariantSpace` moves the robot. Also returns the moves' levers.
+
+    `is_position` tells which pairs of entries are an x and a y, unless all are.
+    """
+    moved = _times(correction, along_arc(turn))
+    turned, scaled = _times(moved, 1j), moved
+    if is_position is not None:
+        # A height and a facing do not turn about the origin, and only the height scales.
+        moved = np.where(np.repeat(is_position, 2), moved, correction)
+        turned, scaled = turned * np.repeat(is_position, 2), moved.copy()
+        scaled[1::2] *= is_position
+    return moved, np.array((turned, scaled))
 
 
 def _times(points: Vector, factor: complex) -> Vector:

@@ -13,7 +13,7 @@ from ..geometry.se2 import wrap
 from ..geometry.square import Shape
 from .kind import ANGLES, Biases, Channel, Entry, Kind, Seen, Values, register
 from .pixels import Pixels
-from .tag import AXES, FOCAL_LENGTH, SIZE, Camera, appearance
+from .tag import AXES, FOCAL_LENGTH, Camera, appearance
 
 #: Radians. No tag is flat, nor hung at quite the lean that the map gives it.
 _WARP = 0.012
@@ -68,9 +68,9 @@ class Face(Pixels, Camera, Kind):
         ]
 
     def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:
-        angular_size = values[SIZE] / values[DISTANCE]
+        edge = self.edge(values[DISTANCE], values)
         squashed = np.minimum(np.hypot(values[1], values[2]), _NARROWEST)
-        pixel = self.pixel_noise / (values[FOCAL_LENGTH] * angular_size)
+        pixel, angular_size = self.pixel_noise / edge, edge / values[FOCAL_LENGTH]
         spin = (_SPIN_PER_PIXEL * pixel) ** 2
         # Seen aslant it is narrow, and each pixel is a larger share of its width.
         squash = spin * ((1 + squashed) / (1 - squashed)) ** 2 + squashed * _WARP**2
@@ -114,7 +114,7 @@ def _as_found(shape: Shape, values: Entry, bias: Biases) -> Shape:
 
 def _squash_per_pixel(squash: Entry, values: Entry) -> Entry:
     """Of inset, which takes as much off the short side as off the long one."""
-    edge = values[SIZE] * values[FOCAL_LENGTH] / values[DISTANCE]
+    edge = Pixels.edge(values[DISTANCE], values)
     return 2 * squash * (1 + np.minimum(abs(squash), 1.0)) / edge
 
 

@@ -140,6 +140,10 @@ class Kind(Group, ABC):
     def locate(self, values: Values, bias: Biases, sd: Biases) -> Location:
         raise NotImplementedError
 
+    def chord(self, measured: Matrix, residuals: Matrix) -> list[Entry]:
+        """The residuals that, by `jacobian`, lead in a straight line to what was measured."""
+        return list(residuals)
+
     def rise(self, values: Values, bias: Biases, sd: Biases) -> tuple[float, float]:
         """For a spatial kind: how far above the sensor its landmark is, and how sure that is."""
         raise NotImplementedError

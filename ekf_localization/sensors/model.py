@@ -115,6 +115,10 @@ class KindModel:
             values[row] += sd * slots[repeat_slot]
         return np.array(values)
 
+    def chords(self, residual: Vector) -> Vector:
+        chords = self.kind.chord(self.measured, residual.reshape(-1, self._width).T)
+        return by_row(chords, len(self.distances))
+
     # H = ∂h/∂columns · (∂columns/∂sensor · ∂sensor/∂state + ∂columns/∂state)
     def linearize(self, state: Vector) -> LinearFit:
         view, slopes = self._view, np.zeros((len(self.kind.columns), len(self.measurement)))
@@ -180,6 +184,10 @@ class MeasurementModel(Model):
 
     def evaluate(self, state: Vector) -> Vector:
         return np.concatenate([part.evaluate(state) for part in self.parts])
+
+    def chords(self, residual: Vector) -> Vector:
+        ends = np.cumsum([len(part.measurement) for part in self.parts])
+        return np.concatenate(list(map(KindModel.chords, self.parts, np.split(residual, ends))))
 
     def jacobian(self, state: Vector) -> Matrix:
         return self.linearize(state, self.space, self.space).jacobian

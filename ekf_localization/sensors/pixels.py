@@ -3,17 +3,36 @@
 from collections.abc import Collection
 from typing import ClassVar
 
-from ..core.parameters import NEAR_AND_FAR, Group, noise
+import numpy as np
+
+from ..core.parameters import NEAR_AND_FAR, Group, bias, noise
 from ..core.readings import Corners, Located, Reading
-from .kind import Entry, register
+from .kind import Biases, Entry, Seen, register
 from .tag import FOCAL_LENGTH, SIZE, Tag, is_oriented
 
 _TREMOR = 0.006  # Radians: vibration, a rolling shutter and what calibration leaves of the lens.
+#: A tag of unknown size is taken to be of these metres, but to fill between these radians.
+_USUAL_SIZE, _NARROWEST, _WIDEST = 0.15, 0.03, 0.3
 _NOISES_IN_THE_PLANE = "range_noise", "range_noise_per_metre", "bearing_noise"
 
 
 class Pixels(Group):
     pixel_noise: float = noise(0.6, "Error in a tag's corner.", "px", NEAR_AND_FAR, least=0.01)
+    corner_inset: float = bias(
+        "How far inside a tag's edges its corners are found, which makes far tags read long.",
+        "px",
+        NEAR_AND_FAR,
+        usual=0.2,
+        sd=0.3,
+        most=5.0,
+    )
+
+    @staticmethod
+    def edge(distance: Entry, values: Entry) -> Entry:
+        """The tag's, in pixels, were it seen head-on."""
+        size = values[SIZE]
+        guess = np.minimum(np.maximum(_USUAL_SIZE, _NARROWEST * distance), _WIDEST * distance)
+        return (size + (size == 0) * guess) * values[FOCAL_LENGTH] / distance
 
 
 @register
@@ -26,11 +45,22 @@ class TagCorners(Pixels, Tag):
     def reads(self, reading: Reading) -> bool:
         return isinstance(reading, Corners)
 
+    columns = (*Tag.columns, "corner_inset")
+
+    def jacobian(self, seen: Seen) -> list[list[Entry]]:
+        of_range, of_left, of_up = super().jacobian(seen)
+        per_pixel = self._excess(seen.distance, seen.measured, {"corner_inset": 1.0})
+        return [[*of_range, per_pixel], [*of_left, 0], [*of_up, 0]]
+
     def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:
-        pixel = self.pixel_noise / values[FOCAL_LENGTH]
-        along = self.position_noise**2 + (pixel * distance * distance / values[SIZE]) ** 2 / 2
-        across = (self.position_noise / distance) ** 2 + pixel * pixel / 4 + _TREMOR**2
+        of_edge = self.pixel_noise / self.edge(distance, values)
+        of_centre = self.pixel_noise / values[FOCAL_LENGTH] / 2
+        along = self.position_noise**2 + (of_edge * distance) ** 2 / 2
+        across = (self.position_noise / distance) ** 2 + of_centre * of_centre + _TREMOR**2
         return [along, across, across]
+
+    def _excess(self, distance: Entry, values: Entry, bias: Biases) -> Entry:
+        return 2 * bias["corner_inset"] * distance / self.edge(distance, values)
 
     @classmethod
     def fitted_noises(cls) -> list[str]:

@@ -29,9 +29,7 @@ from .kind import (
 from .range import NEAREST, RANGE, Range
 from .range_bearing import Lens
 
-#: A pose does not say the lens, and the tag's size may be unknown. It is then taken to be of a tag
-#: like this, in metres, that fills no more than these radians, through a lens of these pixels.
-_USUAL_SIZE, _WIDEST_TAG, _USUAL_FOCAL_LENGTH = 0.15, 0.3, 500.0
+_USUAL_FOCAL_LENGTH = 500.0  # Pixels. A pose does not say what lens it came through.
 _UNEVEN = 0.04  # Radians, or a share: a floor's slope, and a range's error.
 _TILT = "approach tags, and turn with them in view"
 _NO_ROTATION = (0.0, 0.0, 0.0, 1.0)
@@ -50,13 +48,6 @@ class Camera(Group):
         "How far a camera leans to its right of what TF says.", "rad", _TILT, sd=0.05, most=1.6
     )
     mount_pitch: float = bias("How far it looks down from that.", "rad", _TILT, sd=0.05, most=1.6)
-    corner_inset: float = bias(
-        "How far inside a tag's edges its corners are found, which makes far tags read long.",
-        "px",
-        NEAR_AND_FAR,
-        sd=0.3,
-        most=5.0,
-    )
 
     @staticmethod
     def ray_frames(seen: Seen) -> tuple[Matrix, list[Matrix]]:
@@ -73,7 +64,7 @@ class Tag(Camera, Range, Lens, Bearing):
     """With q the offset to the tag in the frame of the measured ray, so that nothing is singular
     under or over the camera:
 
-    range = range_scale · lens · |q| + range_offset, and more for the corners' inset
+    range = range_scale · lens · |q| + range_offset
     left  = atan2(q_y, q_x)
     up    = asin(q_z / |q|)
     """
@@ -105,16 +96,16 @@ class Tag(Camera, Range, Lens, Bearing):
     def expect(self, seen: Seen) -> list[Entry]:
         x, y, z = self._offsets(seen, self.ray_frames(seen)[0]).T
         r, bias = np.sqrt(x * x + y * y + z * z), seen.bias
-        excess = bias["range_offset"] + bias["corner_inset"] * _per_pixel(r, seen.measured)
+        excess = bias["range_offset"] + self._excess(r, seen.measured, bias)
         return [
             self._gain(seen.measured, bias) * r + excess,
             np.arctan2(y, x),
             np.arctan2(z, np.hypot(x, y)),
         ]
 
-    columns = (
+    columns: ClassVar[tuple[str, ...]] = (
         *("dx", "dy", "dz", "mount_z", "yaw", "mount_roll", "mount_pitch"),
-        *("range_scale", "range_offset", "corner_inset", "depth_share", "range_skew"),
+        *("range_scale", "range_offset", "depth_share", "range_skew"),
     )
 
     def jacobian(self, seen: Seen) -> list[list[Entry]]:
@@ -123,28 +114,32 @@ class Tag(Camera, Range, Lens, Bearing):
         flat = x * x + y * y + TINY
         r, gain, zero = np.sqrt(flat + z * z), self._gain(seen.measured, seen.bias), 0 * x
         up = np.array((-x * z, -y * z, flat)) / (np.sqrt(flat) * r * r)
-        per_pixel = _per_pixel(r, seen.measured)
-        slope = gain + 2 * seen.bias["corner_inset"] * per_pixel / r
+        slope = gain + 2 * self._excess(r, seen.measured, seen.bias) / r
         by_q = np.array((np.array((x, y, z)) * slope / r, (-y / flat, x / flat, zero), up))
         # As the camera turns about an axis, q turns the other way: ∂q = q × axis.
         turns = np.array(((zero, -z, y), (z, zero, -x), (-y, x, zero))).transpose(2, 0, 1)
         q_by = np.dstack((map_in_ray, -map_in_ray[:, :, 2], turns @ np.dstack(axes)))
         of_range, of_left, of_up = (by_q.transpose(2, 0, 1) @ q_by).transpose(1, 2, 0)
         (angle, shortfall), scale = seen.measured[LENS], seen.bias["range_scale"]
-        by_biases = [gain / scale * r, 1, per_pixel]
-        by_lens = [-scale * r * shortfall, scale * r * angle]
         return [
-            [*of_range, *by_biases, *by_lens],
-            [*of_left, 0, 0, 0, 0, 0],
-            [*of_up, 0, 0, 0, 0, 0],
+            [*of_range, gain / scale * r, 1, -scale * r * shortfall, scale * r * angle],
+            [*of_left, 0, 0, 0, 0],
+            [*of_up, 0, 0, 0, 0],
         ]
 
     def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:
         across = Bearing.variances(self, distance)
         return Range.variances(self, distance) + across + across
 
+    def chord(self, measured: Matrix, residuals: Matrix) -> list[Entry]:
+        distance, (longer, left, up) = measured[0], residuals
+        expected = np.maximum(distance - longer, NEAREST)
+        along, ratio = distance * np.cos(left) * np.cos(up), distance / expected
+        across = np.sin(left) / np.maximum(np.cos(up), TINY), np.cos(left) * np.sin(up)
+        return [along - expected, ratio * across[0], ratio * across[1]]
+
     def locate(self, values: Values, bias: Biases, sd: Biases) -> Location:
-        measured = values[0] - bias["corner_inset"] * _per_pixel(values[0], values)
+        measured = values[0] - self._excess(values[0], values, bias)
         distance = self.unbiased(measured, bias, self.gain(values[-2], values[-1], bias))
         camera_in_level = tilt(bias["mount_roll"], bias["mount_pitch"])
         x, y, z = camera_in_level.dot(values[AXES][:3]).tolist()
@@ -184,8 +179,12 @@ class Tag(Camera, Range, Lens, Bearing):
         """The error of a sighting's place, in metres."""
         along, across, _ = map(sqrt, self.variances(distance, values))
         lens = sd["depth_share"] * values[-1] * distance
-        inset = sd["corner_inset"] * _per_pixel(distance, values)
-        return hypot(along, self.shared_sd(distance, sd), lens, inset), across * distance
+        excess = self._excess(distance, values, sd)
+        return hypot(along, self.shared_sd(distance, sd), lens, excess), across * distance
+
+    def _excess(self, distance: Entry, values: Entry, bias: Biases) -> Entry:
+        """What a range reads long by that grows with its square."""
+        return 0.0
 
     def _gain(self, values: Entry, bias: Biases) -> Entry:
         return bias["range_scale"] * self.gain(values[-2], values[-1], bias)
@@ -201,11 +200,6 @@ def is_oriented(reading: Located) -> bool:
     return rotation != _NO_ROTATION and not isnan(rotation[0])
 
 
-def _per_pixel(distance: Entry, values: Entry) -> Entry:
-    """How much farther a tag seems if each edge is found one pixel inside."""
-    return 2 * distance * distance / (values[SIZE] * values[FOCAL_LENGTH])
-
-
 @lru_cache(maxsize=1)  # Both a tag's position and its face ask.
 def appearance(reading: Located | Corners, mount: Mount) -> tuple[Appearance, Values] | None:
     """In the sensor's level frame, with the values that end a measurement's."""
@@ -217,8 +211,7 @@ def appearance(reading: Located | Corners, mount: Mount) -> tuple[Appearance, Va
         seen = Appearance.of_corners(np.dot(reading.rays, sensor_in_level.T), size)
     else:
         seen = _of_pose(reading, sensor_in_level)
-        size = (reading.size or min(_USUAL_SIZE, _WIDEST_TAG * seen.distance)) if seen else 0.0
-        focal_length = _USUAL_FOCAL_LENGTH
+        size, focal_length = reading.size, _USUAL_FOCAL_LENGTH
     if seen is None or reading.id is None or mount.height is None:
         return None
     x, y, _ = seen.axes[0].tolist()

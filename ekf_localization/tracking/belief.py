@@ -11,7 +11,7 @@ from ..core.landmark_map import LandmarkMap
 from ..core.layout import DRIFT_DISTANCE, POSE, YAW, Bias, Layout, X, Y
 from ..core.records import Verdict
 from ..filters import Gaussian, Innovation, LinearFit
-from ..filters.gaussian import Matrix, Vector
+from ..filters.gaussian import Matrix, Vector, identity
 from ..geometry.se2 import Pose
 from ..motion.process import ProcessModel
 from ..motion.spaces import FILTERS
@@ -177,6 +177,14 @@ class Belief(ABC):
         """A Gaussian that covers the robot and what these are matched to, and where each is."""
         state, landmarks = self._landmarks([each for _, each in matches if isinstance(each, int)])
         return state, self._paired(sensor, matches, landmarks)
+
+    def foresee(
+        self, matches: Sequence[Match], mean: Vector, step: Vector
+    ) -> tuple[Vector, Matrix]:
+        """What `correct` would do to the mean that `targets` gave, and to its errors."""
+        space = self.filter.space
+        reset = space.reset(mean, step)
+        return space.plus(mean, step), identity(len(mean)) if reset is None else reset
 
     def _paired(
         self, sensor: int, matches: Sequence[Match], landmarks: Mapping[int, Target]

@@ -1,12 +1,12 @@
 """What an update on tags in 3-D needs beyond one on points in the plane."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import log
 
 import numpy as np
 
 from ..filters import Gaussian, Innovation
-from ..filters.gaussian import Matrix
+from ..filters.gaussian import Matrix, Vector
 from ..motion.spaces import ADDITIVE
 from ..sensors.model import MeasurementModel
 from ..sensors.view import View
@@ -17,16 +17,24 @@ _MOST_ITERATIONS = 6
 _SWAY_ODDS = log(0.02)  # That the robot is off level, before the sightings are looked at.
 
 
-def relinearized(innovation: Innovation, model: MeasurementModel, state: Gaussian) -> Innovation:
+def relinearized(
+    innovation: Innovation,
+    model: MeasurementModel,
+    state: Gaussian,
+    foresee: Callable[[Vector, Vector], tuple[Vector, Matrix]],
+) -> Innovation:
     """The iterated filter's. Over a floor code, a few centimetres make a wide angle."""
-    residual = innovation.residual
+    residual, step = innovation.residual, np.zeros(len(state.mean))
     for _ in range(_MOST_ITERATIONS):
         if max(map(abs, residual.take(model.angles).tolist())) < _LINEAR:
             break
-        step = state.covariance.dot(
-            innovation.jacobian.T.dot(innovation.solve(innovation.residual))
-        )
-        fit = model.linearize(state.mean + step, ADDITIVE, model.space)
+        # Along the tangent of so wide an angle, a step would overshoot.
+        aim = model.chords(residual) + innovation.jacobian.dot(step)
+        step = state.covariance.dot(innovation.jacobian.T.dot(innovation.solve(aim)))
+        mean, reset = foresee(state.mean, step)
+        fit = model.linearize(mean, ADDITIVE, model.space)
+        # Its slopes are by the errors after the correction, and the update's by those before it.
+        fit = fit._replace(jacobian=fit.jacobian.dot(reset))
         before, residual = residual, model.space.minus(model.measurement, fit.value)
         innovation = Innovation.from_fit(state, fit, residual + fit.jacobian.dot(step))
         if np.abs(residual - before).max() < _LINEAR / 10:

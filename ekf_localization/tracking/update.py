@@ -95,7 +95,8 @@ def innovate(belief: Belief, view: View, matches: Sequence[Match]) -> Innovation
     fit = belief.filter.transform.fit(model, state, belief.filter.space, model.space)
     joint = Innovation.from_fit(state, fit, model.space.minus(model.measurement, fit.value))
     if kind.is_spatial:
-        joint = joint if kind.is_companion else relinearized(joint, model, state)
+        if not kind.is_companion:
+            joint = relinearized(joint, model, state, partial(belief.foresee, matches))
         joint = swayed(joint, view, matches)
     return Innovations(matches, joint, rows)
 
