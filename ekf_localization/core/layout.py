@@ -28,6 +28,7 @@ DRIFT_DISTANCE = 2000.0
 _DRIFT_DEVIATIONS = 5.0
 #: Deviations from its given value. Only wrong sightings drag a bias further.
 _BELIEVABLE_DEVIATIONS = 10.0
+_BLUNDER_DEVIATIONS = 3.0
 
 
 class Bias(NamedTuple):
@@ -71,6 +72,10 @@ class Layout:
         self.prior = Gaussian.unchecked(values, np.diag(sds**2))
         self._drifted_variances = drifted**2
         reach = _BELIEVABLE_DEVIATIONS * np.maximum(uncalibrated, sds)
+        reach = np.maximum(reach, [bias.declared.blunder for bias in self.biases])
+        self._prone_to_blunders = [
+            each for each in enumerate(self.biases, POSE.stop) if each[1].declared.blunder
+        ]
         self._lowest, self._highest = (values - reach).tolist(), (values + reach).tolist()
 
     def including(self, sensor: int | None, names: Collection[str]) -> Layout:
@@ -92,6 +97,15 @@ class Layout:
     def room_to_drift(self, state: Gaussian) -> Vector:
         """The variance that each bias may still gain."""
         return np.maximum(self._drifted_variances - state.covariance.diagonal()[self.slots], 0.0)
+
+    def blunders(self, state: Gaussian) -> list[int]:
+        """The slots of biases that are too far off to be the error that their deviation meant."""
+        return [
+            slot
+            for slot, bias in self._prone_to_blunders
+            if abs(state.mean.item(slot) - bias.value)
+            > _BLUNDER_DEVIATIONS * (bias.declared.sd or 0.0)
+        ]
 
     def is_believable(self, state: Gaussian) -> bool:
         values = state.mean[self.slots].tolist()

@@ -36,6 +36,8 @@ class Parameter:
     shown_by: str = ""
     #: For a bias: the power of the world's size that it goes with.
     scale_power: int = 0
+    #: For a bias: how far off a slip in the set-up can put it, if its deviation does not say.
+    blunder: float = 0.0
 
     @property
     def allowed(self) -> str:
@@ -82,9 +84,16 @@ def noise(default: float, meaning: str, unit: str, shown_by: str = "", least: fl
 
 
 def bias(
-    meaning: str, unit: str, shown_by: str, *, sd: float, most: float, usual: float = 0.0
+    meaning: str,
+    unit: str,
+    shown_by: str,
+    *,
+    sd: float,
+    most: float,
+    usual: float = 0.0,
+    **options: Any,
 ) -> Any:
-    return Parameter(usual, meaning, unit, (-most, most), sd=sd, shown_by=shown_by)
+    return Parameter(usual, meaning, unit, (-most, most), sd=sd, shown_by=shown_by, **options)
 
 
 def scale(meaning: str, shown_by: str, *, sd: float, power: int = 0) -> Any:

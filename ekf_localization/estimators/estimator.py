@@ -315,6 +315,7 @@ class Estimator(ABC):
         self._relocalizer.remember(view, outcomes, self._monitor.suspects.offsets)
         if self._has_pose and self._is_lost and not was_lost:
             self.events.note("lost", "several landmarks contradict the pose, so the search is on")
+        self._belief.allow_for_blunders()
         if not self._belief.layout.is_believable(self._belief.robot):
             self._belief.reset_biases()
             self.events.warn(

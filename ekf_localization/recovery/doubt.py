@@ -9,7 +9,7 @@ from ..core.records import SECOND
 from .clues import STEADY, Clue, Odometer
 
 #: How long one tag must contradict the pose, unopposed. Driving may soon bring up a second one.
-_LONE_PARKED, _LONE_DRIVING = 2 * SECOND, 6 * SECOND
+_LONE_PARKED, _LONE_DRIVING = 2 * SECOND, 12 * SECOND
 
 
 class Doubt(NamedTuple):

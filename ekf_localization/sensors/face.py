@@ -58,9 +58,10 @@ class Face(Pixels, Camera, Kind):
     def jacobian(self, seen: Seen) -> list[list[Entry]]:
         map_in_ray, axes = self.ray_frames(seen)
         in_ray = self._in_ray(seen, map_in_ray)
-        rows = Shape.slopes(in_ray, np.array(axes)).numbers()
+        slopes = Shape.slopes(in_ray, np.array(axes))
+        rows = _as_found(slopes, seen.measured, seen.bias).numbers()
         rows[0] = rows[0] * _is_flat(seen.attitudes)
-        per_pixel = _squash_per_pixel(Shape.of(in_ray).squash, seen.measured)
+        per_pixel = Shape.of(in_ray).squash * _per_pixel(seen.measured)
         by_inset = 0, per_pixel.real, per_pixel.imag, 0, 0
         return [
             [yaw, -yaw, -roll, -pitch, inset]
@@ -108,14 +109,12 @@ class Face(Pixels, Camera, Kind):
 
 
 def _as_found(shape: Shape, values: Entry, bias: Biases) -> Shape:
-    excess = bias["corner_inset"] * _squash_per_pixel(shape.squash, values)
-    return shape._replace(squash=shape.squash + excess)
+    return shape._replace(squash=shape.squash * (1 + bias["corner_inset"] * _per_pixel(values)))
 
 
-def _squash_per_pixel(squash: Entry, values: Entry) -> Entry:
-    """Of inset, which takes as much off the short side as off the long one."""
-    edge = Pixels.edge(values[DISTANCE], values)
-    return 2 * squash * (1 + np.minimum(abs(squash), 1.0)) / edge
+def _per_pixel(values: Entry) -> Entry:
+    """The share that inset adds to a squash: it takes as much off a short side as off a long."""
+    return 2 * (1 + np.hypot(values[1], values[2])) / Pixels.edge(values[DISTANCE], values)
 
 
 def _is_flat(rotations: Entry) -> Entry:

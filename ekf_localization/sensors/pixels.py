@@ -49,7 +49,8 @@ class TagCorners(Pixels, Tag):
 
     def jacobian(self, seen: Seen) -> list[list[Entry]]:
         of_range, of_left, of_up = super().jacobian(seen)
-        per_pixel = self._excess(seen.distance, seen.measured, {"corner_inset": 1.0})
+        distance = self.distance(seen.dx, seen.dy, seen.dz - seen.bias["mount_z"], seen.facing)
+        per_pixel = self._excess(distance, seen.measured, {"corner_inset": 1.0})
         return [[*of_range, per_pixel], [*of_left, 0], [*of_up, 0]]
 
     def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:

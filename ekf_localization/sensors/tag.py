@@ -45,9 +45,16 @@ class Camera(Group):
     sway: ClassVar[Mapping[str, float]] = {"mount_roll": 0.07, "mount_pitch": 0.07}
 
     mount_roll: float = bias(
-        "How far a camera leans to its right of what TF says.", "rad", _TILT, sd=0.05, most=1.6
+        "How far a camera leans to its right of what TF says.",
+        "rad",
+        _TILT,
+        sd=0.05,
+        most=1.6,
+        blunder=1.2,
     )
-    mount_pitch: float = bias("How far it looks down from that.", "rad", _TILT, sd=0.05, most=1.6)
+    mount_pitch: float = bias(
+        "How far it looks down from that.", "rad", _TILT, sd=0.05, most=1.6, blunder=1.2
+    )
 
     @staticmethod
     def ray_frames(seen: Seen) -> tuple[Matrix, list[Matrix]]:

@@ -24,6 +24,7 @@ from .lasting_errors import Feature, LastingErrors, Match, repeat_keys
 from .tag_survey import Facing, Height, TagSurvey
 
 _UNIT_PAIR = Gaussian.unchecked(np.zeros(2), np.eye(2))
+_AFTER_A_BLUNDER = (0.4, 0.4, 0.1)  # What it may have done to the pose, in metres and radians.
 
 
 class LearntBiases(NamedTuple):
@@ -62,6 +63,7 @@ class Belief(ABC):
         self.layout = settings.layout()
         self._lasting = LastingErrors(self.layout.slots.stop)
         self._fades = np.zeros(self.layout.slots.stop)  # 1 in the slots of repeating errors.
+        self._blunders: set[Bias] = set()
         self._drifted = 0.0  # The share of its room by which an unobserved bias has drifted.
 
     @property
@@ -144,6 +146,17 @@ class Belief(ABC):
         order = [keys.index(bias.key) for bias in layout.biases]
         self._replace(POSE.stop, learnt.estimate.marginal(order))
         return order
+
+    def allow_for_blunders(self) -> None:
+        """Once for each: free the bias, and all that took up its error in the meantime."""
+        for slot in self.layout.blunders(self.robot):
+            if (bias := self.layout.biases[slot - POSE.stop]) not in self._blunders:
+                self._blunders.add(bias)
+                sds = np.zeros(len(self.robot.mean))
+                sds[POSE] = _AFTER_A_BLUNDER
+                sds[self.layout.slots] = np.sqrt(self.layout.prior.covariance.diagonal())
+                sds[slot] = bias.declared.blunder / 3
+                self.disturb(0 * sds, np.diag(sds**2))
 
     def reset_biases(self) -> None:
         self._replace(POSE.stop, self.layout.prior)

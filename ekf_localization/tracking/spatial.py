@@ -14,6 +14,7 @@ from .lasting_errors import Match
 
 _LINEAR = 0.1  # Radians. Over a smaller angle, one linearization is good to half a percent.
 _MOST_ITERATIONS = 6
+_HOPELESS = 8.0  # Deviations. Iterating would bring no such sighting through the gate.
 _SWAY_ODDS = log(0.02)  # That the robot is off level, before the sightings are looked at.
 
 
@@ -30,7 +31,9 @@ def relinearized(
             break
         # Along the tangent of so wide an angle, a step would overshoot.
         aim = model.chords(residual) + innovation.jacobian.dot(step)
-        step = state.covariance.dot(innovation.jacobian.T.dot(innovation.solve(aim)))
+        if aim.dot(pull := innovation.solve(aim)) > _HOPELESS**2 * len(aim):
+            break
+        step = state.covariance.dot(innovation.jacobian.T.dot(pull))
         mean, reset = foresee(state.mean, step)
         fit = model.linearize(mean, ADDITIVE, model.space)
         # Its slopes are by the errors after the correction, and the update's by those before it.

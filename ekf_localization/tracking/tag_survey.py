@@ -19,6 +19,10 @@ _SURVEYED_HEIGHT_SD, _UNKNOWN_HEIGHT_SD = 0.01, 1.0
 _SURVEYED_FACING_SD, ROUGH_FACING_SD = 0.012, 0.04
 #: Misses that drop an entry, and the fits that outweigh one miss.
 _ENOUGH, _FITS_PER_MISS = 6.0, 4.0
+_ALIKE, _SAMPLE = (
+    0.2,
+    50,
+)  # Radians between tags that face alike, and enough tags to judge a map by.
 
 
 class Height(NamedTuple):
@@ -126,10 +130,19 @@ class TagSurvey:
 
 
 def _seem_turned(survey: LandmarkMap) -> bool:
-    """Tags mostly face into a room. If all are turned alike from that, it may be a convention."""
-    is_given = np.isfinite(survey.yaws)
+    """Whether the yaws look like another convention's. One tag cannot show that, but a map can."""
+    is_given = np.isfinite(survey.yaws) & ~survey.covariances.any(axis=(1, 2))  # Not SLAM's own.
     if is_given.sum() < 3:
         return False
-    points = survey.positions[is_given, :2] @ (1, 1j)
-    turn = np.mean(np.exp(1j * (survey.yaws[is_given] - np.angle(points.mean() - points))))
-    return bool(abs(turn) > 0.6 and abs(np.angle(turn)) > pi / 4)
+    places, normals = survey.positions[is_given, :2] @ (1, 1j), np.exp(1j * survey.yaws[is_given])
+    # Tags mostly face into a room,
+    turn = np.mean(normals * np.exp(-1j * np.angle(places.mean() - places)))
+    if abs(turn) > 0.6 and abs(np.angle(turn)) > pi / 4:
+        return True
+    # and those that face alike stand side by side on a wall, not one behind the other.
+    ways = []
+    for place, normal in zip(places[:_SAMPLE], normals, strict=False):
+        if len(alike := places[(np.abs(normals - normal) < _ALIKE) & (places != place)] - place):
+            ways.append(alike[np.abs(alike).argmin()] / normal)
+    behind = sum(abs(way.real) > abs(way.imag) for way in ways)
+    return bool(behind > max(3, 0.7 * len(ways)) and np.isnan(survey.orientations).all())

@@ -64,7 +64,10 @@ def test_all_spatial_kinds_in_one_detection(seed, pitch):
     (x, y, z), rotation = in_map.compose(mount.sensor_in_level).compose(tag)
     errors = [Error(random.normal(0, 0.05, (2, 2)), FREE + first, first) for first in (0, 2)]
     target = Target((x, y, z + 0.4, 0.0), errors, rotation_matrix(rotation))
-    pose, corners = (SENSOR.measure(r, mount) for r in (Located("a", tag), corners_of("a", tag)))
-    pairs = [(each, target, ()) for each in (pose, corners, *corners.companions)]
+    point = Located("a", Transform3(tag.translation))
+    *others, corners = (
+        SENSOR.measure(each, mount) for each in (point, Located("a", tag), corners_of("a", tag))
+    )
+    pairs = [(each, target, ()) for each in (*others, corners, *corners.companions)]
     assert {type(each.kind) for each, _, _ in pairs} == {k for k in KINDS if k.is_spatial}
     check(pairs, mount, state)
