@@ -14,11 +14,13 @@ from typing import NamedTuple
 import numpy as np
 import yaml
 
-from ekf_localization import LandmarkMap, Slam
+from ekf_localization import Pose, Slam
 from ekf_localization.errors import UserError
 from ekf_localization.io.maps.slam_files import MapSaver
-from ekf_localization.offline.alignment import aligned_rmse
+from ekf_localization.offline.alignment import aligned_rmse, rigid_fit
+from ekf_localization.offline.truth import Truth
 
+from .recordings import EPOCH
 from .runs import command, print_table
 from .tag_bags import TRUTH, first_true_pose, rendered_bag, rendered_drive, tagslam_bag
 from .trials import (
@@ -129,7 +131,15 @@ class Bench:
         saver = MapSaver(self._scratch / f"{name}_{case.source}.yaml", "")
         saver.save(built := slam.landmark_map(), slam.correlations())
         cold = self._run(name, case._replace(variant="cold"), saver.path)
-        return _map_errors(built, rendered_drive(self._data, name)), measure(cold)
+        drive = rendered_drive(self._data, name)
+        ours, true = built.positions, drive["true_map"][list(map(int, built.ids)), :3]
+        heights = np.sqrt(np.mean((ours[:, 2] - true[:, 2]) ** 2))
+        errors = 100 * aligned_rmse(ours[:, :2], true[:, :2]), 100 * heights
+        # A robot on SLAM's map need only be right in that map's frame.
+        world_in_map = rigid_fit(true[:, :2], ours[:, :2])
+        path = [world_in_map.compose(Pose(*pose)) for pose in drive["truth"][:, 1:].tolist()]
+        cold = cold._replace(truth=Truth(EPOCH + drive["truth"][:, 0], np.array(path)))
+        return (len(ours) / len(np.unique(drive["ids"])), *errors), measure(cold)
 
     def _tagslam(self, sides: Sequence[str]) -> Measures:
         bag, survey = tagslam_bag(self._data, self._out), self._data / "tagslam" / "tagslam.yaml"
@@ -138,15 +148,6 @@ class Bench:
         settings = assigned(f"landmark_topics:=[{topics}]", f"ignored_ids:={floor['ignore_tags']}")
         flags = "--map", survey, "--truth", TRUTH, "--initial-pose", *first_true_pose(bag)
         return measure(trial(bag, *flags, *settings, *self._overrides))
-
-
-def _map_errors(built: LandmarkMap, drive: dict) -> tuple[float, float, float]:
-    """The share mapped of the tags seen; in cm, the RMSE after a rigid fit and that of heights."""
-    rows = {tag: built.match(str(tag)) for tag in np.unique(drive["ids"]).tolist()}
-    mapped = [tag for tag, row in rows.items() if row is not None]
-    ours, true = built.positions[[rows[tag] for tag in mapped]], drive["true_map"][mapped, :3]
-    heights = np.sqrt(np.mean((ours[:, 2] - true[:, 2]) ** 2))
-    return len(mapped) / len(rows), 100 * aligned_rmse(ours[:, :2], true[:, :2]), 100 * heights
 
 
 def main() -> None:

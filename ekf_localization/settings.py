@@ -75,7 +75,9 @@ class SlamSettings(Group):
         within=(0.0, 100.0),
     )
     max_landmarks: int = parameter(
-        5000, "The covariance takes 16 bytes times this number squared.", within=(1, 20_000)
+        5000,
+        "The covariance takes 16 bytes times this number squared, or 64 for tags in 3-D.",
+        within=(1, 20_000),
     )
 
 

@@ -19,10 +19,8 @@ _SURVEYED_HEIGHT_SD, _UNKNOWN_HEIGHT_SD = 0.01, 1.0
 _SURVEYED_FACING_SD, ROUGH_FACING_SD = 0.012, 0.04
 #: Misses that drop an entry, and the fits that outweigh one miss.
 _ENOUGH, _FITS_PER_MISS = 6.0, 4.0
-_ALIKE, _SAMPLE = (
-    0.2,
-    50,
-)  # Radians between tags that face alike, and enough tags to judge a map by.
+#: Radians between tags that face alike, and enough tags to judge a map by.
+_ALIKE, _SAMPLE = 0.2, 50
 
 
 class Height(NamedTuple):
