@@ -254,5 +254,5 @@
     ## Landmarks without ids that are closer than this, and never seen together, are merged. [m]
     # slam.min_spacing: 0.3
 
-    ## The covariance takes 16 bytes times this number squared.
+    ## The covariance takes 16 bytes times this number squared, or 64 for tags in 3-D.
     # slam.max_landmarks: 5000

@@ -213,8 +213,7 @@ class Relocalizer:
             return None
         if best is None:
             return self._from_one_tag(hypotheses, now, last_known)
-        if self._basis is not None and self._basis.clue.id is not None:
-            self._belief.tags.orientations.drop(self._basis.clue.id)
+        self._blame_basis()
         if not self._is_confirmed:
             last_known = None  # It has shown nothing, so a better pose need not argue with it.
         # Against a tracked pose, it must explain more than one moved tag could.
@@ -237,12 +236,19 @@ class Relocalizer:
     def _from_one_tag(
         self, hypotheses: Sequence[Hypothesis], now: Odometer, tracked: Pose | None
     ) -> Fix | None:
+        clues = [clue for clue in self._memory.clues if clue.id and clue.hits >= STEADY]
+        explained = {clue.id for each in hypotheses[:1] for clue in each.explains}
+        is_alone, agree = count_objects(clues) < 2, all(clue.id in explained for clue in clues)
+        # Two tags' positions and the second one's face outweigh the first one's face.
+        is_outvoted = self._basis is not None and agree and not is_alone
         if tracked is None:
-            clues = [clue for clue in self._memory.clues if clue.id and clue.hits >= STEADY]
-            explained = {clue.id for each in hypotheses[:1] for clue in each.explains}
-            if count_objects(clues) > 1 and not all(clue.id in explained for clue in clues):
-                return None  # They disagree, and one tag cannot say which is wrong.
-        elif self.doubt and self._doubted_from and self.doubt.is_lone(self._doubted_from, now):
+            if not (is_alone or agree):
+                return None  # One tag cannot say which is wrong.
+        elif (
+            self.doubt
+            and self._doubted_from
+            and (is_outvoted or self.doubt.is_lone(self._doubted_from, now))
+        ):
             clues = self.doubt.against
         else:
             return None
@@ -252,8 +258,14 @@ class Relocalizer:
         self._paths_in_map = found.paths_in_map
         if (basis := found.basis(tracked, self._basis)) is None:
             return None
+        if is_outvoted:
+            self._blame_basis()
         covariance = found.covariance + self._slack(basis.clue.odometer, now)
         return Fix(found.robot_in_map, covariance, basis)
+
+    def _blame_basis(self) -> None:
+        if self._basis is not None and self._basis.clue.id is not None:
+            self._belief.tags.orientations.drop(self._basis.clue.id)
 
     def _slack(self, then: Odometer, now: Odometer) -> Matrix:
         """A little more than the drift, since the filter will see the same errors again."""

@@ -83,6 +83,6 @@ def test_a_loop_closes_over_floor_codes():
     scenario = replace(SCENES["floor"], duration=22.0)
     run(estimator := slam(), scenario)
     built, true = estimator.landmark_map(), scenario.landmarks
-    assert len(built) == 12
+    assert len(built) == 9  # It cuts the other corners.
     assert not estimator.events.counts["gated"]
     assert aligned_rmse(built.positions[:, :2], true.positions[rows_in(true, built), :2]) < 0.06
