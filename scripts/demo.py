@@ -10,8 +10,9 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib.util import find_spec
-from math import dist, sqrt
+from math import dist, isfinite, sqrt
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -24,9 +25,9 @@ from ekf_localization.offline import cli
 from ekf_localization.ros.loopback import isolate, node_command
 from ekf_localization.sim.messages import bag_messages
 from ekf_localization.sim.scenario import Scenario
+from ekf_localization.sim.scenes import SCENES, demo_scene, map_file_name
 
 ROOT = Path(__file__).resolve().parents[1]
-MAP = ROOT / "config" / "example_map.yaml"
 _START_UP = 60.0  # Seconds that a node may take to appear.
 
 
@@ -41,7 +42,8 @@ class Recorder:
         self._start = scenario.start
         self.messages: list[Outgoing] = []
         self._paths: dict[str, dict[int, Pose]] = {"/ground_truth": {}, "/odom": {}, estimates: {}}
-        self._types = {each.topic: each.type_name for each in bag_messages(Scenario(duration=1.0))}
+        dry_run = bag_messages(replace(scenario, duration=1.0))
+        self._types = {each.topic: each.type_name for each in dry_run}
         self._types[estimates] = ODOMETRY
         for topic in self._types.keys() - {"/landmarks"}:
             self.listen(topic)
@@ -102,18 +104,19 @@ def running(entry_point: str, parameters: dict[str, object]) -> Iterator[subproc
             process.terminate()
 
 
-def run_live(scenario: Scenario, bag: Path, slam: bool) -> None:
+def run_live(scene: str, scenario: Scenario, given: dict[str, object], bag: Path) -> None:
     isolate()
+    slam = "map_file" not in given
     estimates = "/ekf_slam/odometry" if slam else "/ekf_localization/odometry"
     recorder = Recorder(scenario, estimates)
     start = {f"initial_pose.{name}": value for name, value in scenario.start._asdict().items()}
-    run = {"seed": scenario.seed, "duration": scenario.duration}
+    run = {"scene": scene, "seed": scenario.seed, "duration": scenario.duration}
     with tempfile.TemporaryDirectory() as scratch, running("simulator", run) as robot:
         # The first subscriber to its sensor sets the robot going. So we get ready, then the node
         # subscribes, and only then do we.
         recorder.wait_for(lambda: recorder.node.count_publishers("/odom"), robot)
-        given = {"map_file": f"{scratch}/map.yaml" if slam else MAP, "set_initial_pose": True}
-        with running("slam" if slam else "localization", given | start) as node:
+        defaults = {"map_file": f"{scratch}/map.yaml", "set_initial_pose": True, **start}
+        with running("slam" if slam else "localization", defaults | given) as node:
             recorder.wait_for(lambda: recorder.messages, node)
             recorder.listen("/landmarks")
             while robot.poll() is None:
@@ -130,21 +133,33 @@ def run_live(scenario: Scenario, bag: Path, slam: bool) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="scripts/demo", description=__doc__)
     parser.add_argument("--slam", action="store_true", help="build the map instead of reading it")
+    parser.add_argument(
+        "--scene",
+        choices=SCENES,
+        default=demo_scene(),
+        help="where the tags are; default %(default)s",
+    )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--duration", type=float, default=25.0, help="in seconds")
     parser.add_argument("--out", type=Path, default=ROOT / "out" / "demo")
     arguments = parser.parse_args()
     if arguments.seed < 0 or not 1 <= arguments.duration <= 3600:
         parser.error("give a --seed of 0 or more, and a --duration from 1 to 3600")
-    scenario, bag = Scenario(arguments.seed, arguments.duration), arguments.out / "demo_bag"
+    scenario = replace(SCENES[arguments.scene], seed=arguments.seed, duration=arguments.duration)
+    bag = arguments.out / "demo_bag"
+    given: dict[str, object] = {"map_file": ROOT / "config" / map_file_name(arguments.scene)}
+    if arguments.slam:  # With no map, a camera must be told how large the tags are.
+        size = scenario.landmarks.sizes.item(0)
+        given = {"tag_size": size} if isfinite(size) else {}
     shutil.rmtree(bag, ignore_errors=True)
     if find_spec("rclpy") and find_spec("tf2_msgs"):
-        run_live(scenario, bag, arguments.slam)
+        run_live(arguments.scene, scenario, given, bag)
     else:
         print("There is no ROS 2 here, so the same run goes through replay instead of DDS.")
         write_bag(bag, bag_messages(scenario))
     print("\nThe run's bag, through `ekf-localization replay`:", flush=True)
-    options = ["--slam"] if arguments.slam else ["--map", MAP]
+    options = ["--slam"] if arguments.slam else []
+    options += [word for name, value in given.items() for word in ("-p", f"{name}:={value}")]
     options += ["--initial-pose", *scenario.start, "--truth", "/ground_truth"]
     return cli.main([str(word) for word in ("replay", bag, *options, "--out", arguments.out)])
 

@@ -108,7 +108,7 @@ def assert_refused(process, cause):
     [
         ("localization", ""),
         ("slam", ""),
-        ("demo", "seed duration frame_prefix"),
+        ("demo", "scene seed duration frame_prefix"),
         ("replay", "bag rate"),
         ("gazebo", "slam world gui gazebo"),
         ("nav2", "grid"),

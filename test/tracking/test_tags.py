@@ -109,7 +109,11 @@ def mirrored(tag):
 
 @pytest.mark.parametrize(
     ("reports", "is_used"),
-    [(turned_by(pi, 0, 0), True), (turned_by(0, 0, pi / 2), True), (turned_by(0, pi / 2, 0), False)],
+    [
+        (turned_by(pi, 0, 0), True),
+        (turned_by(0, 0, pi / 2), True),
+        (turned_by(0, pi / 2, 0), False),
+    ],
     ids=["z into the face", "hung on its side", "x out of the face"],
 )
 def test_a_detectors_axes_do_no_harm(reports, is_used):

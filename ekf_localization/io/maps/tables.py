@@ -69,7 +69,10 @@ def _with_units(names: Sequence[Scalar], line: Scalar, delimiter: str) -> list[S
     units = {
         name: heading(f"x ({cell})").unit for name, cell in zip(names, cells, strict=False) if cell
     }
-    if not names_positions(name for name, unit in units.items() if unit in METRES_PER):
+    # A row of dashes alone gives no unit.
+    if any(cells) and not names_positions(
+        name for name, unit in units.items() if unit in METRES_PER
+    ):
         return None
     renamed = []
     for name in names:

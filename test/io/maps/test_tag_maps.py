@@ -176,6 +176,7 @@ def test_an_upright_model_faces_no_known_way(read):
         "id,x,y,note\n# ,mm,cm,text\n7,6000,100,a",
         "id\tx (mm)\ty\nunits\tmm\tcentimetres\n7\t6000\t100",
         "id x y\n   [mm] [cm]\n7 6000 100",
+        "id,x,y\n,-,-\n7,6,1",
         "id,px,py,x,y\n7,320,240,6,1",
         "id: [7]\npx: [6]\npy: [1]",
         "bodies:\n- 7: {x: 6, y: 1}",
