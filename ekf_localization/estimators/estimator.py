@@ -114,11 +114,11 @@ class Estimator(ABC):
             self._fuse(view, association)
             if self._slip.explains_misses(view, predicted, association.outcomes):
                 self._fuse(view, association := Association(belief, view, self._search))
-            self._slip.remember(view, association.outcomes)
             association.record(self._take_unmapped(view, association))
             if matches := association.companions():
                 association.record(self._update(view, matches))
             association.check_survey()
+            self._slip.remember(view, association.outcomes)
         else:
             association.defer()
         self._report(observation.sensor, association)

@@ -8,6 +8,8 @@ from typing import NamedTuple, TypeVar
 from ..filters.gaussian import Vector
 
 _Angles = TypeVar("_Angles", float, Vector)
+# These run many times for each message, and a named tuple's own constructor takes twice as long.
+_new = tuple.__new__
 
 
 def wrap(angle: _Angles) -> _Angles:
@@ -33,13 +35,14 @@ class Twist(NamedTuple):
     turn: float = 0.0
 
     def scaled(self, factor: float) -> Twist:
-        return Twist(self.forward * factor, self.left * factor, self.turn * factor)
+        return _new(Twist, (self.forward * factor, self.left * factor, self.turn * factor))
 
     def exp(self) -> Pose:
         """Where the arc ends."""
-        ratio = chord_ratio(self.turn)
-        c, s = ratio * cos(self.turn / 2), ratio * sin(self.turn / 2)
-        return Pose(c * self.forward - s * self.left, s * self.forward + c * self.left, self.turn)
+        forward, left, turn = self
+        ratio = chord_ratio(turn)
+        c, s = ratio * cos(turn / 2), ratio * sin(turn / 2)
+        return _new(Pose, (c * forward - s * left, s * forward + c * left, turn))
 
 
 class Pose(NamedTuple):
@@ -53,7 +56,7 @@ class Pose(NamedTuple):
         """b_in_a.compose(c_in_b) is c_in_a."""
         (x, y, yaw), (dx, dy, turn) = self, other
         c, s = cos(yaw), sin(yaw)
-        return Pose(x + c * dx - s * dy, y + s * dx + c * dy, wrap(yaw + turn))
+        return _new(Pose, (x + c * dx - s * dy, y + s * dx + c * dy, wrap(yaw + turn)))
 
     def apply(self, x: float, y: float) -> tuple[float, float]:
         """A point of this frame, expressed in the parent frame."""
@@ -64,7 +67,7 @@ class Pose(NamedTuple):
         """b_in_a.between(c_in_a) is c_in_b."""
         c, s = cos(self.yaw), sin(self.yaw)
         dx, dy = other.x - self.x, other.y - self.y
-        return Pose(c * dx + s * dy, c * dy - s * dx, wrap(other.yaw - self.yaw))
+        return _new(Pose, (c * dx + s * dy, c * dy - s * dx, wrap(other.yaw - self.yaw)))
 
     def inverse(self) -> Pose:
         return self.between(ORIGIN)
@@ -73,7 +76,7 @@ class Pose(NamedTuple):
         """The arc that ends at this pose."""
         ratio = chord_ratio(self.yaw)
         c, s = cos(self.yaw / 2) / ratio, sin(self.yaw / 2) / ratio
-        return Twist(c * self.x + s * self.y, c * self.y - s * self.x, self.yaw)
+        return _new(Twist, (c * self.x + s * self.y, c * self.y - s * self.x, self.yaw))
 
     def bearing_to(self, x: float, y: float) -> float:
         return wrap(atan2(y - self.y, x - self.x) - self.yaw)

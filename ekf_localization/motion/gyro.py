@@ -94,6 +94,8 @@ class Gyro:
             if self._last.stamp - self._flat_since > _STUCK_AFTER and not self.fault:
                 self._fail("stuck_imu", "repeats one value while the wheels turn; restart it")
             return
+        if self.is_proven and abs(gyro_turn) < LEAST_GAIN * abs(wheel_turn):
+            return  # A wheel spins, and may do so for minutes.
         kept = exp(-abs(wheel_turn) / _MEMORY)
         self._products = kept * self._products + gyro_turn * wheel_turn
         self._squares = kept * self._squares + wheel_turn**2

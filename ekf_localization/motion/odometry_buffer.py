@@ -76,7 +76,8 @@ class OdometryBuffer:
         first = max(len(self._stamps) - _LATEST_STEPS - 1, 0)
         if not (span := self._stamps[-1] - self._stamps[first]):
             return Twist()
-        return Twist(*self._path[first].between(self._path[-1])).scaled(SECOND / span)
+        (x, y, yaw), rate = self._path[first].between(self._path[-1]), SECOND / span
+        return Twist(x * rate, y * rate, yaw * rate)
 
     def totals_at(self, stamp: int) -> tuple[float, float]:
         """The metres driven and the radians turned so far."""

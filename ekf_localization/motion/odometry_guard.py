@@ -1,6 +1,7 @@
 """Turns odometry poses into steps, and keeps a driver's faults out of them."""
 
 from collections import deque
+from functools import reduce
 from math import hypot
 from statistics import median
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from ..core.events import Events
 from ..core.landmark_map import FARTHEST
 from ..core.records import SECOND, Odometry
 from ..geometry.se2 import Pose, Twist
+from .publishers import Publisher, Publishers
 
 _TIME_JUMP = 2 * SECOND  # Or ten times the last interval, if that is longer.
 _MESSAGES_TO_BELIEVE_A_REWIND = 3  # One or two may only be stale.
@@ -16,6 +18,7 @@ _MESSAGES_TO_BELIEVE_A_REWIND = 3  # One or two may only be stale.
 _STEP_METRES, _STEP_RADIANS, _SPEED, _TURN_RATE = 0.5, 0.5, 1.0, 3.0
 # No robot does more than these, in metres a second and in metres, whatever it did before.
 _TOP_SPEED, _LONGEST_STEP = 100.0, 1000.0
+_MOST_UNDONE = 100  # Steps that a second publisher may have caused before the first is heard again.
 
 
 class Admitted(NamedTuple):
@@ -31,6 +34,9 @@ class OdometryGuard:
         self._interval = 0
         self._recent: deque[tuple[float, float, float]] = deque(maxlen=6)  # m, rad, s
         self._out_of_time: list[int] = []
+        self._publishers = Publishers(events)
+        self._publisher: Publisher | None = None  # Of the last admitted message.
+        self._steps: deque[tuple[int, Pose]] = deque(maxlen=_MOST_UNDONE)
 
     def admit(self, odometry: Odometry) -> Admitted | None:
         """The step since the last admitted message, or None if this one is dropped."""
@@ -41,21 +47,24 @@ class OdometryGuard:
                 "check the driver",
             )
             return None
-        last = self.last
-        if last is None:
-            self.last = odometry
-            return Admitted(Twist())
-        elapsed = odometry.stamp - last.stamp
-        if not self._is_timely(odometry.stamp, elapsed):
+        if (publisher := self._publishers.of(odometry)) is None:
             return None
-        self.last = odometry
-        if elapsed < 0:
+        last = self.last
+        elapsed = odometry.stamp - last.stamp if last else 0
+        if last and not self._is_timely(odometry.stamp, elapsed):
+            return None
+        returned_to = None if publisher is self._publisher else publisher.admitted
+        self._publisher, publisher.admitted, self.last = publisher, odometry, odometry
+        if last is None or elapsed < 0:
             self._interval = 0
             self._recent.clear()
-            return Admitted(Twist(), rewound=True)
+            self._steps.clear()
+            return Admitted(Twist(), rewound=elapsed < 0)
         self._interval = min(elapsed, 10 * _TIME_JUMP)
-        moved = last.robot_in_odom.between(odometry.robot_in_odom)
-        if self._is_jump(moved, odometry.robot_in_odom, elapsed / SECOND):
+        moved = (returned_to or last).robot_in_odom.between(odometry.robot_in_odom)
+        if returned_to:
+            moved = self._moved_since(returned_to.stamp).between(moved)
+        elif self._is_jump(moved, odometry.robot_in_odom, elapsed / SECOND):
             self._events.warn(
                 "odometry_jump",
                 f"odometry jumped {hypot(moved.x, moved.y):.2f} m and {moved.yaw:.2f} rad in one "
@@ -63,7 +72,11 @@ class OdometryGuard:
                 "driver restarted, check that only one node publishes it",
             )
             return Admitted(Twist())
+        self._steps.append((odometry.stamp, moved))
         return Admitted(moved.log())
+
+    def _moved_since(self, stamp: int) -> Pose:
+        return reduce(Pose.compose, (moved for at, moved in self._steps if at > stamp), Pose())
 
     def _is_timely(self, stamp: int, elapsed: int) -> bool:
         """A jump in time counts only once the messages after it agree with it."""

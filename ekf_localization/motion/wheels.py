@@ -75,12 +75,14 @@ class OdometrySettings(Group):
     distance_scale_sd: float
     turn_scale_sd: float
     curvature_sd: float
+    turn_loss_sd: float
 
 
 #: Odometry's biases come first in the state, and these five are always there.
 COMMON_BIASES = tuple(OdometrySettings.bias_names())[:5]
 SKID_BIASES, GYRO_BIASES = ("turn_loss", "pivot_offset"), ("gyro_bias", "gyro_scale")
 _SLOTS = {name: slot for slot, name in enumerate(COMMON_BIASES, start=POSE.stop)}
+_COMMON_SLOTS = POSE.stop + len(COMMON_BIASES)
 DISTANCE_SCALE, SLIP_ANGLE = _SLOTS["distance_scale"], _SLOTS["slip_angle"]
 _COLUMNS = {name: at for at, name in enumerate(OdometrySettings.bias_names(), start=POSE.stop)}
 
@@ -225,21 +227,23 @@ class Motion(NamedTuple):
             v * turning,
             turning,
         )
-        sideways, scaled, drifted = lateral * left, distance_scale * left, -gain * seconds
-        step_slopes = (
+        sideways = lateral * left
+        step_slopes: tuple[float, ...] = (
             c * forward - s * sideways, s * forward + c * sideways, 0.0,  # distance_scale
             u * turn, v * turn, turn,  # turn_scale
             u * curved, v * curved, curved,  # curvature
             -dy, dx, 0.0,  # slip_angle
             c * dragged, s * dragged, 0.0,  # turn_drag
-            -s * scaled, c * scaled, 0.0,  # lateral_scale
-            -u * turn, -v * turn, -turn,  # turn_loss
-            s * true_turn, -c * true_turn, 0.0,  # pivot_offset
-            u * drifted, v * drifted, drifted,  # gyro_bias
-            u * by_gyro, v * by_gyro, by_gyro,  # gyro_scale
         )  # fmt: skip
-        # Slopes past the last bias that the state holds are never used, so they are not summed.
-        used = step_slopes[: 3 * (columns.item(-1) - YAW)]
+        if len(columns) > _COMMON_SLOTS:
+            scaled, drifted = distance_scale * left, -gain * seconds
+            step_slopes += (
+                -s * scaled, c * scaled, 0.0,  # lateral_scale
+                -u * turn, -v * turn, -turn,  # turn_loss
+                s * true_turn, -c * true_turn, 0.0,  # pivot_offset
+                u * drifted, v * drifted, drifted,  # gyro_bias
+                u * by_gyro, v * by_gyro, by_gyro,  # gyro_scale
+            )  # fmt: skip
         return Motion(
             noise,
             bias,
@@ -247,7 +251,7 @@ class Motion(NamedTuple):
             (x + dx, y + dy, yaw + true_turn),
             travel + distance + rotation,
             tuple(map(add, covariance, step_covariance)),
-            tuple(map(add, slopes, used)),
+            tuple(map(add, slopes, step_slopes)),
         )
 
     def applied_to(self, start_in_map: Pose) -> tuple[Pose, Matrix, Matrix]:

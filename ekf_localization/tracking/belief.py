@@ -112,6 +112,10 @@ class Belief(ABC):
         """Add an independent error to the robot's slots."""
         self._propagate(LinearFit(self.robot.mean + shift, np.eye(len(shift)), covariance))
 
+    def transform(self, fit: LinearFit) -> None:
+        """Put a linear function of the robot's slots in their place."""
+        self._propagate(fit)
+
     def track_errors(self, sensor: int, matches: Sequence[Match]) -> None:
         """Make room in the state for the lasting errors of these matches."""
         repeating = repeat_keys(sensor, matches) if matches[0][0].kind.repeat_share else []

@@ -1,6 +1,6 @@
 """Feeds the timeline from the wheels and the gyro, and learns what they show without landmarks."""
 
-from math import hypot, isnan, nan, sqrt
+from math import hypot, isnan, nan
 
 import numpy as np
 
@@ -13,14 +13,15 @@ from ..motion.gyro import LEAST_GAIN, Gyro
 from ..motion.turns import Stretch, Turns
 from ..motion.wheels import GYRO_BIASES, SKID_BIASES
 from .belief import Belief
+from .skid import skids, take_for_skid_steer
 from .slip import SlipWatch
 from .timeline import Timeline
 
 #: Metres. A base off its axle moves sideways in turns, but by no more than this a radian.
 _LONGEST_OVERHANG = 3.0
 _STRAFE = 0.05  # Metres of any other sideways motion that mark a holonomic base.
-_SKID_DEVIATIONS = 3.5
 _FLOOR_LENGTH = 10.0  # Metres over which a skid-steer may come onto another floor.
+_FLOOR_SHARE = 0.5  # Of its loss, by which floors differ.
 _BIAS_WALK = 5e-5  # rad/s/√s: a MEMS gyro that warms up.
 _LARGEST_BIAS = 0.15  # rad/s
 _SKEW = 0.2  # Of a stretch: how far the clocks of the wheels and the gyro may disagree.
@@ -55,10 +56,10 @@ class DeadReckoning:
         if abs(stretch.left) > _STRAFE + _LONGEST_OVERHANG * turn:
             self._track("lateral_scale")
         if (slot := self._slots.get("turn_loss")) is not None:
-            room = belief.layout.biases[slot - POSE.stop].drifted_sd ** 2
+            room = (_FLOOR_SHARE * self._value("turn_loss")) ** 2
             room -= belief.robot.covariance.item(slot, slot)
             self._loosen(slot, room * min(hypot(stretch.forward, stretch.left) / _FLOOR_LENGTH, 1))
-        elif self._skids():
+        elif skids(belief):
             self._take_for_skid_steer()
         if self._gyro.is_expected and not (isnan(stretch.gyro_turn) or self._gyro.is_refuted):
             self._timeline.advance(self._timeline.odometry.newest - _LATENCY)
@@ -70,24 +71,9 @@ class DeadReckoning:
             # The creep was left out. Should it have been a very slow turn, landmarks can follow it.
             self._loosen(YAW, belief.settings.odometry.turn_noise**2 * turn)
 
-    def _skids(self) -> bool:
-        """Whether more turn is lost than any wrong track would explain."""
-        noise, slot = self._belief.settings.odometry, self._slots["turn_scale"]
-        prior = max(noise.turn_scale_sd, 0.05) ** 2
-        # An estimate moves from its prior by as much variance as it has shed.
-        shed = max(prior - self._belief.robot.covariance.item(slot, slot), prior / 4)
-        return noise.turn_scale - self._value("turn_scale") > _SKID_DEVIATIONS * sqrt(shed)
-
     def _take_for_skid_steer(self) -> None:
-        self._track(*SKID_BIASES)
-        # A pivot ahead of the base looks like a sensor behind its mount, and was learnt as one.
-        belief = self._belief
-        shift, variances = np.zeros((2, len(belief.robot.mean)))
-        for slot, bias in enumerate(belief.layout.biases, start=POSE.stop):
-            if bias.name == "mount_x":
-                shift[slot] = bias.value - belief.robot.mean[slot]
-                variances[slot] = max(bias.sd**2 - belief.robot.covariance[slot, slot], 0.0)
-        belief.disturb(shift, np.diag(variances))
+        take_for_skid_steer(self._belief)
+        self._timeline.forget_motion()
         self._events.note(
             "skid_steer",
             "the robot turns much less than its wheels report, so it is taken for a skid-steer",

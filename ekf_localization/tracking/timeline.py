@@ -1,6 +1,8 @@
 """Keeps the filter at the stamp of the last detection, and carries it forward for publishing."""
 
+from bisect import bisect_right
 from math import cos, sin
+from operator import itemgetter
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from ..core.layout import POSE
 from ..core.records import SECOND
 from ..filters.gaussian import Matrix
 from ..geometry.se2 import Pose, Twist
-from ..motion.odometry_buffer import OdometryBuffer
+from ..motion.odometry_buffer import HISTORY, OdometryBuffer
 from ..motion.wheels import Motion, Step
 from ..sensors.kind import Observation
 from ..sensors.view import View
@@ -17,8 +19,9 @@ from .belief import Belief
 #: With these, all of a slip's metre or radian is about one deviation.
 _SLIPPING = {"forward_noise": 0.7, "turn_noise": 1.0}
 _NEGLIGIBLE_DELAY = 0.01  # Seconds: a centimetre at walking pace.
-# Picks a 3 × 3 matrix's upper triangle twice, which makes it exactly symmetric.
-_MIRRORED = np.array([[0, 1, 2], [1, 4, 5], [2, 5, 8]])
+_STAMP = itemgetter(0)
+# To a 3 × 3 matrix's upper triangle and back, which makes it exactly symmetric.
+_UPPER, _MIRRORED = np.array([0, 1, 2, 4, 5, 8]), np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 
 
 class Timeline:
@@ -28,7 +31,7 @@ class Timeline:
         self._filter_stamp = stamp
         # The motion from the filter's stamp to each published one, so that none is summed twice.
         self._ahead: list[tuple[int, Motion]] = []
-        self.slips_until = stamp
+        self.slips_until = stamp - HISTORY
 
     def append(self, stamp: int, arc: Twist, step: Step) -> None:
         self.odometry.append(stamp, arc, step)
@@ -74,18 +77,18 @@ class Timeline:
         motion = self._ahead[-1][1]
         robot_in_map, jacobian, noise = motion.applied_to(self._belief.pose)
         known = self._belief.robot.covariance[(slots := motion.slots), slots]
-        covariance = jacobian.dot(known).dot(jacobian.T) + noise
+        upper = (jacobian.dot(known).dot(jacobian.T) + noise).take(_UPPER)
         delay = min([abs(self._delay(each)) for each in range(len(self._belief.settings.sensors))])
         if delay >= _NEGLIGIBLE_DELAY:
-            covariance += self._timing_covariance(robot_in_map, delay)
-        return robot_in_map, covariance.take(_MIRRORED)
+            upper += self._timing_covariance(robot_in_map, delay)
+        return robot_in_map, upper.take(_MIRRORED)
 
-    def _timing_covariance(self, robot_in_map: Pose, delay: float) -> Matrix:
+    def _timing_covariance(self, robot_in_map: Pose, delay: float) -> tuple[float, ...]:
         """A delay shows that two clocks disagree, but not that odometry's is the right one."""
         forward, left, turn = self.odometry.latest_velocity()
         c, s = cos(robot_in_map.yaw), sin(robot_in_map.yaw)
-        shift = np.array(((c * forward - s * left, s * forward + c * left, turn),)) * delay
-        return shift.T * shift
+        x, y, yaw = (c * forward - s * left) * delay, (s * forward + c * left) * delay, turn * delay
+        return x * x, x * y, x * yaw, y * y, y * yaw, yaw * yaw
 
     def _delay(self, sensor: int) -> float:
         return self._belief.robot.mean.item(self._belief.layout.slots_of[sensor]["delay"])
@@ -103,8 +106,8 @@ class Timeline:
         self.slips_until, self._ahead = max(until, self.slips_until), []
 
     def motion_until(self, stamp: int) -> Motion:
-        summed = next((each for each in reversed(self._ahead) if each[0] <= stamp), None)
-        start, motion = summed or (self._filter_stamp, self.new_motion())
+        at = bisect_right(self._ahead, stamp, key=_STAMP)
+        start, motion = self._ahead[at - 1] if at else (self._filter_stamp, self.new_motion())
         if start < self.slips_until:
             gripping, end = motion.noise, min(stamp, self.slips_until)
             slipping = motion._replace(noise=gripping.with_values(_SLIPPING))

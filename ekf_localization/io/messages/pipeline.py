@@ -27,6 +27,7 @@ from .optical_check import OpticalCheck
 from .outgoing import TRANSFORMS
 from .tag_frames import TagFrames
 from .tf_odometry import TfOdometry, is_tf
+from .twist_odometry import TwistOdometry
 
 _PATIENCE = SECOND  # For a transform or a CameraInfo to arrive.
 _START_UP = 5 * SECOND  # In which their publishers may not all have been heard yet.
@@ -68,6 +69,7 @@ class Pipeline(Generic[_Receiver]):
         self.tf_odometry = TfOdometry(settings, namespace)
         self.takes_odometry_from_tf = is_tf(settings.odom_topic)
         self.cameras, self._tag_frames = Cameras(), TagFrames(estimator.events, self.mounts)
+        self._twists = TwistOdometry(estimator.events)
         self._imu = Imu(settings.imu_topic, frames, self.mounts, estimator.events)
         self._waiting: deque[_Waiting] = deque(maxlen=_MAX_WAITING)
         self._optical_check = OpticalCheck(estimator.events)
@@ -77,9 +79,10 @@ class Pipeline(Generic[_Receiver]):
 
     def on_odometry(self, message: Any) -> Estimate | None:
         parent, child = frame_name(message.header.frame_id), frame_name(message.child_frame_id)
-        return self.on_odometry_link(
-            Link(stamp_of(message.header), parent, child, from_pose(message.pose.pose))
-        )
+        stamp, child_in_parent = stamp_of(message.header), from_pose(message.pose.pose)
+        if self._twists.may_be_needed:
+            child_in_parent = self._twists.pose(stamp, message, child_in_parent)
+        return self.on_odometry_link(Link(stamp, parent, child, child_in_parent))
 
     def on_odometry_link(self, link: Link) -> Estimate | None:
         settings, events, mounts = self.estimator.settings, self.estimator.events, self.mounts
