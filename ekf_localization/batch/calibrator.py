@@ -16,6 +16,7 @@ from ..sensors.range_bearing import RangeBearing
 from ..settings import Settings, sensor_prefix
 from .drive import Drive
 from .fitting import (
+    DETERMINED,
     ITERATIONS,
     Finding,
     NoiseScale,
@@ -78,6 +79,8 @@ def calibrate(
     on_progress()
     noises, biases = fitter.fit(second)
     residuals = fitter.compare(second, noises, biases, learns=False).residuals
+    if drive.follows_gyro:
+        biases |= _beside_a_gyro(second, biases)
     return Calibration(
         settings, noises, biases, not fitter.held_scale, gain, second.steps, residuals
     )
@@ -123,6 +126,7 @@ class _Fitter:
         return settings.updated({f"{self.held_scale}_sd": 0.0} if self.held_scale else {})
 
     def fit(self, tracked: Tracked) -> tuple[dict[str, Finding], dict[str, Finding]]:
+        self.layout = tracked.layout
         names = [bias.parameter for bias in self.layout.biases]
         sds = np.array(
             [bias.sd * (bias.parameter != self.held_scale) for bias in self.layout.biases]
@@ -167,6 +171,18 @@ class _Fitter:
             np.array((self.layout.prior.mean, values)) - tracked.biases,
             np.array((np.sqrt(self.layout.prior.covariance.diagonal()), sds)) * learns,
         )
+
+
+def _beside_a_gyro(tracked: Tracked, fitted: Mapping[str, Finding]) -> dict[str, Finding]:
+    """The fit follows the gyro, so the wheels' turns are as the localizer found them against it."""
+    findings = {}
+    for bias, value in zip(tracked.layout.biases, tracked.biases.tolist(), strict=True):
+        finding, sd = fitted[bias.parameter], tracked.sds[bias.parameter]
+        if bias.name == "gyro_bias":  # It differs with each power-up.
+            findings[bias.parameter] = finding._replace(sd=bias.sd)
+        elif bias.name in ("turn_scale", "turn_loss", "curvature") and sd < DETERMINED * bias.sd:
+            findings[bias.parameter] = Finding(value, sd, "found")
+    return findings
 
 
 def _scale_to_hold(layout: Layout, kinds: Counter[tuple[int, Kind]]) -> str | None:

@@ -1,9 +1,9 @@
 """A recorded drive, and the estimator's own account of it."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from heapq import merge
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -13,9 +13,10 @@ from ..core.readings import RawDetection
 from ..core.records import SECOND, Odometry, TurnRate
 from ..estimators.estimator import Estimator
 from ..geometry.se2 import Pose, Twist
+from ..motion.gyro import Gyro
 from ..motion.odometry_buffer import OdometryBuffer
 from ..motion.odometry_guard import OdometryGuard
-from ..motion.wheels import Step
+from ..motion.turns import Turns
 from ..sensors.kind import Kind, Measurement, Observation
 from ..settings import Settings
 from ..tracking.intake import admit
@@ -28,6 +29,7 @@ MAX_DETECTIONS = 2500
 _BURST = 5  # Neighbours are kept together, since they show how errors repeat.
 _GROSS = 15.0  # Standard deviations. No noise is that far off, so the sighting is false.
 _TRACKING_PERIOD = SECOND // 12  # Finer odometry would only slow the search for the path.
+_Stamped = TypeVar("_Stamped", RawDetection, TurnRate)
 
 
 class Sighted(NamedTuple):
@@ -35,7 +37,7 @@ class Sighted(NamedTuple):
 
     observation: Observation
     outcomes: list[Outcome]
-    #: How many times the pose had been set anew by then.
+    #: How many times the pose had been set anew by then, or freed from slipping wheels.
     restarts: int
 
     @property
@@ -69,24 +71,39 @@ class Recorder:
 
 
 class Drive:
-    def __init__(self, odometry: Sequence[Odometry], detections: Sequence[RawDetection]) -> None:
+    def __init__(
+        self,
+        odometry: Sequence[Odometry],
+        detections: Sequence[RawDetection],
+        turn_rates: Sequence[TurnRate] = (),
+    ) -> None:
         """Only what comes before time first goes back is used."""
-        guard = OdometryGuard(Events())
-        self.buffer = OdometryBuffer(0)
+        self.events, self.buffer = Events(), OdometryBuffer(0)
+        guard, gyro = OdometryGuard(self.events), Gyro("", self.events)
+        turns, robot_in_odom = Turns(gyro), Pose()
+        self._turn_rates = _before_rewind(turn_rates)
+        ahead = deque(self._turn_rates)
         self._coarse: list[Odometry] = []
+        self.follows_gyro = False
         for message in odometry:
-            step = guard.admit(message)
-            if step is None:
+            if (admitted := guard.admit(message)) is None:
                 continue
-            if step.rewound:
+            if admitted.rewound:
                 detections = _before_rewind(detections)
                 break
+            stamp, arc = message.stamp, admitted.arc
+            while ahead and ahead[0].stamp <= stamp:
+                gyro.add(ahead.popleft())
             if self._coarse:
-                self.buffer.append(message.stamp, step.arc, Step(*step.arc))
+                step = turns.step(stamp, (stamp - self.buffer.newest) / SECOND, arc, 0.0)
+                self.buffer.append(stamp, step.arc(0.0), step)
+                self.follows_gyro |= bool(step.gyro_seconds)
+                turns.finished(0.0)
             else:
-                self.buffer = OdometryBuffer(message.stamp)
-            if not self._coarse or message.stamp - self._coarse[-1].stamp >= _TRACKING_PERIOD:
-                self._coarse.append(Odometry(message.stamp, self.buffer.pose_at(message.stamp)))
+                self.buffer = OdometryBuffer(stamp)
+            robot_in_odom = robot_in_odom.compose(arc.exp())
+            if not self._coarse or stamp - self._coarse[-1].stamp >= _TRACKING_PERIOD:
+                self._coarse.append(Odometry(stamp, robot_in_odom))
         self.metres, self.radians = self.buffer.totals_at(self.buffer.newest)
         in_order = sorted(_thinned(detections), key=lambda each: each.stamp)
         self.detections = list(map(Placeholders().removed_from, in_order))
@@ -107,11 +124,17 @@ class Drive:
         """Run an estimator over the drive. What it saw while lost is left out."""
         matched: dict[tuple[int, int, Measurement], tuple[Outcome, int]] = {}
         counts = estimator.events.counts
-        streams: list[Sequence[Odometry | RawDetection]] = [self._coarse, self.detections]
+        streams: list[Sequence[TurnRate | Odometry | RawDetection]] = [
+            self._turn_rates,
+            self._coarse,
+            self.detections,
+        ]
         for record in merge(*streams, key=lambda each: each.stamp):
-            restarts = counts["relocalized"] + counts["gate_widened"]
+            restarts = counts["relocalized"] + counts["gate_widened"] + counts["while_slipping"]
             if isinstance(record, Odometry):
                 estimator.add_odometry(record)
+            elif isinstance(record, TurnRate):
+                estimator.add_turn_rate(record)
             else:
                 estimator.add_detection(record)
             for outcome in estimator.take_outcomes():
@@ -132,13 +155,13 @@ def _is_informative(outcome: Outcome) -> bool:
     return outcome.verdict in ("fused", "gated") and (outcome.squared_distance or 0) < _GROSS**2
 
 
-def _before_rewind(detections: Sequence[RawDetection]) -> Sequence[RawDetection]:
+def _before_rewind(records: Sequence[_Stamped]) -> Sequence[_Stamped]:
     drops = (
         at
-        for at in range(1, len(detections))
-        if detections[at].stamp < detections[at - 1].stamp - 2 * SECOND
+        for at in range(1, len(records))
+        if records[at].stamp < records[at - 1].stamp - 2 * SECOND
     )
-    return detections[: next(drops, None)]
+    return records[: next(drops, None)]
 
 
 def _thinned(detections: Sequence[RawDetection]) -> Iterator[RawDetection]:

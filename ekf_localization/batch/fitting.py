@@ -19,7 +19,7 @@ _NOISE_PRIOR_SD = 1.0
 #: In the logarithm of a noise: the finite difference, and as far as its curvature can be trusted.
 _PROBE, _LONGEST_STRIDE = 1e-3, 1.0
 #: A value is determined once the drive has cut its deviation to this share.
-_DETERMINED = 0.75
+DETERMINED = 0.75
 #: The chance that a robot with no errors is left alone.
 _CONFIDENCE = 0.999
 
@@ -107,7 +107,7 @@ def judge_noises(scale: NoiseScale, given: Vector, found: Gaussian) -> list[Find
             given.tolist(),
             values.tolist(),
             spreads.tolist(),
-            (sds < _DETERMINED * _NOISE_PRIOR_SD) | has_moved,
+            (sds < DETERMINED * _NOISE_PRIOR_SD) | has_moved,
             strict=True,
         )
     ]
@@ -144,7 +144,7 @@ def judge_biases(given: Gaussian, found: Gaussian) -> list[Finding]:
         now = np.sqrt(np.maximum(covariance.diagonal(), 1e-18))
         vaguest = max(open_slots, key=lambda slot: now[slot] / prior_sds[slot])
         faintest = min(open_slots, key=lambda slot: abs(mean[slot] - given.mean[slot]) / now[slot])
-        if now[vaguest] > _DETERMINED * prior_sds[vaguest]:
+        if now[vaguest] > DETERMINED * prior_sds[vaguest]:
             slot, statuses[vaguest] = vaguest, "undetermined"
         elif abs(mean[faintest] - given.mean[faintest]) < significant * now[faintest]:
             slot, statuses[faintest] = faintest, "unchanged"

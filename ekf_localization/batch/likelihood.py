@@ -76,7 +76,7 @@ class _Filters:
             mean[:, POSE] = leg.transition @ mean[:, used] + leg.drift[:, None]
             covariance[:, POSE] = leg.transition @ covariance[:, used]
             covariance[:, :, POSE] = covariance[:, :, used] @ leg.transition.T
-            covariance[:, POSE, POSE] += noise.reshape(-1, 3, 3)
+            covariance[:, POSE, POSE] += noise.reshape(-1, 3, 3) + leg.gyro_covariance
             decay = np.exp(-leg.travel / self._repeat_distances)
             mean[:, repeats] *= decay
             covariance[:, repeats] *= decay

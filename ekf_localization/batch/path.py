@@ -26,6 +26,10 @@ class Tracked(NamedTuple):
     steps: list[Step]
     #: The biases that the steps are expanded around.
     biases: Vector
+    #: It has gained those of odometry's that the robot showed a need for.
+    layout: Layout
+    #: Every bias's deviation, as the localizer ended.
+    sds: dict[str, float]
 
 
 def track(drive: Drive, survey: LandmarkMap | None, settings: Settings, layout: Layout) -> Tracked:
@@ -44,7 +48,9 @@ def track(drive: Drive, survey: LandmarkMap | None, settings: Settings, layout: 
     if wrong_scales := _wrong_scales(localizer):
         sighted = drive.track(localizer := Localizer(survey, settings.updated(wrong_scales)))
 
-    found = localizer.biases()
+    found, checkpoint = localizer.biases(), localizer.checkpoint()
+    held = [key for key, _, _ in checkpoint.biases.settings] if checkpoint else []
+    layout = layout.including(None, [key.removeprefix(settings.odometry.prefix) for key in held])
     biases = np.array([found[bias.parameter][0] for bias in layout.biases])
     steps = list(trace(drive, sighted, errors, settings, layout, biases))
     if len(steps) < LEAST_DETECTIONS:
@@ -53,7 +59,7 @@ def track(drive: Drive, survey: LandmarkMap | None, settings: Settings, layout: 
             f"only {len(steps)} detections could be matched to landmarks, and calibration "
             f"needs {LEAST_DETECTIONS}; {causes[0]}"
         )
-    return Tracked(steps, biases)
+    return Tracked(steps, biases, layout, {name: sd for name, (_, sd) in found.items()})
 
 
 def _wrong_scales(localizer: Localizer) -> dict[str, float]:

@@ -36,6 +36,7 @@ class Leg(NamedTuple):
     transition: Matrix  # Of the pose, by the pose and odometry's biases.
     drift: Vector  # Where that motion leads, less where the path went.
     unit_covariances: NDArray[np.float64]  # The pose's, for each noise at 1.
+    gyro_covariance: Matrix  # And from the gyro, whose noise is not fitted.
 
 
 class Step(NamedTuple):
@@ -66,7 +67,10 @@ def trace(
 ) -> Iterator[Step]:
     state = np.append(np.zeros(3), biases)
     noises = settings.odometry.fitted_noises()
-    units = [settings.odometry.with_values({n: float(n == own) for n in noises}) for own in noises]
+    units = [
+        settings.odometry.with_values({n: float(n == own) for n in noises})
+        for own in (*noises, *[None] * drive.follows_gyro)
+    ]
     starts = [Motion.starting(unit, layout, state) for unit in units]
     sensor_biases = [layout.values(each, state.tolist()) for each in range(len(settings.sensors))]
     timed = _by_moment(drive, sighted, [bias["delay"] for bias in sensor_biases])
@@ -87,7 +91,7 @@ def trace(
         leg = None
         if restarts == earlier_restarts:
             motions = [drive.buffer.integrate(start, since, moment) for start in starts]
-            leg = _leg(motions, previous, robot_in_map)
+            leg = _leg(motions, len(noises), previous, robot_in_map)
             repeats.travel += leg.travel / (2 * settings.repeat_distance)  # The fit may double it.
         since, previous, earlier_restarts = moment, robot_in_map, restarts
 
@@ -123,13 +127,14 @@ def _by_moment(
     return sorted(timed, key=lambda pair: pair[0])
 
 
-def _leg(motions: Sequence[Motion], start_in_map: Pose, end_in_map: Pose) -> Leg:
-    """`motions` is the same one, under each unit noise."""
+def _leg(motions: Sequence[Motion], units: int, start_in_map: Pose, end_in_map: Pose) -> Leg:
+    """`motions` is the same one, under each unit noise, and then under none if there is a gyro."""
     ends, transitions, covariances = zip(
         *(each.applied_to(start_in_map) for each in motions), strict=True
     )
     drift = ADDITIVE.minus(np.array(ends[0]), np.array(end_in_map))
-    return Leg(motions[0].travel, transitions[0], drift, np.array(covariances))
+    of_gyro = sum(covariances[units:], np.zeros((3, 3)))
+    return Leg(motions[0].travel, transitions[0], drift, covariances[:units] - of_gyro, of_gyro)
 
 
 def _targets(

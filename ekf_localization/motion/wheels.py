@@ -98,6 +98,10 @@ class Step(NamedTuple):
     #: Of `gyro_turn`, from the scatter of its samples.
     gyro_variance: float = 0.0
 
+    def arc(self, gyro_bias: float) -> Twist:
+        forward, left, turn, gyro_turn, seconds, _ = self
+        return Twist(forward, left, turn + gyro_turn - gyro_bias * seconds)
+
     def scaled(self, factor: float) -> Step:
         return Step._make([each * factor for each in self])
 

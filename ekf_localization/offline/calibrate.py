@@ -44,11 +44,18 @@ def calibrate_bag(bag_path: Path, options: Options, out: Path) -> Calibration:
         for _ in play(bag, topics, Pipeline(recorder, FrameTree())):
             if len(recorder.odometry) >= MAX_ODOMETRY:
                 break
+    events = recorder.events.take()
+    for event in events:
+        if event.kind.endswith("_imu"):
+            print(f"note: {event.message}", file=sys.stderr)
     with naming(bag_path), tqdm(total=WORK, desc="calibrating", disable=None, leave=False) as bar:
         if not recorder.detections:
-            causes = [event.message for event in recorder.events.take() if event.is_warning]
+            causes = [event.message for event in events if event.is_warning]
             raise UserError(causes[0] if causes else "no landmark was seen; drive among some")
-        drive = Drive(recorder.odometry, recorder.detections)
+        drive = Drive(recorder.odometry, recorder.detections, recorder.turn_rates)
+        for event in drive.events.take():
+            if event.kind.endswith("_imu"):
+                print(f"warning: {event.message}", file=sys.stderr)
         result = calibrate(drive, survey, settings, bar.update)
     make_folder(out.parent)
     write_text(out, calibration_text(result, options.settings.given))

@@ -17,6 +17,9 @@ from ..io.maps.writing import yaml_float, yaml_value
 _VERSION_LINE = "calibration_version: 1"
 #: These belong to one run, and not to the robot.
 _NOT_CARRIED_OVER = ("map_file", "set_initial_pose", "initial_pose.", "calibration_version")
+#: Where no other drive would help. An empty remedy means that none is needed.
+_BESIDE_A_GYRO = dict.fromkeys(("heading_noise", "turn_noise"), "calibrate without imu_topic")
+_ON_A_SKID_STEER = {"turn_scale": "", "mount_x": "measure it, since a pivot looks just the same"}
 
 
 def findings(result: Calibration) -> dict[str, Finding]:
@@ -45,10 +48,14 @@ def verdict(result: Calibration) -> list[str]:
 
 
 def advice(result: Calibration) -> list[str]:
-    by_remedy, declared = defaultdict(list), result.given.declared()
-    for name, finding in findings(result).items():
-        if finding.status == "undetermined":
-            by_remedy[declared[name].shown_by].append(name)
+    by_remedy, declared, found = defaultdict(list), result.given.declared(), findings(result)
+    remedies = (_BESIDE_A_GYRO if result.given.imu_topic else {}) | (
+        _ON_A_SKID_STEER if "odometry.turn_loss" in found else {}
+    )
+    for name, finding in found.items():
+        remedy = remedies.get(name.rpartition(".")[2], declared[name].shown_by)
+        if finding.status == "undetermined" and remedy:
+            by_remedy[remedy].append(name)
     return [
         f"Not determined: {', '.join(names)}. To find out, {remedy}."
         for remedy, names in by_remedy.items()

@@ -65,6 +65,13 @@ def build_parser() -> argparse.ArgumentParser:
 
     simulate = commands.add_parser("simulate", help="write a simulated run to a bag")
     simulate.add_argument("--seed", type=int, default=0, help="default 0")
+    simulate.add_argument(
+        "--drive",
+        choices=("differential", "skid", "mecanum"),
+        default="differential",
+        help="the kind of wheels; default differential",
+    )
+    simulate.add_argument("--imu", action="store_true", help="add an IMU, on /imu")
     simulate.add_argument("--duration", type=float, default=25.0, help="in seconds; default 25")
     simulate.add_argument(
         "--out", metavar="BAG", type=Path, required=True, help="a new folder; gets map.yaml too"

@@ -13,7 +13,7 @@ from ..errors import UserError
 from ..io.messages.outgoing import Outgoing
 from ..sim.messages import messages
 from ..sim.scenario import sonar
-from ..sim.scenes import SCENES
+from ..sim.scenes import DRIVES, SCENES, equipped
 from .conversions import build, message_class
 from .lean_node import LeanNode
 from .qos import LATCHED
@@ -25,6 +25,8 @@ class SimulatorSettings(Group):
     scene: str = parameter(
         "markers", "Where the tags are, if a camera is to see them.", choices=tuple(SCENES)
     )
+    drive: str = parameter("differential", "The kind of wheels.", choices=tuple(DRIVES))
+    imu: bool = parameter(False, "Whether there is an IMU, on imu.")
     seed: int = parameter(0, "The same seed gives the same run.", within=(0, 2**31))
     duration: float = parameter(0.0, "When to exit. 0 means never.", "s", within=(0.0, 1e9))
     sonars: int = parameter(0, "A ring of this many, on sonar_0 and so on.", within=(0, 16))
@@ -46,7 +48,7 @@ class SimulatorNode(LeanNode):
             given[name] = self.declare_parameter(name, declared.default, descriptor).value
         self._settings = SimulatorSettings(given)
         ring = range(self._settings.sonars)
-        scene = SCENES[self._settings.scene]
+        scene = equipped(SCENES[self._settings.scene], self._settings.drive, self._settings.imu)
         sensors = (*scene.sensors, *(sonar(f"sonar_{at}", tau * at / len(ring)) for at in ring))
         self._scenario = replace(
             scene,

@@ -11,10 +11,10 @@ from ..geometry.mount import Mount
 from ..geometry.se3 import Transform3
 from ..io.messages import outgoing
 from ..io.messages.lenses import CAMERA_INFO
-from ..io.messages.outgoing import ODOMETRY, TRANSFORMS, Outgoing
+from ..io.messages.outgoing import IMU, ODOMETRY, TRANSFORMS, Outgoing
 from .encoders import ENCODERS, Spotted
-from .scenario import Optics, Scenario, Sensor
-from .simulation import START, Moved, Seen, simulate
+from .scenario import Imu, Optics, Scenario, Sensor
+from .simulation import START, Moved, Seen, Turned, simulate
 
 TRUTH_TOPIC = "ground_truth"
 
@@ -22,9 +22,10 @@ TRUTH_TOPIC = "ground_truth"
 def messages(scenario: Scenario, start: int = START, prefix: str = "") -> Iterator[Outgoing]:
     """Topics are relative, apart from TF's. `prefix` goes before every frame but the map."""
     odom, base = f"{prefix}odom", f"{prefix}base_link"
+    mounted: list[Sensor | Imu] = [*scenario.sensors, *filter(None, [scenario.imu])]
     mounts = [
         outgoing.stamped_transform(start, base, prefix + sensor.frame, sensor.in_base)
-        for sensor in scenario.sensors
+        for sensor in mounted
     ]
     yield Outgoing(start, "/tf_static", TRANSFORMS, {"transforms": mounts})
     for sample in simulate(scenario, start):
@@ -38,6 +39,16 @@ def messages(scenario: Scenario, start: int = START, prefix: str = "") -> Iterat
             yield Outgoing(stamp, "odom", ODOMETRY, odometry)
             truth = outgoing.odometry(stamp, "map", base, sample.robot_in_map)
             yield Outgoing(stamp, TRUTH_TOPIC, ODOMETRY, truth)
+        elif isinstance(sample, Turned):
+            imu = scenario.imu
+            assert imu is not None
+            stamp, rate = sample.turn_rate
+            fields = outgoing.imu(
+                outgoing.header(stamp, prefix + imu.frame),
+                imu.in_base.inverse().rotate((0.0, 0.0, rate)),
+                Transform3.from_pose(sample.robot_in_map).compose(imu.in_base),
+            )
+            yield Outgoing(sample.arrival, imu.topic, IMU, fields)
         else:
             sensor = scenario.sensors[sample.detection.sensor]
             header = outgoing.header(sample.detection.stamp, prefix + sensor.frame)

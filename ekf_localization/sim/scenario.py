@@ -8,7 +8,7 @@ from itertools import product
 from math import atan2, cos, pi, sin
 
 from ..core.landmark_map import LandmarkMap
-from ..geometry.se2 import Pose
+from ..geometry.se2 import Pose, Twist
 from ..geometry.se3 import Quaternion, Transform3
 
 ROOM = LandmarkMap(
@@ -70,6 +70,8 @@ EVERYDAY_ERRORS: Mapping[str, object] = {
     "odometry.distance_scale": 0.97,
     "odometry.turn_scale": 0.94,
     "odometry.curvature": 0.025,
+    "odometry.gyro_bias": 0.01,
+    "odometry.gyro_scale": 1.01,
     "range_noise": 0.01,
     "range_noise_per_metre": 0.01,
     "bearing_noise": 0.008,
@@ -134,6 +136,14 @@ CAMERA = Sensor("detections", CORNERS)
 
 
 @dataclass(frozen=True)
+class Imu:
+    topic: str = "imu"
+    frame: str = "imu_link"
+    in_base: Transform3 = field(default=Transform3((0.0, 0.0, 0.1)))
+    rate: float = 100.0
+
+
+@dataclass(frozen=True)
 class Scenario:
     seed: int = 0
     duration: float = 25.0
@@ -146,6 +156,13 @@ class Scenario:
     sensors: tuple[Sensor, ...] = (Sensor(),)
     #: When (s) the robot is carried off, and where to. Odometry notices nothing.
     kidnaps: tuple[tuple[float, Pose], ...] = ()
+    #: From and until when (s) the robot is held, and what its wheels report meanwhile.
+    spins: tuple[tuple[float, float, Twist], ...] = ()
+    #: Whether it moves sideways rather than steers, as a mecanum base can.
+    strafes: bool = False
+    #: What multiplies a skid-steer's turn_loss where x is positive.
+    east_floor: float = 1.0
+    imu: Imu | None = None
     #: The robot's true noise and biases. A localizer given the same parameters is matched to it.
     errors: Mapping[str, object] = field(default_factory=lambda: EVERYDAY_ERRORS)
 

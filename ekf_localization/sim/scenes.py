@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from importlib.util import find_spec
 from math import pi
+from typing import Any
 
-from .scenario import CAMERA, TAG_ROOM, Scenario, optical_mount, tag_grid
+from .scenario import CAMERA, TAG_ROOM, Imu, Scenario, optical_mount, tag_grid
 
 _AHEAD = replace(CAMERA, topic="landmarks")
 _DOWN = replace(_AHEAD, in_base=optical_mount(0.0, 0.0, 0.25, pitch=pi / 2), rate=20.0)
@@ -24,6 +25,19 @@ SCENES: Mapping[str, Scenario] = {
     "floor": Scenario(landmarks=_FLOOR, sensors=(_DOWN,), route=_LAP),
     "ceiling": Scenario(landmarks=_CEILING, sensors=(_UP,)),
 }
+
+#: Each one's changes to a scenario's fields, and to its errors.
+DRIVES: Mapping[str, tuple[Mapping[str, Any], Mapping[str, float]]] = {
+    "differential": ({}, {}),
+    "skid": ({"east_floor": 1.6}, {"odometry.turn_loss": 0.2, "odometry.pivot_offset": 0.08}),
+    "mecanum": ({"strafes": True}, {"odometry.lateral_scale": 0.85}),
+}
+
+
+def equipped(scenario: Scenario, drive: str, has_imu: bool = False) -> Scenario:
+    fields, errors = DRIVES[drive]
+    imu = Imu() if has_imu else None
+    return replace(scenario, imu=imu, errors={**scenario.errors, **errors}, **fields)
 
 
 def map_file_name(scene: str) -> str:

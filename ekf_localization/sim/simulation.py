@@ -10,19 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.readings import RawDetection
-from ..core.records import SECOND, Detection, Odometry
+from ..core.records import SECOND, Detection, Odometry, TurnRate
 from ..geometry.se2 import Pose, Twist
 from ..sensors.range_bearing import RangeBearing
 from ..settings import Settings
 from .camera import Camera
 from .detector import Detector
+from .gyro import Gyro
 from .robot import Robot
 from .scenario import CORNERS, SONAR, Scenario
 from .sonar import Sonar
 
 START = 1000 * SECOND  # The first stamp, unless another is given.
 
-_WHEELS = -1
+_WHEELS, _GYRO = -1, -2
 
 
 class Moved(NamedTuple):
@@ -38,12 +39,18 @@ class Seen(NamedTuple):
     landmarks: Sequence[int | None]  # The truth: each one's index in the map; None for clutter.
 
 
+class Turned(NamedTuple):
+    arrival: int
+    turn_rate: TurnRate
+    robot_in_map: Pose  # The truth.
+
+
 def true_settings(scenario: Scenario) -> Settings:
     topics = [sensor.topic for sensor in scenario.sensors]
     return Settings({**scenario.errors, "landmark_topics": topics})
 
 
-def simulate(scenario: Scenario, start: int = START) -> Iterator[Moved | Seen]:
+def simulate(scenario: Scenario, start: int = START) -> Iterator[Moved | Seen | Turned]:
     """Samples in the order they would arrive, with stamps from `start`."""
     errors = true_settings(scenario)
     # A stream each, so that changing one sensor leaves the path and the others as they were.
@@ -58,6 +65,9 @@ def simulate(scenario: Scenario, start: int = START) -> Iterator[Moved | Seen]:
         for sensor, sensor_errors in zip(scenario.sensors, errors.sensors, strict=True)
     ]
     rates = {_WHEELS: scenario.odometry_rate} | dict(enumerate(s.rate for s in scenario.sensors))
+    if scenario.imu is not None:
+        rates[_GYRO] = scenario.imu.rate
+        gyro = Gyro(scenario.imu.rate, errors.odometry, next(streams))
     in_flight: list[tuple[int, int, Seen]] = []
     kidnaps = sorted(scenario.kidnaps)
     now = start
@@ -70,6 +80,9 @@ def simulate(scenario: Scenario, start: int = START) -> Iterator[Moved | Seen]:
             robot.in_map = kidnaps.pop(0)[1]
         while in_flight and in_flight[0][0] <= now:
             yield heapq.heappop(in_flight)[-1]
+        if source == _GYRO:
+            yield Turned(now, gyro.measure(now, robot.turned), robot.in_map)
+            continue
         if source == _WHEELS:
             yield Moved(now, Odometry(now, robot.in_odom), robot.velocity, robot.in_map)
             if elapsed >= scenario.parked_for * SECOND:

@@ -46,8 +46,7 @@ class DeadReckoning:
             self._track(*GYRO_BIASES)
             drift = self._value("gyro_bias")
         step = self._turns.step(stamp, seconds, arc, drift)
-        turn = step.turn + step.gyro_turn - drift * step.gyro_seconds
-        self._timeline.append(stamp, Twist(arc.forward, arc.left, turn), step)
+        self._timeline.append(stamp, step.arc(drift), step)
         if (stretch := self._turns.finished(drift)) is not None:
             self._learn(stretch)
 

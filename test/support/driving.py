@@ -16,7 +16,7 @@ from ekf_localization import (
 )
 from ekf_localization.core.records import SECOND
 from ekf_localization.geometry.se2 import Twist, wrap
-from ekf_localization.sim.simulation import Moved, simulate
+from ekf_localization.sim.simulation import Moved, Turned, simulate
 
 SQUARE = LandmarkMap([1, 2, 3, 4], [(4, 3), (-4, 3), (-4, -3), (4, -3)])
 #: The plain three-state filter of the textbooks.
@@ -88,7 +88,9 @@ def run(estimator, scenario):
     """Each estimate with the true pose."""
     pairs = []
     for sample in simulate(scenario):
-        if not isinstance(sample, Moved):
+        if isinstance(sample, Turned):
+            estimator.add_turn_rate(sample.turn_rate)
+        elif not isinstance(sample, Moved):
             estimator.add_detection(sample.detection)
         elif (estimate := estimator.add_odometry(sample.odometry)) is not None:
             pairs.append((estimate, sample.robot_in_map))

@@ -11,6 +11,7 @@ from ...io.files import write_text
 from ...io.maps import map_text
 from ...sim.messages import TRUTH_TOPIC, bag_messages
 from ...sim.scenario import Scenario
+from ...sim.scenes import equipped
 
 _LONGEST = 86_400.0
 
@@ -21,11 +22,14 @@ def run(arguments: Namespace) -> None:
             f"give a --seed of 0 or more, and a --duration above 0 and up to {_LONGEST:g} seconds"
         )
     bag = arguments.out
-    scenario = Scenario(arguments.seed, arguments.duration)
+    scenario = equipped(
+        Scenario(arguments.seed, arguments.duration), arguments.drive, arguments.imu
+    )
     write_bag(bag, bag_messages(scenario))
     map_path = bag / "map.yaml" if bag.is_dir() else bag.with_suffix(".map.yaml")
     write_text(map_path, map_text(scenario.landmarks))
     inputs = shlex.join([str(bag), "--map", str(map_path)])
+    inputs += " -p imu_topic:=/imu" * arguments.imu
     start = "{:.3f} {:.3f} {:.3f}".format(*scenario.start)
     print(
         f"wrote {bag}. Replay it with:\n  ekf-localization replay {inputs} "
