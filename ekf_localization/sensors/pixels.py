@@ -8,9 +8,8 @@ import numpy as np
 from ..core.parameters import NEAR_AND_FAR, Group, bias, noise
 from ..core.readings import Corners, Located, Reading
 from .kind import Biases, Entry, Seen, register
-from .tag import FOCAL_LENGTH, SIZE, Tag, is_oriented
+from .tag import FOCAL_LENGTH, SIZE, TREMOR, Tag, is_oriented
 
-_TREMOR = 0.006  # Radians: vibration, a rolling shutter and what calibration leaves of the lens.
 #: A tag of unknown size is taken to be of these metres, but to fill between these radians.
 _USUAL_SIZE, _NARROWEST, _WIDEST = 0.15, 0.03, 0.3
 _NOISES_IN_THE_PLANE = "range_noise", "range_noise_per_metre", "bearing_noise"
@@ -57,7 +56,7 @@ class TagCorners(Pixels, Tag):
         of_edge = self.pixel_noise / self.edge(distance, values)
         of_centre = self.pixel_noise / values[FOCAL_LENGTH] / 2
         along = self.position_noise**2 + (of_edge * distance) ** 2 / 2
-        across = (self.position_noise / distance) ** 2 + of_centre * of_centre + _TREMOR**2
+        across = (self.position_noise / distance) ** 2 + of_centre * of_centre + TREMOR**2
         return [along, across, across]
 
     def _excess(self, distance: Entry, values: Entry, bias: Biases) -> Entry:

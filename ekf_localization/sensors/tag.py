@@ -30,6 +30,7 @@ from .range import NEAREST, RANGE, Range
 from .range_bearing import Lens
 
 _USUAL_FOCAL_LENGTH = 500.0  # Pixels. A pose does not say what lens it came through.
+TREMOR = 0.006  # Radians: vibration, a rolling shutter and what calibration leaves of the lens.
 _UNEVEN = 0.04  # Radians, or a share: a floor's slope, and a range's error.
 _TILT = "approach tags, and turn with them in view"
 _NO_ROTATION = (0.0, 0.0, 0.0, 1.0)
@@ -135,8 +136,9 @@ class Tag(Camera, Range, Lens, Bearing):
         ]
 
     def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:
-        across = Bearing.variances(self, distance)
-        return Range.variances(self, distance) + across + across
+        (across,) = Bearing.variances(self, distance)
+        # A bearing's noise, as calibrated in the plane, leaves out how the camera nods.
+        return [*Range.variances(self, distance), across, across + TREMOR**2]
 
     def chord(self, measured: Matrix, residuals: Matrix) -> list[Entry]:
         distance, (longer, left, up) = measured[0], residuals
