@@ -132,7 +132,8 @@ class Bench:
         saver.save(built := slam.landmark_map(), slam.correlations())
         cold = self._run(name, case._replace(variant="cold"), saver.path)
         drive = rendered_drive(self._data, name)
-        ours, true = built.positions, drive["true_map"][list(map(int, built.ids)), :3]
+        numbers = [int(each.rpartition(":")[2]) for each in built.ids]
+        ours, true = built.positions, drive["true_map"][numbers, :3]
         heights = np.sqrt(np.mean((ours[:, 2] - true[:, 2]) ** 2))
         errors = 100 * aligned_rmse(ours[:, :2], true[:, :2]), 100 * heights
         # A robot on SLAM's map need only be right in that map's frame.

@@ -14,6 +14,7 @@ from ekf_localization.io.maps import map_text
 from ekf_localization.io.messages import outgoing
 from ekf_localization.io.messages.outgoing import Outgoing
 from ekf_localization.sim.scenario import ROOM, Sensor
+from ekf_localization.sim.scenes import SCENES
 from support.bags import ROOM_OPTIONS, SHORT, command, replay, simulated_bag
 from support.detectors import DETECTORS
 from support.driving import localizer, rmse
@@ -34,6 +35,12 @@ def assert_same_path(poses, direct):
 
 def renamed(messages, names):
     return (each._replace(topic=names.get(each.topic, each.topic)) for each in messages)
+
+
+def test_a_bag_of_corners_needs_no_option_but_the_map(tmp_path):
+    bag = simulated_bag(tmp_path / "bag", replace(SCENES["wall"], duration=4.0))
+    flags = "--map", EXAMPLE_MAP.with_name("example_wall_tags.yaml"), "--truth", "/ground_truth"
+    assert replay(bag, tmp_path / "out", *flags).summary["position_rmse"] < 0.05
 
 
 def test_the_outputs_hold_what_the_estimator_gave(short_bag, tmp_path, direct):

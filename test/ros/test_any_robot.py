@@ -5,7 +5,7 @@ from ekf_localization.io.messages.outgoing import ODOMETRY, TRANSFORMS
 from ekf_localization.sim.scenario import ROOM, Scenario
 from support.detectors import RUN, messages_as
 from support.driving import localizer, run
-from support.live import POSE, by_stamp, needs_type, planar, starting_at
+from support.live import DIAGNOSTICS, POSE, by_stamp, needs_type, planar, said, starting_at
 from support.messages import edited
 from support.paths import EXAMPLE_MAP, ROOT
 
@@ -86,3 +86,18 @@ def test_three_namespaced_robots_share_one_map(graph):
     assert links == {
         link for r in robots for link in (("map", f"{r}/odom"), (f"{r}/odom", f"{r}/base_link"))
     }
+
+
+@needs_type("apriltag_msgs")
+def test_a_cameras_corners_start_one_node_and_lack_a_size_in_another(graph, tmp_path):
+    graph.start("localization", {"map_file": ROOT / "config" / "example_wall_tags.yaml"})
+    graph.start("slam", {"slam.output_file": tmp_path / "map.yaml", "tf_broadcast": False})
+    poses = graph.listen("ekf_localization/pose", POSE)
+    truth = graph.listen("ground_truth", ODOMETRY, 1000)
+    diagnostics = graph.listen("/diagnostics", DIAGNOSTICS)
+    graph.start("simulator", {"scene": "wall"})
+    graph.until(lambda: len(poses) > 100)
+    last = poses[-1]
+    true = graph.until(lambda: by_stamp(truth).get(stamp_of(last.header)))
+    assert planar(last) == pytest.approx(tuple(planar(true)), abs=0.15)
+    graph.until(lambda: "set tag_size" in said(diagnostics))

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import UserError
-from ...filters.gaussian import Matrix
-from ...geometry.se3 import Quaternion, Transform3, normalized
+from ...geometry.rotations import quaternion_of
+from ...geometry.se3 import Transform3
 from .foreign import X_OUT_OF_FACE, Z_OUT_OF_FACE
 from .headings import POSE_COLUMNS
 from .quantities import number
@@ -91,21 +91,12 @@ def _fiducial(tag: Record) -> Record:
         rotation, (x, y, z) = matrix[:3, :3], matrix[:3, 3].tolist()
         is_rigid = np.abs(rotation @ rotation.T - np.eye(3)).max() < 0.05
         if is_rigid and np.linalg.det(rotation) > 0 and not matrix[3, :3].any():
-            pose = Transform3((x, y, z), _quaternion(rotation))
+            pose = Transform3((x, y, z), quaternion_of(rotation))
             return _record(tag, pose) | {"size (mm)": tag.get("size")}
     raise UserError(
         f"{place(tag)}this tag's transform is not a rotation and a translation; "
         "give the 16 numbers of its matrix, row by row"
     )
-
-
-def _quaternion(rotation: Matrix) -> Quaternion:
-    """From the largest row of its product with itself, which is sound at any angle."""
-    trace = rotation.trace()
-    axial = (rotation - rotation.T)[[2, 0, 1], [1, 2, 0]]
-    square = rotation + rotation.T + (1 - trace) * np.eye(3)
-    products = np.vstack((np.column_stack((square, axial)), [*axial, 1 + trace]))
-    return normalized(tuple(products[products.diagonal().argmax()].tolist()))
 
 
 def _record(tag: Record, tag_in_map: Transform3) -> Record:

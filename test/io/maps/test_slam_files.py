@@ -122,6 +122,14 @@ def test_correlations_in_format_2_open_by_name_under_renamed_topics():
     assert biases["sensors.radio.depth_share"] == (0.0, 0.4)
 
 
+def test_tags_in_format_2_open_with_the_correlations_of_their_facings():
+    estimator = resumed(ROOT / "test" / "fixtures" / "format_2" / "tags.yaml")
+    tags = estimator.landmark_map()
+    assert (*tags.positions[:, 2], *tags.sizes) == pytest.approx((0.6, 0.9, 0.25, 0.25), abs=0.01)
+    assert np.cos(tags.yaws) == pytest.approx((-1, -1), abs=1e-4)
+    assert estimator.correlations().is_position.tolist() == [True, True, False, False]
+
+
 def test_correlations_with_a_repeated_id_are_refused(saved):
     (beside,) = saved.parent.glob("*.npz")
     with np.load(beside) as archive:
