@@ -156,6 +156,9 @@
     ## For pixel corners: the CameraInfo topic. Empty means the one in the same frame.
     # camera_info_topic: ""
 
+    ## For apriltag_ros's corners: it was given the raw image, not the rectified one.
+    # raw_corners: false
+
     ## For tags on /tf: further prefixes of their frames, such as `dock_` for dock_3.
     # tag_frame_prefixes: [""]
 

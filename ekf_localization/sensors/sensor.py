@@ -36,6 +36,9 @@ class SensorSettings(Group):
     camera_info_topic: str = parameter(
         "", "For pixel corners: the CameraInfo topic. Empty means the one in the same frame."
     )
+    raw_corners: bool = parameter(
+        False, "For apriltag_ros's corners: it was given the raw image, not the rectified one."
+    )
     tag_frame_prefixes: tuple[str, ...] = parameter(
         (), "For tags on /tf: further prefixes of their frames, such as `dock_` for dock_3."
     )

@@ -40,7 +40,7 @@ def renamed(messages, names):
 def test_a_bag_of_corners_needs_no_option_but_the_map(tmp_path):
     bag = simulated_bag(tmp_path / "bag", replace(SCENES["wall"], duration=4.0))
     flags = "--map", EXAMPLE_MAP.with_name("example_wall_tags.yaml"), "--truth", "/ground_truth"
-    assert replay(bag, tmp_path / "out", *flags).summary["position_rmse"] < 0.05
+    assert replay(bag, tmp_path / "out", *flags).summary["errors"]["position_rmse"] < 0.05
 
 
 def test_the_outputs_hold_what_the_estimator_gave(short_bag, tmp_path, direct):

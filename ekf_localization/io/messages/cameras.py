@@ -56,7 +56,7 @@ class Camera:
         for tag in batch.readings:
             assert isinstance(tag, Pixels)
             try:
-                lens = _lens(info, tag.is_rectified)
+                lens = _lens(info, tag.is_rectified and not context.sensor.raw_corners)
                 corners = Corners(tag.id, _rays(tag, lens), _size(tag, context), lens.focal_length)
             except ValueError as error:
                 where = f"on {self._topic} (with {self.info_topic})"

@@ -127,6 +127,11 @@ def test_without_a_projection_the_image_is_raw():
     assert_true_rays(heard(info(model="Kannala-Brandt", d=d, p=[0.0] * 12), tags(pixels)))
 
 
+def test_apriltag_ros_may_be_given_the_raw_image():
+    d = LENSES["plumb_bob"]
+    assert_true_rays(heard(info(d=d), tags(project(IN_CAMERA, d=d)), raw_corners=True))
+
+
 def test_binning_and_a_region_of_interest():
     camera = info(binning_x=2, binning_y=2, roi={"x_offset": 100, "y_offset": 20})
     corners = assert_true_rays(heard(camera, tags((project(IN_CAMERA) - (100, 20)) / 2)))
