@@ -31,6 +31,7 @@
   <exec_depend>visualization_msgs</exec_depend>
   <!-- Nav2, ros_gz and rviz2 are left out, so that a robot does not have to install them. -->
 
+  <exec_depend>python3-geographiclib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>

@@ -23,7 +23,15 @@ setup(
         (f"share/{PACKAGE}/gazebo", glob("gazebo/*.*")),
     ],
     # ROS is absent on purpose: on a robot, its wheels would shadow the installed one.
-    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML", "rosbags>=0.11", "matplotlib", "tqdm"],
+    install_requires=[
+        "numpy>=1.21",
+        "scipy>=1.8",
+        "PyYAML",
+        "rosbags>=0.11",
+        "matplotlib",
+        "tqdm",
+        "geographiclib",
+    ],
     extras_require={"test": ["pytest", "hypothesis", "filterpy", "wheel"]},
     entry_points={
         "console_scripts": [

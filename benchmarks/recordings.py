@@ -59,7 +59,7 @@ def mrclam(data: Path, dataset: int, robot: int) -> Recording:
     # A misread barcode stays in, under an id that no subject has.
     rows = [(t, subjects.get(code, 1000 + int(code)), r, b) for t, code, r, b in seen.tolist()]
     return Recording(
-        _from_velocities(*odometry.T),
+        from_velocities(*odometry.T),
         _detections(rows),
         LandmarkMap(landmarks[:, 0], landmarks[:, 1:3]),
         _unwrapped(truth),
@@ -72,7 +72,7 @@ def woods(data: Path) -> Recording:
     rows = [(times[k], j, mat["r"][k, j], mat["b"][k, j]) for k, j in np.argwhere(mat["r"] > 0)]
     truth = np.column_stack((times, mat["x_true"], mat["y_true"], mat["th_true"]))
     return Recording(
-        _from_velocities(times, mat["v"], mat["om"]),
+        from_velocities(times, mat["v"], mat["om"]),
         _detections(rows, Pose(float(mat["d"]), 0.0, 0.0)),
         LandmarkMap(range(len(mat["l"])), mat["l"]),
         _unwrapped(truth[mat["true_valid"] > 0]),
@@ -84,7 +84,7 @@ def victoria_park(data: Path) -> Recording:
     folder = data / "victoria_park"
     times, wheel_speeds, steering = np.loadtxt(folder / "inputs.dat").T
     speeds = wheel_speeds / (1 - np.tan(steering) * 0.76 / 2.83)
-    odometry = _from_velocities(times + EPOCH, speeds, speeds * np.tan(steering) / 2.83)
+    odometry = from_velocities(times + EPOCH, speeds, speeds * np.tan(steering) / 2.83)
     seen = np.loadtxt(folder / "measurements.dat").tolist()
     rows = [(t + EPOCH, None, distance, bearing - np.pi / 2) for t, distance, bearing, _ in seen]
     gps = np.loadtxt(folder / "gps.dat")
@@ -134,7 +134,7 @@ def _stamp(seconds: float) -> int:
     return round(seconds * 1e6) * 1000
 
 
-def _from_velocities(times: Vector, speeds: Vector, turn_rates: Vector) -> list[Odometry]:
+def from_velocities(times: Vector, speeds: Vector, turn_rates: Vector) -> list[Odometry]:
     """Each velocity holds until the next."""
     spans = np.diff(times)
     arcs = zip((speeds[:-1] * spans).tolist(), (turn_rates[:-1] * spans).tolist(), strict=True)

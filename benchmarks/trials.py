@@ -85,9 +85,10 @@ def trial(bag_path: Path, *flags: object) -> Trial:
     """Takes the flags of `ekf-localization replay`."""
     arguments = build_parser().parse_args(["replay", "--out=", *map(str, (bag_path, *flags))])
     options, trajectory, began = Options(arguments, "ekf_localization"), Trajectory(), None
+    uses_landmarks = arguments.slam or options.has_map
     started = time.process_time()
     with open_bag(bag_path) as bag:
-        topics = choose_topics(bag.topics, options.settings, arguments.truth)
+        topics = choose_topics(bag.topics, options.settings, arguments.truth, uses_landmarks)
         make = make_slam if arguments.slam else make_localizer
         pipeline = Pipeline(make(options.settings_for(topics), options.of_map), FrameTree())
         log = TruthLog(bag.topics[topics.truth].type_name) if topics.truth else None

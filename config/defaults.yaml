@@ -18,6 +18,9 @@
     ## A sensor_msgs/Imu topic, for its gyro and any roll and pitch. Empty means none.
     # imu_topic: ""
 
+    ## Topics of positions or poses in the world: GNSS, motion capture, a scan matcher.
+    # fix_topics: [""]
+
     ## Ids to leave out, such as tags on other robots.
     # ignored_ids: [""]
 
@@ -76,6 +79,18 @@
 
     ## The same for the heading. [rad]
     # initial_pose.yaw_sd: 0.25
+
+    ### Where on Earth the map is
+
+    ## Of the map's origin. With this and the longitude at 0, the datum is the map's own, or with
+    ## no map the first fix. [°]
+    # datum.latitude: 0.0
+
+    ## Of the map's origin. [°]
+    # datum.longitude: 0.0
+
+    ## Of the map's x axis, anticlockwise from east. [rad]
+    # datum.yaw: 0.0
 
     ### Odometry
 
@@ -188,6 +203,15 @@
 
     ## A sighting's error in every direction. [m]
     # position_noise: 0.01
+
+    ## A fix's error beyond what it states. [m]
+    # fix_noise: 0.02
+
+    ## How long most of a fix's error lasts. [s]
+    # fix_error_time: 30.0
+
+    ## A fix's error in heading beyond what it states. [rad]
+    # fix_yaw_noise: 0.01
 
     ## Error in a tag's orientation. [rad]
     # yaw_noise: 0.15

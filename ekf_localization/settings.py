@@ -9,6 +9,7 @@ from difflib import get_close_matches
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .core.datum import DatumSettings
 from .core.layout import Bias, Layout
 from .core.parameters import LONG_LOOKS, Group, Parameter, Value, parameter
 from .errors import UserError
@@ -94,6 +95,9 @@ class Settings(Group):
     imu_topic: str = parameter(
         "", "A sensor_msgs/Imu topic, for its gyro and any roll and pitch. Empty means none."
     )
+    fix_topics: tuple[str, ...] = parameter(
+        (), "Topics of positions or poses in the world: GNSS, motion capture, a scan matcher."
+    )
     ignored_ids: tuple[str, ...] = parameter((), "Ids to leave out, such as tags on other robots.")
     global_frame_id: str = parameter("map", "The map's frame.")
     odom_frame_id: str = parameter("", "Empty means the odometry message's frame.")
@@ -132,23 +136,32 @@ class Settings(Group):
         """Take parameters by their ROS names. Names that mean nothing here go to `unknown`."""
         self.given = dict(parameters or {})
         super().__init__(self.given)
-        names = {sensor_prefix(topic) for topic in self.landmark_topics}
-        if not 0 < len(names) == len(self.landmark_topics) <= MAX_SENSORS:
+        #: A sensor's number is its place here.
+        self.sensor_topics = topics = self.landmark_topics + self.fix_topics
+        least = 0 if self.imu_topic else 1
+        if not least <= len(set(map(sensor_prefix, topics))) == len(topics) <= MAX_SENSORS:
             raise UserError(
-                f"parameter landmark_topics is {list(self.landmark_topics)}; "
-                f"set it to between 1 and {MAX_SENSORS} different topics"
+                f"parameter landmark_topics{' with fix_topics' * bool(self.fix_topics)} is "
+                f"{list(topics)}; set it to between 1 and {MAX_SENSORS} different topics"
             )
+        self.datum = DatumSettings(self.given)
         self.initial_pose = InitialPose(self.given)
         self.odometry = OdometrySettings(self.given)
         self.slam = SlamSettings(self.given)
-        self.sensors = tuple(
-            SensorSettings(self.given, sensor_prefix(topic)) for topic in self.landmark_topics
+        # What is set for every detector, such as a frame or a delay, is not meant for an antenna.
+        of_fixes = {n: v for n, v in self.given.items() if n.startswith(("sensors.", "fix_"))}
+        self.sensors = (
+            *(SensorSettings(self.given, sensor_prefix(each)) for each in self.landmark_topics),
+            *(SensorSettings(of_fixes, sensor_prefix(each), True) for each in self.fix_topics),
         )
+
+    def gives_fixes(self, sensor: int) -> bool:
+        return sensor >= len(self.landmark_topics)
 
     def layout(self) -> Layout:
         """With the biases that are in use whatever is sighted: odometry's, and every kind's."""
         groups: list[tuple[int | None, str, Group]] = [(None, self.odometry.prefix, self.odometry)]
-        for sensor, topic in enumerate(self.landmark_topics):
+        for sensor, topic in enumerate(self.sensor_topics):
             groups.append((sensor, sensor_prefix(topic), self.sensors[sensor]))
         biases = [
             Bias(
@@ -183,12 +196,12 @@ class Settings(Group):
                 )
         given = dict(self.given)
         for name in parameters.keys() & dict(SensorSettings.declarations()).keys():
-            own = [sensor_prefix(topic) + name for topic in self.landmark_topics]
+            own = self._for_each_sensor(name)
             # `ros2 param dump` repeats the shared value for each sensor, and means no exception.
             for each in own:
                 if each in given and self.value(each) == self.value(name):
                     del given[each]
-            if all(each in given and each not in parameters for each in own):
+            if own and all(each in given and each not in parameters for each in own):
                 raise UserError(_describe_overridden(name, own))
         return Settings({**given, **parameters})
 
@@ -197,31 +210,33 @@ class Settings(Group):
         although the dump's value for each sensor overrides it.
         """
         shared = dict(SensorSettings.declarations())
-        own = {
-            name: [sensor_prefix(topic) + name for topic in self.landmark_topics] for name in shared
-        }
+        own = {name: names for name in shared if (names := self._for_each_sensor(name))}
         if not all(each in self.given for names in own.values() for each in names):
             return []
         return [
             _describe_overridden(name, own[name])
-            for name, declared in shared.items()
-            if self.value(name) not in (declared.default, *map(self.value, own[name]))
+            for name in own
+            if self.value(name) not in (shared[name].default, *map(self.value, own[name]))
         ]
+
+    def _for_each_sensor(self, name: str) -> list[str]:
+        """The names that override a shared one."""
+        topics = self.fix_topics if name.startswith("fix_") else self.landmark_topics
+        return [sensor_prefix(topic) + name for topic in topics]
 
     def declared(self) -> dict[str, Parameter]:
         """Every name that these settings answer to."""
         declared = {name: entry for group in GROUPS for name, entry in group.declarations()}
         of_a_sensor = dict(SensorSettings.declarations())
-        for prefix in map(sensor_prefix, self.landmark_topics):
+        for prefix in map(sensor_prefix, self.sensor_topics):
             declared |= {prefix + name: entry for name, entry in of_a_sensor.items()}
         return declared
 
     def value(self, name: str) -> Value:
         """The value in force for a declared name."""
-        groups = [self.initial_pose, self.odometry, self.slam, *self.sensors]
-        prefixes = [InitialPose.prefix, OdometrySettings.prefix, SlamSettings.prefix]
-        prefixes += map(sensor_prefix, self.landmark_topics)
-        for prefix, group in zip(prefixes, groups, strict=True):
+        groups = [self.initial_pose, self.datum, self.odometry, self.slam]
+        prefixes = [*(group.prefix for group in groups), *map(sensor_prefix, self.sensor_topics)]
+        for prefix, group in zip(prefixes, [*groups, *self.sensors], strict=True):
             if name.startswith(prefix):
                 return getattr(group, name.removeprefix(prefix))
         declared = self.members().get(name) or dict(SensorSettings.declarations())[name]
@@ -238,6 +253,7 @@ class Settings(Group):
 GROUPS: tuple[type[Group], ...] = (
     Settings,
     InitialPose,
+    DatumSettings,
     OdometrySettings,
     SensorSettings,
     SlamSettings,

@@ -70,7 +70,7 @@ set_up() {
   if [[ $ros != sourced ]]; then
     unset _ROS_WHEELS_BOOTSTRAP_COMPLETE # Set by another environment's wheels, it would stop ours.
   fi
-  install_once base numpy scipy PyYAML 'rosbags>=0.11' matplotlib tqdm
+  install_once base numpy scipy PyYAML 'rosbags>=0.11' matplotlib tqdm geographiclib
   if [[ $ros != sourced && $ros != none ]] && ! install_ros_wheels "$ros" "$@"; then
     echo "error: could not set up ROS 2 from wheels; source a ROS 2, or use EKF_ROS=none" >&2
     exit 2

@@ -34,7 +34,7 @@ PYTHON = {
     "Detection": "stamp sightings sensor_in_base sensor height beam_width",
     "Estimate": "stamp robot_in_map covariance robot_in_odom",
     "Health": "state warnings figures suspects",
-    "LandmarkMap": "ids positions covariances yaws walls orientations sizes",
+    "LandmarkMap": "ids positions covariances yaws walls orientations sizes datum",
     "LandmarkMap.find": "landmark_id",
     "Localizer": "landmark_map settings",
     "Odometry": "stamp robot_in_odom",
@@ -94,11 +94,13 @@ initial_pose.position_sd initial_pose.yaw_sd odometry.forward_noise odometry.lat
 odometry.heading_noise odometry.turn_noise odometry.pivot_noise slam.output_file
 slam.autosave_period slam.fixed_ids slam.sightings_to_confirm slam.min_spacing slam.max_landmarks"""
 PARAMETERS += " autostart remember_pose imu_topic odometry.gyro_noise"
+PARAMETERS += " fix_topics datum.latitude datum.longitude datum.yaw"
 ODOMETRY_BIASES = "distance_scale turn_scale curvature slip_angle turn_drag"
 ODOMETRY_BIASES += " lateral_scale turn_loss pivot_offset gyro_bias gyro_scale"
 SENSOR_PARAMETERS = """sensor_frame use_ids measures landmark_radius min_intensity max_range
 tag_size camera_info_topic raw_corners tag_frame_prefixes
 position_noise range_noise range_noise_per_metre bearing_noise yaw_noise repeat_share pixel_noise"""
+SENSOR_PARAMETERS += " fix_noise fix_yaw_noise fix_error_time"
 SENSOR_BIASES = """range_scale range_offset depth_share range_skew bearing_offset
 mount_x mount_y delay mount_z mount_roll mount_pitch corner_inset"""
 FLAGS = {
@@ -112,7 +114,7 @@ COLUMNS = {
     "sightings.csv": "stamp,topic,id,range,bearing,verdict,landmark,range_residual,"
     "bearing_residual,nis",
 }
-SUMMARY = "bag topics poses landmarks counts health warnings notes biases errors"
+SUMMARY = "bag topics datum poses landmarks counts health warnings notes biases errors"
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from ..core.layout import Layout
 from ..errors import UserError
 from ..filters import Gaussian
 from ..filters.gaussian import Matrix
+from ..sensors.fix import Fix
 from ..sensors.kind import Kind
 from ..sensors.range_bearing import RangeBearing
 from ..settings import Settings, sensor_prefix
@@ -42,7 +43,7 @@ class Calibration(NamedTuple):
     given: Settings
     noises: dict[str, Finding]
     biases: dict[str, Finding]
-    #: From a map, or from a scale that the user fixed.
+    #: From a map, from fixes, or from a scale that the user fixed.
     knows_scale: bool
     #: The log likelihood gained over the given settings, per held-back number that was measured.
     held_back_gain: float
@@ -64,7 +65,9 @@ def calibrate(
             "errors; record a few minutes of straights and of turns both ways, among landmarks"
         )
     given = settings.updated({"learn_biases": True, "filter": "iekf"})
-    fitter = _Fitter(given, drive.kinds(given), survey is not None, on_progress)
+    fitter = _Fitter(
+        given, drive.kinds(given), survey is not None or bool(given.fix_topics), on_progress
+    )
 
     first = track(drive, survey, fitter.loosened(), fitter.layout)
     on_progress()
@@ -96,23 +99,23 @@ class _Fitter:
         self,
         given: Settings,
         kinds: Counter[tuple[int, Kind]],
-        has_map: bool,
+        knows_scale: bool,
         on_progress: Callable[[], object],
     ) -> None:
         self._given, self._on_progress, self.layout = given, on_progress, given.layout()
         noises = [given.odometry.prefix + name for name in given.odometry.fitted_noises()]
         noises += given.fitted_noises()
-        for sensor, topic in enumerate(given.landmark_topics):
+        for sensor, topic in enumerate(given.sensor_topics):
             # A sensor that saw nothing is still listed, so that the user is told.
-            usual = given.sensors[sensor].kind(RangeBearing)
+            usual = given.sensors[sensor].kind(Fix if given.gives_fixes(sensor) else RangeBearing)
             for kind in [k for s, k in kinds if s == sensor] or [usual]:
                 self.layout = self.layout.including(sensor, kind.bias_names())
                 noises += [sensor_prefix(topic) + name for name in kind.fitted_noises()]
         self._scale = NoiseScale(list(dict.fromkeys(noises)))
         self._given_noises = np.array([given.value(name) for name in self._scale.names], float)
         self._latest = self._scale.unbounded(self._given_noises)
-        #: With no map one scale is held during the fit, or they would all drift together.
-        self.held_scale = None if has_map else _scale_to_hold(self.layout, kinds)
+        #: With no map and no fixes, one scale is held, or they would all drift together.
+        self.held_scale = None if knows_scale else _scale_to_hold(self.layout, kinds)
 
     def loosened(self) -> Settings:
         """The given settings, with room for each bias to be far off."""

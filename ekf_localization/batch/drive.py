@@ -1,7 +1,7 @@
 """A recorded drive, and the estimator's own account of it."""
 
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from heapq import merge
 from typing import NamedTuple, TypeVar
 
@@ -28,6 +28,7 @@ from ..tracking.update import Outcome
 MAX_DETECTIONS = 2500
 _BURST = 5  # Neighbours are kept together, since they show how errors repeat.
 _GROSS = 15.0  # Standard deviations. No noise is that far off, so the sighting is false.
+_RESTARTS = ("relocalized", "gate_widened", "while_slipping", "followed_fixes")
 _TRACKING_PERIOD = SECOND // 12  # Finer odometry would only slow the search for the path.
 _Stamped = TypeVar("_Stamped", RawDetection, TurnRate)
 
@@ -50,6 +51,7 @@ class Recorder:
 
     def __init__(self, survey: LandmarkMap, settings: Settings) -> None:
         self.survey, self.settings, self.events = survey, settings, Events()
+        self.datum = settings.datum.given() or survey.datum
         self.odometry: list[Odometry] = []
         self.turn_rates: list[TurnRate] = []
         self.detections: list[RawDetection] = []
@@ -122,7 +124,7 @@ class Drive:
 
     def track(self, estimator: Estimator) -> list[Sighted]:
         """Run an estimator over the drive. What it saw while lost is left out."""
-        matched: dict[tuple[int, int, Measurement], tuple[Outcome, int]] = {}
+        matched: dict[Hashable, tuple[Outcome, int]] = {}
         counts = estimator.events.counts
         streams: list[Sequence[TurnRate | Odometry | RawDetection]] = [
             self._turn_rates,
@@ -130,7 +132,7 @@ class Drive:
             self.detections,
         ]
         for record in merge(*streams, key=lambda each: each.stamp):
-            restarts = counts["relocalized"] + counts["gate_widened"] + counts["while_slipping"]
+            restarts = sum(counts[kind] for kind in _RESTARTS)
             if isinstance(record, Odometry):
                 estimator.add_odometry(record)
             elif isinstance(record, TurnRate):
@@ -139,19 +141,29 @@ class Drive:
                 estimator.add_detection(record)
             for outcome in estimator.take_outcomes():
                 if _is_informative(outcome) and estimator.state != "lost":
-                    matched[outcome.sensor, outcome.stamp, outcome.measurement] = outcome, restarts
+                    key = _key(outcome.sensor, outcome.stamp, outcome.measurement)
+                    matched[key] = outcome, restarts
         suspects, sighted = estimator.health().suspects, []
         for detection in self.detections:
             observation = admit(detection, estimator.settings, Events())
-            keys = [(detection.sensor, detection.stamp, each) for each in observation.measurements]
+            keys = [
+                _key(detection.sensor, detection.stamp, each) for each in observation.measurements
+            ]
             found = [matched[key] for key in keys if key in matched]
             if found := [each for each in found if each[0].landmark_id not in suspects]:
                 sighted.append(Sighted(observation, [outcome for outcome, _ in found], found[0][1]))
         return sighted
 
 
+def _key(sensor: int, stamp: int, measurement: Measurement) -> Hashable:
+    """Without the values that the estimator may have changed."""
+    return sensor, stamp, measurement.id, measurement.values[: len(measurement.kind.channels)]
+
+
 def _is_informative(outcome: Outcome) -> bool:
     """Near misses show that the noise is too tight. Gross ones would drag a loose landmark off."""
+    if outcome.measurement.kind.is_fix:
+        return outcome.verdict == "fused"
     return outcome.verdict in ("fused", "gated") and (outcome.squared_distance or 0) < _GROSS**2
 
 

@@ -41,6 +41,8 @@ def evaluate(
     losses, residuals = [], []
     for index, step in enumerate(steps):
         filters.predict(step.leg if index else None, step.fresh_slots)
+        if step.fading is not None:
+            filters.fade(*step.fading)
         loss, residual = filters.update(step)
         losses.append(loss)
         residuals.append(residual)
@@ -59,14 +61,14 @@ class _Filters:
         self._noises, self._repeats = noises, repeats
         odometry = [OdometrySettings.prefix + name for name in OdometrySettings.fitted_noises()]
         self._odometry_variances = np.transpose([noises[name] for name in odometry]) ** 2
-        self._repeat_distances = noises["repeat_distance"][:, None, None]
+        self._repeat_distances = noises["repeat_distance"][:, None]
         self._kinds: dict[Kind, Kind] = {}
         self.mean = np.zeros((len(self._repeat_distances), repeats.stop, 1))
         self.covariance = np.tile(np.eye(repeats.stop), (len(self.mean), 1, 1))
         self.variances = np.einsum("cii->ci", self.covariance)  # A view.
 
     def predict(self, leg: Leg | None, fresh_slots: list[int]) -> None:
-        mean, covariance, repeats = self.mean, self.covariance, self._repeats
+        mean, covariance = self.mean, self.covariance
         if leg is None:
             mean[:, POSE] = covariance[:, POSE] = covariance[:, :, POSE] = 0.0
             covariance[:, POSE, POSE] = _RESTART
@@ -77,14 +79,17 @@ class _Filters:
             covariance[:, POSE] = leg.transition @ covariance[:, used]
             covariance[:, :, POSE] = covariance[:, :, used] @ leg.transition.T
             covariance[:, POSE, POSE] += noise.reshape(-1, 3, 3) + leg.gyro_covariance
-            decay = np.exp(-leg.travel / self._repeat_distances)
-            mean[:, repeats] *= decay
-            covariance[:, repeats] *= decay
-            covariance[:, :, repeats] *= decay
-            self.variances[:, repeats] += 1.0 - decay[..., 0] ** 2
+            self.fade(self._repeats, np.exp(-leg.travel / self._repeat_distances))
         if fresh_slots:
             mean[:, fresh_slots] = covariance[:, fresh_slots] = covariance[:, :, fresh_slots] = 0.0
             self.variances[:, fresh_slots] = 1.0
+
+    def fade(self, slots: slice, remaining: Matrix) -> None:
+        """For slots of unit variance. `remaining` is by candidate, or by slot."""
+        self.mean[:, slots] *= remaining[..., None]
+        self.covariance[:, slots] *= remaining[..., None]
+        self.covariance[:, :, slots] *= remaining[..., None, :]
+        self.variances[:, slots] += 1.0 - remaining**2
 
     def update(self, step: Step) -> tuple[Vector, Matrix]:
         """Returns the losses and the innovations."""

@@ -43,7 +43,8 @@ def track(drive: Drive, survey: LandmarkMap | None, settings: Settings, layout: 
         without_heights = TagSurvey(LandmarkMap(built.ids, built.positions[:, :2]))
         errors = MapErrors(LandmarkMap(built.ids, built.positions, spreads), without_heights)
         learnt = {name: value for name, (value, _) in slam.biases().items()}
-        settings = settings.updated({**learnt, "set_initial_pose": True})
+        starts_as_slam = settings.set_initial_pose or not settings.fix_topics
+        settings = settings.updated({**learnt, "set_initial_pose": starts_as_slam})
     sighted = drive.track(localizer := Localizer(survey, settings))
     if wrong_scales := _wrong_scales(localizer):
         sighted = drive.track(localizer := Localizer(survey, settings.updated(wrong_scales)))

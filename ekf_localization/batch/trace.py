@@ -2,7 +2,7 @@
 
 With the Jacobians fixed, a candidate calibration costs only the linear algebra.
 
-    pose | biases | pairs for the errors of uncertain landmarks | pairs for repeating errors
+    pose | biases | fixes' errors | pairs for uncertain landmarks | pairs for repeating errors
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,6 +23,7 @@ from ..sensors.range import NEAREST
 from ..sensors.view import View
 from ..settings import Settings, sensor_prefix
 from ..tracking.belief import target_of
+from ..tracking.fix_errors import FixErrors, prior_variances
 from ..tracking.lasting_errors import LastingErrors, repeat_keys
 from ..tracking.map_errors import MapErrors
 from ..tracking.tag_survey import Height
@@ -55,6 +56,8 @@ class Step(NamedTuple):
     repeat_slots: NDArray[np.intp]
     channels: list[Channel]
     bearings: list[float]
+    #: For a fix: the slots of its source's errors, and the share of each that is left.
+    fading: tuple[slice, Vector] | None
 
 
 def trace(
@@ -74,7 +77,10 @@ def trace(
     starts = [Motion.starting(unit, layout, state) for unit in units]
     sensor_biases = [layout.values(each, state.tolist()) for each in range(len(settings.sensors))]
     timed = _by_moment(drive, sighted, [bias["delay"] for bias in sensor_biases])
-    map_errors = LastingErrors(len(state))
+    sources = {
+        s: FixErrors(settings, s) for s in filter(settings.gives_fixes, range(len(sensor_biases)))
+    }
+    map_errors = LastingErrors(len(state) + len(prior_variances(settings)))
     targets = [
         _targets(errors, map_errors, each, layout, sensor_biases[each.observation.sensor])
         for _, each in timed
@@ -95,13 +101,18 @@ def trace(
             repeats.travel += leg.travel / (2 * settings.repeat_distance)  # The fit may double it.
         since, previous, earlier_restarts = moment, robot_in_map, restarts
 
+        fading = None
+        if source := sources.get(sensor):
+            fix = outcomes[0].measurement
+            pairs = [(fix, source.target(layout, fix, with_jump=False), ())]
+            fading = source.slots(layout), source.remaining(moment, fix)
         model = MeasurementModel(view, pairs, state)
         fit = model.linearize(state, ADDITIVE, model.space)
         fresh += repeats.claim(sensor, repeat_keys(sensor, matches)).values()
         yield Step(
             observation.stamp,
             leg,
-            sensor_prefix(settings.landmark_topics[sensor]),
+            sensor_prefix(settings.sensor_topics[sensor]),
             [slot + half for slot in fresh for half in (0, 1)],
             [
                 (part.kind, np.maximum(part.distances, NEAREST), part.measured)
@@ -112,6 +123,7 @@ def trace(
             np.concatenate([repeats.repeat_slots(sensor, each.kind, to) for each, to in matches]),
             model.channels,
             [each.sighting.bearing or 0.0 for each in outcomes for _ in each.residual],
+            fading,
         )
 
 

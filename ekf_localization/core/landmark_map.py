@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import UserError
 from ..filters.gaussian import Matrix, Vector
+from .datum import Datum
 from .ids import IdIndex, canonical_id
 
 FARTHEST = 1e8  # Metres from the origin. UTM coordinates fit.
@@ -25,6 +26,7 @@ class LandmarkMap:
     to its top and z out of its face. Where one is given, the yaw is the direction of that z.
     `sizes` holds the edge of each tag's black square, or NaN.
     `walls` holds rows of x1, y1, x2, y2, for sonar.
+    `datum` says where on Earth the map is, for GNSS.
     """
 
     def __init__(
@@ -37,7 +39,9 @@ class LandmarkMap:
         walls: ArrayLike = (),
         orientations: ArrayLike | None = None,
         sizes: ArrayLike | None = None,
+        datum: Datum | None = None,
     ) -> None:
+        self.datum = datum
         self.ids = tuple(map(canonical_id, ids))
         given = np.array(positions, dtype=float) if self.ids else np.zeros((0, 3))
         if given.shape not in {(len(self.ids), 2), (len(self.ids), 3)}:

@@ -1,6 +1,6 @@
 """The slots of the robot's state, by name.
 
-    pose | odometry's biases | each sensor's biases | pairs of lasting errors | SLAM's landmarks
+    pose | odometry's and sensors' biases | fixes' errors | pairs of lasting errors | SLAM's map
 
 Whatever the filter, errors are in these ordinary coordinates: metres along the map's axes, radians.
 """

@@ -10,6 +10,8 @@ from ..geometry.mount import Mount
 from ..geometry.se3 import Point, Transform3
 from ..geometry.square import Appearance
 
+Ellipse = tuple[float, float, float]  # A covariance's xx, xy and yy.
+
 
 class Reading(Protocol):
     """Any named tuple with an id will do, once a kind of sensor reads it."""
@@ -60,6 +62,15 @@ class Echo(NamedTuple):
     id: object
     range: float
     beam_width: float
+
+
+class Placed(NamedTuple):
+    """A fix: where the sensor itself is. Its errors are as stated, and zero where they were not."""
+
+    id: None
+    sensor_in_map: Transform3
+    ellipse: Ellipse
+    yaw_variance: float  # Infinite if it gives no heading.
 
 
 class Sighting(NamedTuple):

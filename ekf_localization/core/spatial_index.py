@@ -9,6 +9,7 @@ from ..filters.gaussian import Matrix, Vector
 
 #: How many standard deviations a search reaches. It is wider than any sensible gate.
 REACH = 6.0
+_NEIGHBOURS = 6  # Few enough to be local.
 
 
 class SpatialIndex:
@@ -30,3 +31,9 @@ class SpatialIndex:
         distances, indices = self.tree.query(points, range(1, most + 1))
         within = distances <= np.hypot(radii, self._own_radius)[:, None]
         return [row[keep].tolist() for row, keep in zip(indices, within, strict=True)]
+
+    def densities(self, places: Matrix) -> Vector:
+        """Points per square metre around some of its own."""
+        neighbours = min(_NEIGHBOURS, self.tree.n - 1)
+        reach = self.tree.query(places, [neighbours + 1])[0][:, 0]
+        return np.maximum(neighbours / (np.pi * np.maximum(reach, 0.1) ** 2), 1e-9)

@@ -19,6 +19,7 @@ from ..motion.gyro import Gyro
 from ..motion.odometry_guard import OdometryGuard
 from ..motion.wheels import Step
 from ..recovery.checkpoint import Checkpoint, EarlierRun
+from ..recovery.fixes import Fixes
 from ..recovery.relocalizer import Relocalizer
 from ..sensors.kind import Observation
 from ..sensors.view import View
@@ -32,7 +33,7 @@ from ..tracking.lasting_errors import Match
 from ..tracking.placeholders import Placeholders
 from ..tracking.slip import SlipWatch
 from ..tracking.timeline import Timeline
-from ..tracking.update import Outcome, correct, gate, innovate
+from ..tracking.update import Outcome, correct, gate, innovate, set_aside
 
 _MAX_UNTAKEN_OUTCOMES = 20_000  # Bounds the memory of a program that never takes them.
 
@@ -45,10 +46,12 @@ class Estimator(ABC):
     def __init__(self, belief: Belief) -> None:
         self._belief = belief
         self.events = Events()
+        #: With no map and none given, the first GNSS fix sets it.
+        self.datum = belief.settings.datum.given() or belief.survey.datum
         self._guard = OdometryGuard(self.events)
         self._gyro = Gyro(belief.settings.imu_topic, self.events)
-        self._intake = Intake(belief.settings.landmark_topics, self.events)
-        self._placeholders = Placeholders()
+        self._intake = Intake(belief.settings.sensor_topics, self.events)
+        self._placeholders, self._fixes = Placeholders(), Fixes()
         self._monitor = HealthMonitor(belief)
         self._outcomes: deque[Outcome] = deque(maxlen=_MAX_UNTAKEN_OUTCOMES)
         self._start = self._configured_start()
@@ -85,8 +88,8 @@ class Estimator(ABC):
             self._dead_reckoning.add(odometry.stamp, step.arc)
         self._monitor.saw_odometry(odometry.stamp)
         self._fuse_what_is_ready()
-        tracked = self.estimate()
-        return self.estimate() if self._recover(tracked) else tracked
+        estimate = self.estimate()
+        return self.estimate() if self._recover(estimate if self._has_pose else None) else estimate
 
     def add_turn_rate(self, sample: TurnRate) -> None:
         """Give a gyro's sample. It takes effect with the odometry that follows."""
@@ -108,7 +111,9 @@ class Estimator(ABC):
         belief.track_biases(observation)
         view = timeline.predict(observation)
         association = Association(belief, view, self._search)
-        if self._has_pose:
+        if view.sensor in self._fixes:
+            association.record(self._take_fix(timeline, view))
+        elif self._has_pose:
             belief.is_frozen = self._is_lost
             predicted = belief.robot
             self._fuse(view, association)
@@ -133,6 +138,16 @@ class Estimator(ABC):
         belief.track_errors(view.sensor, matches)
         innovations = innovate(belief, view, matches)
         return correct(belief, view, innovations, gate(belief, view, innovations))
+
+    def _take_fix(self, timeline: Timeline, view: View) -> list[Outcome]:
+        (source := self._fixes[view.sensor]).note(view)
+        if not self._has_pose:
+            if (start := source.start(view.moment)) is None:
+                return set_aside(self._belief, view, view.observation.measurements, "searching")
+            self._place(*start, view.moment, "started_by_fixes", "fixes put the robot at")
+            view = timeline.predict(view.observation)
+        assert self._relocalizer is not None
+        return [self._fixes.fuse(view, self._relocalizer.backs_pose)]
 
     def heard_from(self, sensor: int) -> None:
         """Note one message of a sensor, whatever it held. Health takes its rate from these."""
@@ -161,10 +176,10 @@ class Estimator(ABC):
             self._forget_clues()
 
     def checkpoint(self) -> Checkpoint | None:
-        if (estimate := self.estimate()) is None:
+        if not self._has_pose or (estimate := self.estimate()) is None:
             return None
         forward, left, _ = self.velocity()
-        return Checkpoint(estimate, hypot(forward, left), self._belief.learnt_biases())
+        return Checkpoint(estimate, hypot(forward, left), self._belief.learnt_biases(), self.datum)
 
     def recall(self, earlier: EarlierRun) -> None:
         """The first odometry message decides whether to resume it, or take it as a hint."""
@@ -180,12 +195,19 @@ class Estimator(ABC):
         self._intake.retune(self.settings)
 
     def estimate(self) -> Estimate | None:
-        """The estimate at the newest odometry."""
-        if not (self._has_pose and self._timeline and self._relocalizer and self._guard.last):
+        """The estimate at the newest odometry. From fixes it may have a position but no heading."""
+        if not (self._timeline and self._relocalizer and self._guard.last):
             return None
-        robot_in_map, covariance = self._timeline.current()
-        if (extra := self._relocalizer.extra_covariance()) is not None:
-            covariance = covariance + extra
+        if self._has_pose:
+            robot_in_map, covariance = self._timeline.current()
+            if (extra := self._relocalizer.extra_covariance()) is not None:
+                covariance = covariance + extra
+            if self._fixes:
+                covariance = self._fixes.widened(covariance)
+        elif self._fixes and (rough := self._fixes.rough_pose()):
+            robot_in_map, covariance = rough
+        else:
+            return None
         return Estimate(
             self._guard.last.stamp, robot_in_map, covariance, self._guard.last.robot_in_odom
         )
@@ -210,7 +232,9 @@ class Estimator(ABC):
             self._monitor.health(self.state, len(self.hypotheses())),
             self.events.causes,
         )
-        warnings = {k: causes.get(k, v) for k, v in health.warnings.items()}
+        warnings = {
+            k: causes.get(k, v) for k, v in health.warnings.items()
+        } | self._fixes.warnings()
         return health._replace(warnings=warnings | ({"imu": f} if (f := self._gyro.fault) else {}))
 
     @abstractmethod
@@ -247,6 +271,7 @@ class Estimator(ABC):
         self._dead_reckoning = DeadReckoning(
             self._belief, self._timeline, self._gyro, self._slip, self.events
         )
+        self._fixes.begin(self._belief, self._timeline.odometry, self.events)
         hint, recalled, self._recalled = None, self._recalled, None
         if recalled is not None and recalled.shares_clock_with(odometry):
             checkpoint = recalled.checkpoint
@@ -262,6 +287,7 @@ class Estimator(ABC):
 
     def _resume(self, checkpoint: Checkpoint, odometry: Odometry) -> None:
         belief, then = self._belief, checkpoint.estimate
+        self.datum = self.datum or checkpoint.datum
         belief.restore_biases(checkpoint.biases)
         belief.place(then.robot_in_map, then.covariance)
         assert self._timeline is not None
@@ -275,7 +301,7 @@ class Estimator(ABC):
     def _forget_clues(self, hint: Pose | None = None) -> None:
         if self._timeline is not None:
             self._relocalizer = Relocalizer(
-                self._belief, self._timeline.odometry, self.landmark_map, hint
+                self._belief, self._timeline.odometry, self.landmark_map, self._fixes, hint
             )
         self._monitor.suspects.pose_was_wrong()
 
@@ -286,6 +312,7 @@ class Estimator(ABC):
         self._timeline.place(robot_in_map, covariance, stamp)
         self._has_pose = True
         self._slip.forget()
+        self._fixes.pose_was_set(self._timeline.odometry.newest)
         self._forget_clues()
         self.events.note(kind, "{} x {:.2f}, y {:.2f}, yaw {:.2f}".format(wording, *robot_in_map))
 

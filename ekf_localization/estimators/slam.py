@@ -20,7 +20,7 @@ from ..tracking.association import Association
 from ..tracking.update import Outcome, set_aside
 from .estimator import Estimator
 
-# The start defines the map's frame, so it is exact but for what keeps the covariance invertible.
+# With no fixes the start defines the map's frame, so it is all but exact.
 _EXACT = 1e-10 * np.eye(3)
 
 
@@ -80,6 +80,7 @@ class Slam(Estimator):
             walls=belief.survey.walls,
             orientations=list(map(Landmark.orientation, records, further[:, 1].tolist())),
             sizes=[record.edge for record in records],
+            datum=self.datum,
         )
 
     def joint_covariance(self, ids: Sequence[str]) -> Matrix:
@@ -101,7 +102,7 @@ class Slam(Estimator):
         )
 
     def _configured_start(self) -> tuple[Pose, Matrix] | None:
-        if self._slam.landmarks or self._slam.survey:
+        if self._slam.landmarks or self._slam.survey or self.settings.fix_topics:
             return super()._configured_start()
         start = self.settings.initial_pose
         return Pose(start.x, start.y, start.yaw), _EXACT
@@ -111,7 +112,7 @@ class Slam(Estimator):
     ) -> None:
         super()._place(robot_in_map, covariance, stamp, kind, wording)
         # A pose that was only given may be wrong, and would then ruin the map.
-        if kind in ("pose_set", "resumed") and self._slam.can_be_searched():
+        if kind in ("pose_set", "resumed", "started_by_fixes") and self._slam.can_be_searched():
             self._slam.is_pose_confirmed = False
             self._keeper.discard_tentative()
             self.events.note("unconfirmed", "waiting for mapped landmarks to confirm the pose")

@@ -99,13 +99,18 @@ class HealthMonitor:
         figures = {"odometry rate (Hz)": self._odometry.rate(self._now), "hypotheses": hypotheses}
         if self._last_correction is not None:
             figures["since the last correction (s)"] = (self._now - self._last_correction) / SECOND
-        for sensor, topic in enumerate(self._belief.settings.landmark_topics):
+        for sensor, topic in enumerate(self._belief.settings.sensor_topics):
             own = dict(self._figures(self._sensors[sensor]))
             if scale := self._sensors[sensor].scale_check.wrong_scale(self._scale(sensor)):
                 own["wrong range scale"] = scale
             figures |= {f"{topic} {name}": value for name, value in own.items()}
             # Only the first thing that is wrong, since it usually causes the rest.
-            for kind, message in islice(self._sensor_warnings(sensor, topic, own, state), 1):
+            found = (
+                self._fix_warnings(self._sensors[sensor], topic)
+                if self._belief.settings.gives_fixes(sensor)
+                else self._sensor_warnings(sensor, topic, own, state)
+            )
+            for kind, message in islice(found, 1):
                 warnings[f"{kind} {topic}"] = message
             warnings |= tilt_warning(self._belief, sensor, topic)
         warnings |= survey_warnings(self._belief)
@@ -135,8 +140,14 @@ class HealthMonitor:
         )
         more = "more landmarks" if self._belief.is_complete else "landmarks that are on the map"
         fix = f"drive past {more}, or publish initialpose"
-        if state == "waiting" and not settings.set_initial_pose:
-            yield "no_pose", "waiting for sightings to find the pose from, or for an initialpose"
+        of_fixes = self._sensors[len(settings.landmark_topics) :]
+        if state == "searching" and any(each.outcomes for each in of_fixes):
+            yield "no_pose", "searching: fixes give the position but no heading; drive a few metres"
+        elif state == "searching" and of_fixes and not self._belief.can_be_searched():
+            yield "no_pose", "mapping begins with the first fixes, or with an initialpose"
+        elif state == "waiting" and not settings.set_initial_pose:
+            source = "fixes" if of_fixes else "sightings"
+            yield "no_pose", f"waiting for {source} to find the pose from, or for an initialpose"
         elif state == "searching":
             yield "no_pose", f"searching: {fits}; {fix}"
         elif state == "lost":
@@ -161,6 +172,15 @@ class HealthMonitor:
                 by_channel[channel].append(residual)
         for channel, residuals in by_channel.items():
             yield f"mean {channel.name} innovation ({channel.unit})", fmean(residuals)
+
+    def _fix_warnings(self, source: _Input, topic: str) -> Iterator[tuple[str, str]]:
+        if not source.is_heard:
+            yield "silent", f"waiting for fixes on {topic}; check fix_topics"
+        if source.arrivals and self._now - source.arrivals[-1] > _SILENT_AFTER:
+            yield "silent", f"no message on {topic} lately; check its driver"
+        last = source.outcomes[-1].stamp if source.outcomes else self._first
+        if last is not None and self._now - last > _SILENT_AFTER:
+            yield "empty", f"{topic} has no fix; if the sky is open, check the antenna"
 
     def _sensor_warnings(
         self, index: int, topic: str, figures: dict[str, float], state: State

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.datum import Datum
 from ..core.landmark_map import FARTHEST, LandmarkMap
 from ..core.records import Estimate
 from ..errors import UserError
@@ -49,6 +50,7 @@ def write_memory(path: Path, memory: PoseMemory) -> None:
         document["checkpoint"] = checkpoint.estimate._asdict() | {
             "covariance": checkpoint.estimate.covariance.tolist(),
             "speed": checkpoint.speed,
+            **({"datum": checkpoint.datum} if checkpoint.datum else {}),
             "bias_settings": checkpoint.biases.settings,
             "bias_mean": checkpoint.biases.estimate.mean.tolist(),
             "bias_covariance": checkpoint.biases.estimate.covariance.tolist(),
@@ -95,6 +97,7 @@ def _checkpoint(saved: dict[str, Any]) -> Checkpoint:
         Estimate(int(saved["stamp"]), Pose(*pose.mean.tolist()), pose.covariance, robot_in_odom),
         _numbers(saved["speed"]).item(),
         LearntBiases(settings, biases),
+        Datum(*_numbers(saved["datum"], 3).tolist()) if "datum" in saved else None,
     )
 
 

@@ -158,9 +158,7 @@ class SlamBelief(Belief):
 
     def densities(self, landmarks: Sequence[int]) -> Vector:
         # As many as are mapped there: the next corridor is likely to look like this one.
-        neighbours = min(_NEIGHBOURS, len(self.order) - 1)
-        reach = self.index().tree.query(self.places(landmarks), [neighbours + 1])[0][:, 0]
-        return np.maximum(neighbours / (np.pi * np.maximum(reach, 0.1) ** 2), 1e-9)
+        return self.index().densities(self.places(landmarks))
 
     def correct(self, landmarks: Sequence[int], innovation: Innovation) -> None:
         joint, entries = self.joint, self.all_entries(dict.fromkeys(landmarks))

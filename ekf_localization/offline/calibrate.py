@@ -38,7 +38,7 @@ def calibrate_bag(bag_path: Path, options: Options, out: Path) -> Calibration:
         with naming(bag_path):
             topics = choose_topics(bag.topics, options.settings, truth=None)
         settings = options.settings_for(topics)
-        has_map = settings.map_file or options.of_map
+        has_map = options.has_map or not topics.landmarks
         survey = make_localizer(settings, options.of_map).survey if has_map else None
         recorder = Recorder(survey or LandmarkMap([], []), settings)
         for _ in play(bag, topics, Pipeline(recorder, FrameTree())):

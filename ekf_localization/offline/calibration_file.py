@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -13,6 +12,7 @@ from ..batch.fitting import Finding
 from ..errors import UserError
 from ..io.files import naming, read_text
 from ..io.maps.writing import yaml_float, yaml_value
+from ..settings import sensor_prefix
 
 _VERSION_LINE = "calibration_version: 1"
 #: These belong to one run, and not to the robot.
@@ -23,10 +23,11 @@ _ON_A_SKID_STEER = {"turn_scale": "", "mount_x": "measure it, since a pivot look
 
 
 def findings(result: Calibration) -> dict[str, Finding]:
-    """By parameter name. A lone sensor's go without its topic, so they hold under any name."""
-    is_lone = len(result.given.sensors) == 1
+    """By parameter name. A lone detector's go without its topic, so they hold under any name."""
+    topics = result.given.landmark_topics
+    prefix = sensor_prefix(topics[0]) if len(topics) == 1 else ""
     return {
-        re.sub(r"^sensors\.\w+\.", "", name) if is_lone else name: finding
+        name.removeprefix(prefix): finding
         for name, finding in {**result.noises, **result.biases}.items()
     }
 

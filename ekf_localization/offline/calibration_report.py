@@ -8,6 +8,7 @@ from matplotlib.patheffects import withStroke
 
 from ..batch.calibrator import Calibration
 from ..batch.drive import Drive
+from ..core.records import SECOND
 from ..filters.gaussian import Matrix, Vector
 from ..settings import sensor_prefix
 from .calibration_file import advice, findings, verdict
@@ -28,7 +29,7 @@ def calibration_report(bag_name: str, result: Calibration, drive: Drive) -> str:
         page.paragraph(line, "plain" if result.is_better else "warning")
     for line in advice(result):
         page.paragraph(line, "warning")
-    for topic in result.given.landmark_topics:
+    for topic in result.given.sensor_topics:
         if any(step.prefix == sensor_prefix(topic) for step in result.steps):
             page.figure(f"Residuals on {topic}", _residual_figure(result, drive, topic))
     page.paragraph(
@@ -55,11 +56,14 @@ def _residual_figure(result: Calibration, drive: Drive, topic: str) -> Figure:
         "bearing (rad)": np.concatenate([step.bearings for step in steps]),
         "turn rate (rad/s)": np.repeat([drive.turn_rate(step.stamp) for step in steps], rows),
     }
+    if topic in result.given.fix_topics:
+        seconds = np.repeat([(step.stamp - steps[0].stamp) / SECOND for step in steps], rows)
+        against = {"time (s)": seconds} | dict([against.popitem()])
     figure = Figure(figsize=(10, height := 1 + 2.5 * len(labels)))
     figure.subplots_adjust(
         left=0.08, right=0.99, top=1 - 0.42 / height, bottom=0.54 / height, hspace=0.1, wspace=0.06
     )
-    grid = figure.subplots(len(labels), 3, sharex="col", sharey="row", squeeze=False)
+    grid = figure.subplots(len(labels), len(against), sharex="col", sharey="row", squeeze=False)
     for row, label in zip(grid, labels, strict=True):
         shown = np.flatnonzero(is_own & (channels == label))
         shown = shown[:: len(shown) // _MOST_POINTS + 1]

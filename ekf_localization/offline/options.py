@@ -37,6 +37,10 @@ class Options:
             {name: given[name] for name in given if name not in _ONLY_FOR_NODES}
         )
 
+    @property
+    def has_map(self) -> bool:
+        return bool(self.settings.map_file or self.of_map)
+
     def settings_for(self, topics: Topics) -> Settings:
         """The settings once the bag's topics are known, which name the sensors."""
         found = {"odom_topic": topics.odometry, "landmark_topics": topics.landmarks}

@@ -14,7 +14,7 @@ from ..core.records import Estimate
 from ..errors import UserError
 from ..io.bags.reader import Bag, Record
 from ..io.files import naming
-from ..io.messages.adapters import ADAPTERS
+from ..io.messages.adapters import adapters_for
 from ..io.messages.adapters.corners import CORNER_TYPES
 from ..io.messages.fields import links_of
 from ..io.messages.lenses import CAMERA_INFO
@@ -34,8 +34,8 @@ def play(
     if pipeline.takes_odometry_from_tf:
         moving = {topics.odometry}
     sensors = {
-        name: (sensor, ADAPTERS[bag.topics[name].type_name])
-        for sensor, name in enumerate(topics.landmarks)
+        name: (sensor, adapters_for(name in topics.fixes)[bag.topics[name].type_name])
+        for sensor, name in enumerate(topics.sensors)
     }
     with naming(bag.path):
         imu = imu_topic(bag.topics, pipeline.estimator.settings, pipeline.estimator.events)

@@ -36,14 +36,16 @@ def replay(
     trajectory, history = Trajectory(), HealthLog()
     with open_bag(bag_path) as bag:
         with naming(bag_path):
-            topics = choose_topics(bag.topics, options.settings, truth_topic)
+            topics = choose_topics(
+                bag.topics, options.settings, truth_topic, slam or options.has_map
+            )
         settings = options.settings_for(topics)
         estimator = (make_slam if slam else make_localizer)(settings, options.of_map)
         truth_log = TruthLog(bag.topics[topics.truth].type_name) if topics.truth else None
         pipeline = Pipeline(estimator, FrameTree())
         make_folder(out)
         with atomic_writer(out / "sightings.csv") as file:
-            sightings = SightingLog(file, topics.landmarks)
+            sightings = SightingLog(file, topics.sensors)
             for estimate in play(bag, topics, pipeline, truth_log):
                 if estimate is not None:
                     trajectory.add(estimate)
@@ -52,7 +54,7 @@ def replay(
             sightings.extend(estimator.take_outcomes())
     events = {event.kind: event for event in estimator.events.take()}
 
-    has_own_frame = slam and not (settings.set_initial_pose or settings.map_file or options.of_map)
+    has_own_frame = slam and not (settings.set_initial_pose or options.has_map or topics.fixes)
     scored = score(trajectory, truth_log.truth(), has_own_frame) if truth_log else None
     if truth_log and trajectory and scored is None:
         message = f"no stamp on {topics.truth} is near the path's; record both on one clock"
@@ -76,7 +78,13 @@ def replay(
     errors = scored.sample if scored else None
     page = replay_report(summary, estimator, trajectory, sightings.sample, errors)
     write_text(out / "report.html", page)
-    for kind in ("no_transform", "malformed_detection", "no_camera_info", "unusable_corners"):
+    for kind in (
+        "no_transform",
+        "malformed_detection",
+        "no_camera_info",
+        "unusable_corners",
+        "unusable_fix",
+    ):
         if kind in events and not summary["counts"]["sightings"]:
             raise UserError(f"{bag_path}: {events[kind].message}")
     return summary
@@ -110,6 +118,7 @@ def _summary(
     return {
         "bag": bag_path.name,
         "topics": topics._asdict(),
+        "datum": estimator.datum and estimator.datum._asdict(),
         "poses": len(trajectory),
         "landmarks": len(estimator.landmark_map()),
         "counts": {"sightings": 0, "fused": 0, "gated": 0, **estimator.events.counts},

@@ -25,8 +25,9 @@ def replay_report(
 ) -> str:
     page = Page(f"Replay of {summary['bag']}")
     topics = summary["topics"]
+    inputs = ", ".join([topics["odometry"], *topics["landmarks"], *topics["fixes"]])
     page.paragraph(
-        f"{summary['poses']} poses from {topics['odometry']} and {', '.join(topics['landmarks'])}, "
+        f"{summary['poses']} poses from {inputs}, "
         f"among {summary['landmarks']} landmarks. Final state: {summary['health']['state']}."
     )
     for warning in summary["warnings"]:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 from ..core.events import Events
 from ..errors import UserError
 from ..io.bags.reader import Topic
-from ..io.messages.adapters import ADAPTERS, describe_unsupported
+from ..io.messages.adapters import ADAPTERS, adapters_for, describe_unsupported
 from ..io.messages.adapters.corners import CORNER_TYPES
 from ..io.messages.imu import describe_unused
 from ..io.messages.lenses import CAMERA_INFO
-from ..io.messages.outgoing import IMU, ODOMETRY, TRANSFORMS
+from ..io.messages.outgoing import IMU, NAV_SAT_FIX, ODOMETRY, TRANSFORMS
 from ..io.messages.tf_odometry import is_tf
 from ..sensors.sensor import SensorSettings
 from ..settings import Settings
@@ -33,6 +33,7 @@ _ONLY_BY_NAME = {
     "sensor_msgs/msg/PointCloud2": (
         "if each point of {topic} is a landmark, add `-p landmark_topics:={topic}`"
     ),
+    NAV_SAT_FIX: "for GNSS on {topic}, add `-p fix_topics:={topic}`",
 }
 _OWN_OUTPUTS = ("/ekf_localization/", "/ekf_slam/")
 
@@ -42,9 +43,17 @@ class Topics(NamedTuple):
     landmarks: list[str]
     initial_pose: str | None
     truth: str | None
+    fixes: list[str]
+
+    @property
+    def sensors(self) -> list[str]:
+        return self.landmarks + self.fixes
 
 
-def choose_topics(topics: Mapping[str, Topic], settings: Settings, truth: str | None) -> Topics:
+def choose_topics(
+    topics: Mapping[str, Topic], settings: Settings, truth: str | None, uses_landmarks: bool = True
+) -> Topics:
+    """`uses_landmarks` is false where there is no map, and none is to be built."""
     if truth is not None:
         truth = _named(topics, truth, "--truth")
         if topics[truth].type_name not in TRUTH_TYPES:
@@ -53,9 +62,16 @@ def choose_topics(topics: Mapping[str, Topic], settings: Settings, truth: str | 
                 f"give --truth a topic of one of these: {', '.join(TRUTH_TYPES)}"
             )
     inputs = {name: topic for name, topic in topics.items() if name != truth}
+    fixes = _sensor_topics(inputs, settings.fix_topics, gives_fixes=True)
+    inputs = {name: topic for name, topic in inputs.items() if name not in fixes}
     odometry = _odometry_topic(inputs, settings)
-    landmarks = _landmark_topics(inputs, settings)
-    return Topics(odometry, landmarks, _initial_pose_topic(inputs, odometry), truth)
+    if "landmark_topics" in settings.given:
+        landmarks = _sensor_topics(inputs, settings.landmark_topics, gives_fixes=False)
+    elif uses_landmarks or not (fixes or settings.imu_topic):
+        landmarks = _landmark_topics(inputs, may_be_none=bool(fixes))
+    else:
+        landmarks = []
+    return Topics(odometry, landmarks, _initial_pose_topic(inputs, odometry), truth, fixes)
 
 
 def transform_topics(topics: Mapping[str, Topic], odometry: str) -> tuple[set[str], set[str]]:
@@ -132,25 +148,32 @@ def _odometry_topic(topics: Mapping[str, Topic], settings: Settings) -> str:
     return name
 
 
-def _landmark_topics(topics: Mapping[str, Topic], settings: Settings) -> list[str]:
-    if "landmark_topics" not in settings.given:
-        supported = [
-            name
-            for name in _of_type(topics, ADAPTERS)
-            if topics[name].type_name not in _ONLY_BY_NAME or name == "/landmarks"
-        ]
-        if not supported and (offers := _offers(topics)):
-            raise UserError(
-                f"no topic is sure to hold detections; {'; '.join(offers)}. "
-                f"The bag has {_listing(topics)}"
-            )
-        best = min((_rank(topics, name) for name in supported), default=0)
-        likely = [name for name in supported if _rank(topics, name) == best]
-        return [_only(topics, likely, "landmarks", "detections", "landmark_topics")]
-    names = [_named(topics, name, "landmark_topics") for name in settings.landmark_topics]
+def _landmark_topics(topics: Mapping[str, Topic], may_be_none: bool) -> list[str]:
+    supported = [
+        name
+        for name in _of_type(topics, ADAPTERS)
+        if topics[name].type_name not in _ONLY_BY_NAME or name == "/landmarks"
+    ]
+    if not supported and may_be_none:
+        return []
+    if not supported and (offers := _offers(topics)):
+        raise UserError(
+            f"no topic is sure to hold detections; {'; '.join(offers)}. "
+            f"The bag has {_listing(topics)}"
+        )
+    best = min((_rank(topics, name) for name in supported), default=0)
+    likely = [name for name in supported if _rank(topics, name) == best]
+    return [_only(topics, likely, "landmarks", "detections", "landmark_topics")]
+
+
+def _sensor_topics(
+    topics: Mapping[str, Topic], wanted: Collection[str], gives_fixes: bool
+) -> list[str]:
+    option = "fix_topics" if gives_fixes else "landmark_topics"
+    names = [_named(topics, name, option) for name in wanted]
     for name in names:
-        if topics[name].type_name not in ADAPTERS:
-            raise UserError(describe_unsupported(name, topics[name].type_name))
+        if topics[name].type_name not in adapters_for(gives_fixes):
+            raise UserError(describe_unsupported(name, topics[name].type_name, gives_fixes))
     return names
 
 

@@ -3,6 +3,7 @@
 from math import dist, hypot
 from typing import NamedTuple
 
+from ..core.datum import Datum
 from ..core.records import SECOND, Estimate, Odometry
 from ..geometry.se2 import Pose
 from ..tracking.belief import LearntBiases
@@ -23,6 +24,7 @@ class Checkpoint(NamedTuple):
     estimate: Estimate
     speed: float  # m/s
     biases: LearntBiases
+    datum: Datum | None = None
 
     def is_continued_by(self, odometry: Odometry) -> bool:
         """Whether this later odometry drove on from ours, rather than from a new zero."""

@@ -41,6 +41,11 @@ class Doubt(NamedTuple):
         weight = sum(1.0 if name else 2 / 3 for name, _ in _objects(self.against))
         return weight >= 2 and 2 * self.in_favour < count_objects(self.against)
 
+    @property
+    def is_unopposed_without_ids(self) -> bool:
+        """Unlike a tag that was moved, this says that earlier matches may have been accidents."""
+        return not self.in_favour and not any(clue.id for clue in self.against)
+
     def is_lone(self, then: Odometer, now: Odometer) -> bool:
         """Whether one tag is all that there is to go by. The doubt arose `then`."""
         patience = _LONE_PARKED if now.metres - then.metres < 0.1 else _LONE_DRIVING

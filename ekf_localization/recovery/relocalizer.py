@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.landmark_map import LandmarkMap
+from ..core.layout import POSE
 from ..core.records import SECOND
 from ..filters import chi_square_gate
 from ..filters.gaussian import Matrix, symmetrized
@@ -18,9 +19,10 @@ from ..sensors.kind import TYPICAL_RANGE
 from ..sensors.view import View
 from ..tracking.belief import Belief
 from ..tracking.update import Outcome
-from .clues import STEADY, Memory, Odometer, clues_from
+from .clues import STEADY, Clue, Memory, Odometer, clues_from
 from .constellation import Atlas, Constellation
 from .doubt import Doubt, count_objects
+from .fixes import Fixes
 from .lone_tag import Basis, lone_tag
 from .search import SLIP, Hypothesis, Prior, certain, search
 
@@ -54,10 +56,11 @@ class Relocalizer:
         belief: Belief,
         odometry: OdometryBuffer,
         get_map: Callable[[], LandmarkMap],
+        fixes: Fixes,
         hint: Pose | None = None,
     ) -> None:
         """`hint` is where the robot may have been when its odometry began."""
-        self._hint = hint
+        self._hint, self._fixes = hint, fixes
         self._belief, self._odometry, self._get_map = belief, odometry, get_map
         self._memory = Memory()
         self._atlas: Atlas | None = None
@@ -82,7 +85,13 @@ class Relocalizer:
     def is_needed(self) -> bool:
         """Whether the pose that is being tracked calls for a search."""
         can_check = self._basis is not None and count_objects(self._memory.clues) > 1
-        return self.doubt is not None or not self._belief.is_pose_confirmed or can_check
+        is_unsettled = self.doubt is not None or not self._belief.is_pose_confirmed
+        return is_unsettled or can_check or self._is_too_vague
+
+    @property
+    def _is_too_vague(self) -> bool:
+        """Whether objects without ids are in view that the pose from fixes cannot tell apart."""
+        return self._belief.is_vague and any(map(_is_open, self._memory.clues))
 
     @property
     def _is_confirmed(self) -> bool:
@@ -102,7 +111,17 @@ class Relocalizer:
         if not self.is_lost:
             return self._covering_the_misses(self.doubt) if miss else None
         width = max(miss, 2.0, 0.3 * self._atlas.sides.max() if self._atlas else 0.0)
+        width = min(width, self._fixes.reach())
         return np.diag((width, width, pi / 2)) ** 2
+
+    def backs_pose(self, since: int) -> bool | None:
+        """Whether landmarks have agreed with it since then. None if they contradict it."""
+        if (doubt := self.doubt) and (doubt.is_grave or doubt.is_unopposed_without_ids):
+            return None
+        clues = self._memory.clues
+        agreeing = [c for c in clues if c.fits and c.hits >= STEADY and c.odometer.stamp >= since]
+        # A wrong pose will find one landmark without an id that fits.
+        return len(agreeing) > 1 or any(clue.id for clue in agreeing)
 
     def remember(self, view: View, outcomes: Sequence[Outcome], suspects: Collection[str]) -> None:
         noise = self._belief.settings.odometry
@@ -175,7 +194,7 @@ class Relocalizer:
         if self._atlas is None or self._atlas.landmarks is not landmarks:
             self._atlas = Atlas(landmarks, self._belief.is_complete)
         # What was seen before the doubt arose may have been seen from somewhere else.
-        has_held = last_known is not None and self._is_confirmed
+        has_held = last_known is not None and self._is_confirmed and not self._is_too_vague
         clues = [
             clue
             for clue in reversed(self._memory.clues)
@@ -187,11 +206,13 @@ class Relocalizer:
             return None
         robot_in_path = self._odometry.pose_at(now.stamp)
         seen = Constellation(self._atlas, clues, robot_in_path, now, self._belief.settings.odometry)
-        return _Attempt(search(seen, self._prior(last_known, now)), robot_in_path, now)
+        steps = search(seen, self._prior(last_known, now), self._fixes.area())
+        return _Attempt(steps, robot_in_path, now)
 
     def _prior(self, last_known: Pose | None, now: Odometer) -> Prior | None:
         if last_known is not None:
-            return Prior(last_known, SLIP)
+            own = np.sqrt(self._belief.robot.covariance.diagonal()[POSE]) * self._belief.is_vague
+            return Prior(last_known, np.hypot(SLIP, own))
         if self._hint is None:
             return None
         position_sd, heading_sd = now.drift_since(Odometer(0, 0, 0), self._belief.settings.odometry)
@@ -214,6 +235,8 @@ class Relocalizer:
         if best is None:
             return self._from_one_tag(hypotheses, now, last_known)
         self._blame_basis()
+        if last_known and self._belief.is_vague and not self.is_lost:
+            return self._sharpened(best, self._slack(attempt.odometer, now))
         if not self._is_confirmed:
             last_known = None  # It has shown nothing, so a better pose need not argue with it.
         # Against a tracked pose, it must explain more than one moved tag could.
@@ -232,6 +255,12 @@ class Relocalizer:
             if offset @ np.linalg.solve(covariance, offset) < chi_square_gate(0.99, 3):
                 return Fix(last_known, covariance + np.outer(offset, offset))
         return Fix(found, covariance)
+
+    def _sharpened(self, best: Hypothesis, slack: Matrix) -> Fix | None:
+        """A vague pose is not wrong, so only a sharper one replaces it."""
+        covariance, tracked = symmetrized(best.covariance + slack), self._belief.robot.covariance
+        is_sharper = covariance[:2, :2].trace() < tracked[:2, :2].trace() / 2
+        return Fix(self.hypotheses()[0], covariance) if is_sharper else None
 
     def _from_one_tag(
         self, hypotheses: Sequence[Hypothesis], now: Odometer, tracked: Pose | None
@@ -283,3 +312,7 @@ class Relocalizer:
 
     def _odometer(self, stamp: int) -> Odometer:
         return Odometer(stamp, *self._odometry.totals_at(stamp))
+
+
+def _is_open(clue: Clue) -> bool:
+    return clue.id is None and clue.fits is None and clue.hits >= STEADY

@@ -20,6 +20,8 @@ _WIDEST_HEADING, _WIDEST_HEADING_AMONG_TAGS = 0.35, 0.9
 _REFINED = 160  # The best seeds: several for each hypothesis.
 #: Wheel slip leaves a robot this near its last pose (m, m, rad). A kidnap leaves it anywhere.
 SLIP = np.array((0.4, 0.4, 0.25))
+#: The chance that a fix is far off, and the deviations round it in which seeds are sought.
+_WRONG_FIX, _AREA_REACH = 1e-3, 5.0
 #: Keeps a direction that the clues leave open from being infinitely wide.
 _FLOOR = np.diag((1e-4, 1e-4, 0.1))
 
@@ -35,13 +37,21 @@ class Prior(NamedTuple):
     """Where the robot is, unless it was carried off. That is taken to be just as likely."""
 
     robot_in_map: Pose
-    deviations: Vector
+    deviations: Vector  # That of the heading may be infinite.
+
+    def density(self, poses: Matrix) -> Vector:
+        offsets = _differences(poses, np.array(self.robot_in_map)) / self.deviations
+        widths = np.minimum(np.sqrt(2 * np.pi) * self.deviations, (np.inf, np.inf, 2 * np.pi))
+        return np.exp(-np.sum(offsets**2, axis=1) / 2) / widths.prod()
 
 
-def search(seen: Constellation, prior: Prior | None) -> Generator[None, None, list[Hypothesis]]:
-    """Distinct poses that fit, the likeliest first."""
+def search(
+    seen: Constellation, prior: Prior | None, area: Prior | None = None
+) -> Generator[None, None, list[Hypothesis]]:
+    """Distinct poses that fit, the likeliest first. `area` is where fixes put the robot."""
+    within = area and (complex(*area.robot_in_map[:2]), _AREA_REACH * area.deviations.item(0))
     poses, scores = np.zeros((0, 3)), np.zeros(0)
-    for batch in seeds(seen):
+    for batch in seeds(seen, within):
         if len(batch):
             # A seed is rough, so its residuals are judged gently.
             closeness = np.maximum(seen.gains - seen.fit(batch).squared_distances / 8, 0.0)
@@ -66,7 +76,7 @@ def search(seen: Constellation, prior: Prior | None) -> Generator[None, None, li
         poses = poses + np.linalg.solve(_information(fit, weights), pull[..., None])[..., 0]
         if step % 2 == 0:
             yield
-    return _distinct(seen, poses, prior)
+    return _distinct(seen, poses, prior, area)
 
 
 def certain(hypotheses: Sequence[Hypothesis]) -> Hypothesis | None:
@@ -88,15 +98,17 @@ def _information(fit: Fit, weights: Matrix) -> Matrix:
     return information + _FLOOR + 1e-12 * information * np.eye(3)
 
 
-def _distinct(seen: Constellation, poses: Matrix, prior: Prior | None) -> list[Hypothesis]:
+def _distinct(
+    seen: Constellation, poses: Matrix, prior: Prior | None, area: Prior | None
+) -> list[Hypothesis]:
     support = seen.support(fit := seen.fit(poses))
     information = _information(fit, (support > 0).astype(float))
     # Laplace's approximation: the peak's height, times its volume, times the prior there.
     density = np.full(len(poses), 1 / (2 * np.pi * seen.atlas.area))
+    if area is not None:
+        density = _WRONG_FIX * density + area.density(poses)
     if prior is not None:
-        offsets = _differences(poses, np.array(prior.robot_in_map)) / prior.deviations
-        peak = 1 / ((2 * np.pi) ** 1.5 * prior.deviations.prod())
-        density += peak * np.exp(-np.sum(offsets**2, axis=1) / 2)
+        density += prior.density(poses)
     volumes = 1.5 * log(2 * np.pi) - np.linalg.slogdet(information)[1] / 2
     log_odds = support.sum(axis=1) + np.minimum(volumes + np.log(density), 0.0)
 

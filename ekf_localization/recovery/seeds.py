@@ -15,7 +15,12 @@ _BASE_PAIRS = 4  # Of clues. One of so many is likely to be free of clutter.
 _AROUND = np.exp(1j * np.linspace(0, 2 * np.pi, 12, endpoint=False))  # Refining closes 30° gaps.
 
 
-def seeds(seen: Constellation) -> Iterator[Matrix]:
+#: A centre, x + iy, and a radius.
+Disc = tuple[complex, float]
+
+
+def seeds(seen: Constellation, within: Disc | None = None) -> Iterator[Matrix]:
+    """`within` is where the robot is. Landmarks with ids are tried wherever they are."""
     points = np.flatnonzero(np.isfinite(seen.points))
     named = points[seen.known[points] >= 0]
     pairs = [(a, b) for a, b in combinations(named, 2) if seen.known[a] != seen.known[b]]
@@ -27,7 +32,7 @@ def seeds(seen: Constellation) -> Iterator[Matrix]:
             seen, int(np.argmax(np.where(seen.known >= 0, seen.gains, -np.inf)))
         )
     for first_clue, second_clue in _base_pairs(seen, points):
-        yield from _matching_pairs(seen, first_clue, second_clue)
+        yield from _matching_pairs(seen, first_clue, second_clue, within)
 
 
 def _base_pairs(seen: Constellation, points: NDArray[np.intp]) -> list[tuple[int, int]]:
@@ -48,11 +53,17 @@ def _base_pairs(seen: Constellation, points: NDArray[np.intp]) -> list[tuple[int
     return chosen
 
 
-def _matching_pairs(seen: Constellation, first: int, second: int) -> Iterator[Matrix]:
+def _matching_pairs(
+    seen: Constellation, first: int, second: int, within: Disc | None
+) -> Iterator[Matrix]:
     """Every pair of landmarks that lie as far apart as these two clues."""
     atlas, apart = seen.atlas, abs(seen.points[first] - seen.points[second])
     slack = 2.5 * np.hypot(seen.reach[first], seen.reach[second])
     anchors = np.arange(len(atlas.positions)) if seen.known[first] < 0 else seen.known[[first]]
+    if within is not None and seen.known[first] < 0:
+        centre, radius = within
+        rings = np.abs(atlas.positions @ (1, 1j) - centre) - abs(seen.points[first])
+        anchors = anchors[np.abs(rings) < radius + slack]
     for start in range(0, len(anchors), _ANCHORS_AT_A_TIME):
         block = anchors[start : start + _ANCHORS_AT_A_TIME]
         near = atlas.tree.query_ball_point(atlas.positions[block], apart + slack)

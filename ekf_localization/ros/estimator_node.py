@@ -158,6 +158,7 @@ class EstimatorNode(ManagedNode):
 def _check_topics(settings: Settings) -> None:
     named = [("odom_topic", settings.odom_topic)]
     named += [("landmark_topics", topic) for topic in settings.landmark_topics]
+    named += [("fix_topics", topic) for topic in settings.fix_topics]
     named += [("camera_info_topic", t) for s in settings.sensors if (t := s.camera_info_topic)]
     named += [("imu_topic", settings.imu_topic)] if settings.imu_topic else []
     for parameter, topic in named:

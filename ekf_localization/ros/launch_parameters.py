@@ -43,8 +43,9 @@ def overrides(arguments: Arguments) -> Parameters:
     for name, parameter in (("map", "map_file"), ("odom_topic", "odom_topic")):
         if arguments[name]:
             given[parameter] = arguments[name]
-    if topics := _words(arguments["landmark_topics"]):
-        given["landmark_topics"] = topics
+    for name in ("landmark_topics", "fix_topics"):
+        if topics := _words(arguments.get(name, "")):
+            given[name] = topics
     if pose := arguments["initial_pose"]:
         try:
             x, y, yaw = map(float, _words(pose))

@@ -7,9 +7,12 @@ from typing import Any
 
 from rclpy.node import Node
 
+from ..errors import UserError
 from ..estimators.estimator import Estimator
-from ..io.messages.adapters import ADAPTERS, Adapter, describe_unsupported
+from ..io.messages.adapters import Adapter, adapters_for, describe_unsupported
 from ..io.messages.adapters.corners import CORNER_TYPES
+from ..io.messages.geodesy import ellipsoid
+from ..io.messages.outgoing import NAV_SAT_FIX
 from ..io.messages.pipeline import Pipeline
 from .camera_subscriptions import CameraSubscriptions
 from .conversions import message_class
@@ -24,7 +27,7 @@ class SensorSubscriptions:
         on_message: Callable[[int, Adapter, Any], None],
     ) -> None:
         self._node, self._pipeline, self._on_message = node, pipeline, on_message
-        topics = pipeline.estimator.settings.landmark_topics
+        topics = pipeline.estimator.settings.sensor_topics
         self._untyped = dict(enumerate(map(node.resolve_topic_name, topics)))
         self._camera_infos = CameraSubscriptions(node, pipeline.cameras)
 
@@ -37,11 +40,17 @@ class SensorSubscriptions:
 
     def _subscribe(self, sensor: int, topic: str, type_name: str) -> bool:
         events = self._pipeline.estimator.events
-        if type_name not in ADAPTERS:
-            events.warn("unsupported_type", describe_unsupported(topic, type_name))
+        gives_fixes = self._pipeline.estimator.settings.gives_fixes(sensor)
+        if (adapter := adapters_for(gives_fixes).get(type_name)) is None:
+            events.warn("unsupported_type", describe_unsupported(topic, type_name, gives_fixes))
             return False
         try:
             message_type = message_class(type_name)
+            if type_name == NAV_SAT_FIX:
+                ellipsoid()
+        except UserError as error:
+            events.warn("missing_type", f"cannot read {topic}: {error}")
+            return False
         except ImportError:
             events.warn(
                 "missing_type",
@@ -54,7 +63,6 @@ class SensorSubscriptions:
             self._pipeline.cameras.add(
                 sensor, topic, named and self._node.resolve_topic_name(named)
             )
-        adapter = ADAPTERS[type_name]
         self._node.create_subscription(
             message_type,
             topic,

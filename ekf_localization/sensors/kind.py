@@ -94,6 +94,8 @@ class Kind(Group, ABC):
     is_companion = False
     #: A spatial kind sees tags in 3-D, so the state needs their heights and facings.
     is_spatial = False
+    #: A fix measures the sensor's own pose. Only sensors on `fix_topics` give such kinds.
+    is_fix = False
     #: Biases that may be off by these deviations for a moment, as on a ramp.
     sway: ClassVar[Mapping[str, float]] = {}
 

@@ -59,11 +59,14 @@ class SensorSettings(Group):
         200.0, "Farther sightings are left out.", "m", within=(0.1, 1e5), tunable=True
     )
 
-    def __init__(self, given: Mapping[str, object], override_prefix: str | None = None) -> None:
+    def __init__(
+        self, given: Mapping[str, object], override_prefix: str | None = None, is_fix: bool = False
+    ) -> None:
         super().__init__(given, override_prefix)
         self.kinds = [kind(given, override_prefix) for kind in KINDS]
         chosen = [k for k in self.kinds if k.measures is None or self.measures in k.measures]
         chosen = [kind for kind in chosen if self.use_ids or not kind.is_spatial]
+        chosen = [kind for kind in chosen if kind.is_fix == is_fix]
         self._offered = [kind for kind in chosen if not kind.is_companion]
         self._companions = [kind for kind in chosen if kind.is_companion]
 

@@ -11,9 +11,10 @@ from ..geometry.mount import Mount
 from ..geometry.se3 import Transform3
 from ..io.messages import outgoing
 from ..io.messages.lenses import CAMERA_INFO
-from ..io.messages.outgoing import IMU, ODOMETRY, TRANSFORMS, Outgoing
+from ..io.messages.outgoing import IMU, NAV_SAT_FIX, ODOMETRY, TRANSFORMS, Outgoing
 from .encoders import ENCODERS, Spotted
-from .scenario import Imu, Optics, Scenario, Sensor
+from .gnss import nav_sat_fix
+from .scenario import Optics, Scenario, Sensor
 from .simulation import START, Moved, Seen, Turned, simulate
 
 TRUTH_TOPIC = "ground_truth"
@@ -22,10 +23,10 @@ TRUTH_TOPIC = "ground_truth"
 def messages(scenario: Scenario, start: int = START, prefix: str = "") -> Iterator[Outgoing]:
     """Topics are relative, apart from TF's. `prefix` goes before every frame but the map."""
     odom, base = f"{prefix}odom", f"{prefix}base_link"
-    mounted: list[Sensor | Imu] = [*scenario.sensors, *filter(None, [scenario.imu])]
     mounts = [
         outgoing.stamped_transform(start, base, prefix + sensor.frame, sensor.in_base)
-        for sensor in mounted
+        for sensor in (*scenario.sensors, scenario.imu, scenario.gnss)
+        if sensor
     ]
     yield Outgoing(start, "/tf_static", TRANSFORMS, {"transforms": mounts})
     for sample in simulate(scenario, start):
@@ -49,6 +50,11 @@ def messages(scenario: Scenario, start: int = START, prefix: str = "") -> Iterat
                 Transform3.from_pose(sample.robot_in_map).compose(imu.in_base),
             )
             yield Outgoing(sample.arrival, imu.topic, IMU, fields)
+        elif (gnss := scenario.gnss) and sample.detection.sensor == len(scenario.sensors):
+            assert isinstance(sample.detection, RawDetection)
+            header = outgoing.header(sample.detection.stamp, prefix + gnss.frame)
+            fields = nav_sat_fix(gnss, header, sample.detection)
+            yield Outgoing(sample.arrival, gnss.topic, NAV_SAT_FIX, fields)
         else:
             sensor = scenario.sensors[sample.detection.sensor]
             header = outgoing.header(sample.detection.stamp, prefix + sensor.frame)

@@ -10,6 +10,7 @@ from math import atan2, cos, pi, sin
 from ..core.landmark_map import LandmarkMap
 from ..geometry.se2 import Pose, Twist
 from ..geometry.se3 import Quaternion, Transform3
+from .gnss import Gnss
 
 ROOM = LandmarkMap(
     range(1, 13),
@@ -154,6 +155,7 @@ class Scenario:
     parked_for: float = 1.0
     odometry_rate: float = 50.0
     sensors: tuple[Sensor, ...] = (Sensor(),)
+    gnss: Gnss | None = None
     #: When (s) the robot is carried off, and where to. Odometry notices nothing.
     kidnaps: tuple[tuple[float, Pose], ...] = ()
     #: From and until when (s) the robot is held, and what its wheels report meanwhile.

@@ -16,6 +16,7 @@ from ..sensors.range_bearing import RangeBearing
 from ..settings import Settings
 from .camera import Camera
 from .detector import Detector
+from .gnss import Receiver
 from .gyro import Gyro
 from .robot import Robot
 from .scenario import CORNERS, SONAR, Scenario
@@ -35,7 +36,7 @@ class Moved(NamedTuple):
 
 class Seen(NamedTuple):
     arrival: int
-    detection: Detection | RawDetection  # A camera's is raw, and holds corners.
+    detection: Detection | RawDetection  # A camera's corners and a fix are raw.
     landmarks: Sequence[int | None]  # The truth: each one's index in the map; None for clutter.
 
 
@@ -47,7 +48,8 @@ class Turned(NamedTuple):
 
 def true_settings(scenario: Scenario) -> Settings:
     topics = [sensor.topic for sensor in scenario.sensors]
-    return Settings({**scenario.errors, "landmark_topics": topics})
+    fixes = [scenario.gnss.topic] if scenario.gnss else []
+    return Settings({**scenario.errors, "landmark_topics": topics, "fix_topics": fixes})
 
 
 def simulate(scenario: Scenario, start: int = START) -> Iterator[Moved | Seen | Turned]:
@@ -62,12 +64,14 @@ def simulate(scenario: Scenario, start: int = START) -> Iterator[Moved | Seen | 
         else (Sonar if sensor.type_name == SONAR else Detector)(
             sensor, sensor_errors.kind(RangeBearing), errors.repeat_distance, next(streams)
         )
-        for sensor, sensor_errors in zip(scenario.sensors, errors.sensors, strict=True)
+        for sensor, sensor_errors in zip(scenario.sensors, errors.sensors, strict=False)
     ]
     rates = {_WHEELS: scenario.odometry_rate} | dict(enumerate(s.rate for s in scenario.sensors))
     if scenario.imu is not None:
         rates[_GYRO] = scenario.imu.rate
         gyro = Gyro(scenario.imu.rate, errors.odometry, next(streams))
+    if gnss := scenario.gnss:
+        rates[len(detectors)], receiver = gnss.rate, Receiver(gnss, next(streams))
     in_flight: list[tuple[int, int, Seen]] = []
     kidnaps = sorted(scenario.kidnaps)
     now = start
@@ -87,6 +91,11 @@ def simulate(scenario: Scenario, start: int = START) -> Iterator[Moved | Seen | 
             yield Moved(now, Odometry(now, robot.in_odom), robot.velocity, robot.in_map)
             if elapsed >= scenario.parked_for * SECOND:
                 robot.steer()
+            continue
+        if gnss and source == len(detectors):
+            arrival = now + round(gnss.latency * SECOND)
+            fix = receiver.fix(now, source, robot.in_map, elapsed / SECOND)
+            heapq.heappush(in_flight, (arrival, source, Seen(arrival, fix, [])))
             continue
         sensor, detector = scenario.sensors[source], detectors[source]
         stamp = now + round(errors.sensors[source].kind(RangeBearing).delay * SECOND)

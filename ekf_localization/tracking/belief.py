@@ -20,6 +20,7 @@ from ..sensors.kind import Measurement, Observation
 from ..sensors.model import Pair, Target
 from ..sensors.view import View
 from ..settings import Settings
+from .fix_errors import prior_variances
 from .lasting_errors import Feature, LastingErrors, Match, repeat_keys
 from .tag_survey import Facing, Height, TagSurvey
 
@@ -61,14 +62,19 @@ class Belief(ABC):
         self.settings = settings
         self.filter = FILTERS[settings.filter]
         self.layout = settings.layout()
-        self._lasting = LastingErrors(self.layout.slots.stop)
-        self._fades = np.zeros(self.layout.slots.stop)  # 1 in the slots of repeating errors.
+        self._lasting = LastingErrors(self.layout.slots.stop + len(prior_variances(settings)))
+        self._fades = np.zeros(self._lasting.first)  # 1 in the slots of repeating errors.
         self._blunders: set[Bias] = set()
         self._drifted = 0.0  # The share of its room by which an unobserved bias has drifted.
 
     @property
     def pose(self) -> Pose:
         return Pose(*self.robot.mean[POSE].tolist())
+
+    @property
+    def is_vague(self) -> bool:
+        """Whether fixes carry the pose, but too loosely for one sighting to name its landmark."""
+        return False
 
     @property
     def travel(self) -> float:
@@ -95,6 +101,16 @@ class Belief(ABC):
         space = self.filter.space
         model = ProcessModel(motion, decay, variances)
         self._propagate(self.filter.transform.fit(model, self.robot, space, space))
+
+    def renew(
+        self, slots: slice, remaining: Vector, variances: Vector, shift: Vector | float = 0.0
+    ) -> None:
+        """These slots ← remaining · slots + shift + noise."""
+        decay, noise = np.ones(len(self.robot.mean)), np.zeros(len(self.robot.mean))
+        decay[slots], noise[slots] = remaining, variances
+        mean = decay * self.robot.mean
+        mean[slots] += shift
+        self._propagate(LinearFit(mean, np.diag(decay), np.diag(noise)))
 
     def track_biases(self, observation: Observation) -> None:
         """Make room in the state for the biases of any kind that this sensor has not yet used."""
@@ -187,7 +203,7 @@ class Belief(ABC):
         return Height.seen(measurement, bias, self.layout.deviations(sensor, self.robot))
 
     def densities(self, landmarks: Sequence[int]) -> Vector | None:
-        """Unmapped landmarks to expect per square metre around these. None on a complete map."""
+        """Landmarks per square metre around these, where a sighting may fit one by accident."""
         return None
 
     def targets(self, sensor: int, matches: Sequence[Match]) -> tuple[Gaussian, list[Pair]]:
@@ -212,7 +228,11 @@ class Belief(ABC):
         ]
 
     def _prior(self) -> Gaussian:
-        return Gaussian(np.zeros(3), np.eye(3)).replaced(POSE.stop, self.layout.prior)
+        variances = np.concatenate(
+            (np.ones(self.layout.slots.stop), prior_variances(self.settings))
+        )
+        prior = Gaussian.unchecked(np.zeros(len(variances)), np.diag(variances))
+        return prior.replaced(POSE.stop, self.layout.prior)
 
     def _unobserved(self, bias: Bias) -> tuple[float, float]:
         room = max(bias.drifted_sd**2 - bias.sd**2, 0.0)
@@ -229,7 +249,7 @@ class Belief(ABC):
         ]
         self._keep([X, Y, YAW, *slots, *range(self.layout.slots.stop, end)])
         self._fades = np.pad(self._fades, (len(new), 0))
-        self.layout, self._lasting.first = layout, layout.slots.stop
+        self.layout, self._lasting.first = layout, self._lasting.first + len(new)
 
     def _constant_errors(self, sensor: int, matches: Sequence[Match]) -> Sequence[Hashable]:
         return ()

@@ -22,6 +22,8 @@ _CANDIDATES_EACH = 5
 _UNMAPPED_GATES = 2.0
 #: Where something unmapped has this chance of falling in a pair's ellipse, the pair needs backing.
 _CHANCE_OF_A_COINCIDENCE = 0.25
+#: Where fixes carry the robot meanwhile, waiting for that backing costs less.
+_CHANCE_WITH_FIXES = 0.02
 _EVIDENCE_NEEDED = log(1000)  # Log odds, for that backing.
 
 
@@ -63,10 +65,13 @@ def match_by_position(
     doubtful: list[int] = []
     if (densities := belief.densities([landmark for _, landmark in pairs])) is not None:
         densities = densities * [locations[at].area for at, _ in pairs]
-        doubtful = _doubtful(innovation, densities, chosen)
-        if (distances[doubtful] <= gate).any():
+        chance = _CHANCE_WITH_FIXES if belief.is_complete else _CHANCE_OF_A_COINCIDENCE
+        doubtful = _doubtful(innovation, densities, chosen, chance)
+        if fitting := {pairs[pair][0] for pair in doubtful if distances[pair] <= gate}:
             distances[doubtful] = np.inf
             chosen, ambiguous = pair_up()
+            if belief.is_complete:
+                ambiguous |= fitting - {pairs[pair][0] for pair in chosen}
 
     matched = dict(pairs[pair] for pair in chosen)
     open_pairs = [
@@ -91,7 +96,9 @@ def association_gate(belief: Belief) -> float:
     return chi_square_gate(min(belief.settings.gate_probability, 1 - 1e-9), 2)
 
 
-def _doubtful(innovation: Innovation, densities: Vector, chosen: list[int]) -> list[int]:
+def _doubtful(
+    innovation: Innovation, densities: Vector, chosen: list[int], chance: float
+) -> list[int]:
     """Pairs so uncertain that something unmapped might fit as well, unless they back each other.
 
     One wrong pair of that kind would bend the whole map. SLAM does better to map the landmark a
@@ -99,7 +106,7 @@ def _doubtful(innovation: Innovation, densities: Vector, chosen: list[int]) -> l
     """
     variances, coupling = innovation.covariance.diagonal(), innovation.covariance.diagonal(1)[::2]
     areas = 2 * np.pi * np.sqrt(np.abs(variances[::2] * variances[1::2] - coupling**2))
-    wide = np.flatnonzero(areas * densities > _CHANCE_OF_A_COINCIDENCE).tolist()
+    wide = np.flatnonzero(areas * densities > chance).tolist()
     backed = [pair for pair in chosen if pair in wide]
     if (
         backed

@@ -25,7 +25,7 @@ _ODOMETRY = -1
 def admit(raw: RawDetection, settings: Settings, events: Events) -> Observation:
     """The detection with only the readings that can be used, each as its kind measures it."""
     stamp, number, mount, readings = raw
-    sensor, topic = settings.sensors[number], settings.landmark_topics[number]
+    sensor, topic = settings.sensors[number], settings.sensor_topics[number]
     is_mounted = all(abs(value) < 1e3 for value in (*mount.level_in_base, mount.height or 0.0))
     possible = [m for each in readings if is_mounted and (m := sensor.measure(each, mount))]
     if impossible := len(readings) - len(possible):

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..core.landmark_map import LandmarkMap
+from ..core.layout import X, Y
 from ..core.spatial_index import SpatialIndex
 from ..filters import Gaussian, Innovation, LinearFit
 from ..filters.gaussian import Matrix, Vector
@@ -16,6 +17,8 @@ from .lasting_errors import Match
 from .map_errors import MapErrors
 from .tag_survey import Facing
 
+_VAGUE = 0.4  # Metres, one deviation. As much as slip leaves, which the gate copes with.
+
 
 class MappedBelief(Belief):
     def __init__(self, landmark_map: LandmarkMap, settings: Settings) -> None:
@@ -24,6 +27,15 @@ class MappedBelief(Belief):
         self._index = SpatialIndex(landmark_map.positions[:, :2], variances.max(initial=0.0))
         self._errors = MapErrors(landmark_map, self.tags)
         self.robot = self._prior()
+
+    @property
+    def is_vague(self) -> bool:
+        if not self.settings.fix_topics:
+            return False
+        return self.robot.covariance.item(X, X) + self.robot.covariance.item(Y, Y) > 2 * _VAGUE**2
+
+    def densities(self, landmarks: Sequence[int]) -> Vector | None:
+        return self._index.densities(self.places(landmarks)) if self.is_vague else None
 
     def find(self, landmark_id: str) -> int | None:
         return self.survey.match(landmark_id)

@@ -78,7 +78,8 @@ class Timeline:
         robot_in_map, jacobian, noise = motion.applied_to(self._belief.pose)
         known = self._belief.robot.covariance[(slots := motion.slots), slots]
         upper = (jacobian.dot(known).dot(jacobian.T) + noise).take(_UPPER)
-        delay = min([abs(self._delay(each)) for each in range(len(self._belief.settings.sensors))])
+        sensors = range(len(self._belief.settings.sensors))
+        delay = min([abs(self._delay(each)) for each in sensors] or [0.0])
         if delay >= _NEGLIGIBLE_DELAY:
             upper += self._timing_covariance(robot_in_map, delay)
         return robot_in_map, upper.take(_MIRRORED)

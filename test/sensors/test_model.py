@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ekf_localization import Pose, Settings, Sighting
-from ekf_localization.core.readings import Echo, Located
+from ekf_localization.core.readings import Echo, Located, Placed
 from ekf_localization.filters import check_jacobians
 from ekf_localization.geometry.mount import Mount
 from ekf_localization.geometry.rotations import rotation_matrix
@@ -21,6 +21,7 @@ from support.tags import corners_of
 
 SETTINGS = Settings()
 (SENSOR,) = SETTINGS.sensors
+_, ANTENNA = Settings({"fix_topics": ["fix"]}).sensors
 LAYOUT = SETTINGS.layout().including(0, SENSOR.bias_names())
 FREE = LAYOUT.slots.stop
 
@@ -50,6 +51,9 @@ def test_all_planar_kinds_in_one_detection(seed, height):
     ]
     pairs = [(SENSOR.measure(reading, mount), *rest) for reading, *rest in readings]
     pairs.append((pairs[0][0].companions[0], *pairs[0][1:]))
+    placed = Placed(None, Transform3.from_pose(Pose(1.0, 2.0, 0.5)), (1.0, 0.2, 2.0), 0.01)
+    fix, origin = ANTENNA.measure(placed, mount), Target((0.0,) * 4, in_plane)
+    pairs += [(each, origin, ()) for each in (fix, *fix.companions)]
     assert {type(each.kind) for each, _, _ in pairs} == {k for k in KINDS if not k.is_spatial}
     check(pairs, mount, random_state(random))
 

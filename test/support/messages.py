@@ -3,7 +3,7 @@
 import pytest
 
 from ekf_localization.geometry.se3 import Transform3
-from ekf_localization.io.messages.adapters import ADAPTERS
+from ekf_localization.io.messages.adapters import adapters_for
 from ekf_localization.io.messages.fields import links_of
 from ekf_localization.io.messages.frames import FrameTree
 from ekf_localization.io.messages.lenses import CAMERA_INFO
@@ -24,13 +24,14 @@ def message(type_name, fields):
 def feed(estimator, stream):
     """The estimates that these `Outgoing` messages lead to."""
     pipeline, estimates = Pipeline(estimator, FrameTree()), []
-    topics = estimator.settings.landmark_topics
+    topics = estimator.settings.sensor_topics
     for _, topic, type_name, fields in stream:
         built = message(type_name, fields)
         if type_name == TRANSFORMS:
             estimates += pipeline.on_transforms(links_of(built), topic == "/tf_static")
         if topic in topics:
-            pipeline.on_landmarks(topics.index(topic), ADAPTERS[type_name], built)
+            adapters = adapters_for(topic in estimator.settings.fix_topics)
+            pipeline.on_landmarks(topics.index(topic), adapters[type_name], built)
         elif type_name == CAMERA_INFO:
             pipeline.cameras.on_info(topic, built)
         elif topic == "odom":

@@ -64,6 +64,7 @@ def map_from_source(source: Source) -> LandmarkMap:
             yaws=yaws,
             orientations=orientations,
             sizes=sizes,
+            datum=source.datum,
             walls=np.column_stack([numbers.get(name, []) for name in WALL_COLUMNS]),
         )
     except UserError as error:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from ...core.datum import Datum, DatumSettings
 from ...errors import UserError
 from .flat_names import with_sections
 from .foreign import adapt_wpilib_document
@@ -13,7 +14,7 @@ from .headings import COVARIANCE_COLUMNS, KINDS, heading
 from .outlines import holds_many, holds_positions, is_parallel, is_position
 from .selection import is_near
 from .shapes import bare_lengths, section_columns
-from .source import Column, Source, place, shown
+from .source import Column, Source, Suspicion, place, shown
 from .tag_layouts import tag_records
 from .units import is_other_than_metres
 
@@ -30,6 +31,7 @@ def document_source(document: Any) -> Source:
     walls = [entry for entry in entries if entry[0].lower() == "walls"]
     landmarks = [entry for entry in entries if _is_landmarks(*entry)]
     others = [entry for entry in entries if not _is_section(*entry)]
+    source.datum = _datum(dict(others), source.notes)
     if not landmarks and (records := tag_records(dict(others), source)) is not None:
         landmarks, others = [("landmarks", records)], []
     if not landmarks and (unnamed := _unnamed_section(document, source)) is not None:
@@ -44,6 +46,17 @@ def document_source(document: Any) -> Source:
     source.walls = _columns(walls, source, is_walls=True)
     adapt_wpilib_document(source)
     return source
+
+
+def _datum(entries: dict[str, Any], notes: list[str]) -> Datum | None:
+    """Other programs use the word too, so one that is not ours is only noted."""
+    section = entries.get("datum")
+    given = {f"datum.{k}": v for k, v in section.items()} if isinstance(section, dict) else entries
+    try:
+        return DatumSettings({k: float(v) for k, v in given.items() if k[:6] == "datum."}).given()
+    except (UserError, ValueError, TypeError):
+        notes.append(Suspicion("its datum is not used; give latitude and longitude in degrees"))
+        return None
 
 
 def _check_both_have_units(*sections: tuple[str, Any]) -> None:

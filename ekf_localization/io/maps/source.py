@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ...core.datum import Datum
 from ...geometry.se3 import Transform3
 
 
@@ -28,6 +29,7 @@ class Source:
     walls: list[Column] = field(default_factory=list)
     units: list[object] = field(default_factory=list)  # Each statement of the unit of length.
     doubt: str = ""  # Why lengths with no stated unit may not be metres.
+    datum: Datum | None = None
     mentions_degrees: bool = False
     #: Our tag's axes in those of the layout, where the layout settles them.
     tag_axes: Transform3 | None = None

@@ -39,12 +39,17 @@ def map_text(landmark_map: LandmarkMap, correlations_file: str | None = None) ->
         lines.append("    walls:")
         for name, values in zip(WALL_COLUMNS, landmark_map.walls.T, strict=True):
             lines += _list(name, map(yaml_float, values.tolist()))
+    if datum := landmark_map.datum:
+        lines.append("    datum:")
+        lines += (f"      {name}: {yaml_float(value)}" for name, value in datum._asdict().items())
     return "\n".join(lines) + "\n"
 
 
 def table_text(landmark_map: LandmarkMap, delimiter: str = ",") -> str:
     if len(landmark_map.walls):
         raise UserError("a table of landmarks cannot hold the map's walls; write a .yaml file")
+    if landmark_map.datum:
+        raise UserError("a table of landmarks cannot hold the map's datum; write a .yaml file")
     columns = _number_columns(landmark_map)
     units = {"yaw": "rad"} | dict.fromkeys(COVARIANCE_COLUMNS, "m^2")
     names = (n if n in QUATERNION_COLUMNS else f"{n} ({units.get(n, 'm')})" for n in columns)

@@ -8,6 +8,7 @@ from ...core.events import Events
 from ...core.readings import Located
 from ...geometry.mount import Mount
 from ...geometry.se3 import Transform3
+from ...settings import MAX_SENSORS
 from .batch import Batch
 from .frames import Frames
 
@@ -23,6 +24,7 @@ class Mounts:
         self.global_frame, self.odom_frame, self.base_frame = global_frame, "", ""
         #: Set once the static transforms alone have failed a look-up.
         self.needs_moving_transforms = False
+        self._unlinked_antennas: set[str] = set()
 
     def find(self, batch: Batch) -> Mount | None:
         if batch.sensor_in_base is not None:
@@ -42,6 +44,25 @@ class Mounts:
             return self._assume_at_base(batch, "TF does not link the two")
         self.needs_moving_transforms = True
         return None
+
+    def of_antenna(self, batch: Batch) -> Mount | None:
+        """A fix that names no frame on the robot is of the base."""
+        if not self.base_frame:
+            return None
+        if not batch.frame or self.is_fixed(batch.frame):
+            return _AT_BASE
+        return self.find(batch) or (_AT_BASE if batch.frame in self._unlinked_antennas else None)
+
+    def give_up_on_antenna(self, topic: str, frame: str) -> Mount:
+        """Its fixes are worth more than the decimetres that this may cost."""
+        if len(self._unlinked_antennas) < MAX_SENSORS:
+            self._unlinked_antennas.add(frame)
+        self._events.warn(
+            "no_antenna",
+            f"fixes on {topic} are taken to be of '{self.base_frame}', since TF does not link it "
+            f"to '{frame:.100}'; publish the antenna's mount, or set sensor_frame for this topic",
+        )
+        return _AT_BASE
 
     def began_after(self, batch: Batch) -> bool:
         """Whether TF has the mount, but only from a later stamp on."""

@@ -12,6 +12,7 @@ from ...geometry.se3 import Point, Transform3
 Fields = dict[str, Any]
 
 IMU = "sensor_msgs/msg/Imu"
+NAV_SAT_FIX = "sensor_msgs/msg/NavSatFix"
 ODOMETRY = "nav_msgs/msg/Odometry"
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 
@@ -68,6 +69,20 @@ def camera_info(
         "k": [fx, 0.0, cx, 0.0, fy, cy, 0.0, 0.0, 1.0],
         "r": [1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0],
         "p": [fx, 0.0, cx, 0.0, 0.0, fy, cy, 0.0, 0.0, 0.0, 1.0, 0.0],
+    }
+
+
+def nav_sat_fix(
+    header: Fields, latitude: float, longitude: float, variance: float, status: int = 0
+) -> Fields:
+    """At sea level. A variance of 0 is an unknown one."""
+    return {
+        "header": header,
+        "status": {"status": status, "service": 1},
+        "latitude": latitude,
+        "longitude": longitude,
+        "position_covariance": [variance, 0.0, 0.0, 0.0, variance, 0.0, 0.0, 0.0, 4 * variance],
+        "position_covariance_type": 2 if variance else 0,
     }
 
 

@@ -9,14 +9,12 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.events import Events
-from ...core.landmark_map import LandmarkMap
 from ...core.readings import Located, RawDetection, Reading
 from ...core.records import SECOND, Estimate, Odometry, TurnRate
 from ...geometry.se2 import Pose
-from ...settings import Settings
 from .adapters import ADAPTERS, MAX_READINGS, Adapter, Context
 from .adapters.corners import Pixels
+from .adapters.fixes import Geodetic, InFrame
 from .batch import Batch
 from .cameras import Cameras
 from .fields import PLANAR_COVARIANCE, Link, frame_name, from_pose, stamp_of
@@ -28,6 +26,7 @@ from .outgoing import TRANSFORMS
 from .tag_frames import TagFrames
 from .tf_odometry import TfOdometry, is_tf
 from .twist_odometry import TwistOdometry
+from .world import Mapped, World
 
 _PATIENCE = SECOND  # For a transform or a CameraInfo to arrive.
 _START_UP = 5 * SECOND  # In which their publishers may not all have been heard yet.
@@ -40,15 +39,9 @@ class _Waiting(NamedTuple):
     since: int | None
 
 
-class Receiver(Protocol):
+class Receiver(Mapped, Protocol):
     """An estimator, or something that keeps a run for later."""
 
-    events: Events
-
-    @property
-    def settings(self) -> Settings: ...
-    @property
-    def survey(self) -> LandmarkMap: ...
     def add_odometry(self, odometry: Odometry) -> Estimate | None: ...
     def add_turn_rate(self, sample: TurnRate) -> None: ...
     def add_detection(self, detection: RawDetection) -> None: ...
@@ -71,6 +64,7 @@ class Pipeline(Generic[_Receiver]):
         self.cameras, self._tag_frames = Cameras(), TagFrames(estimator.events, self.mounts)
         self._twists = TwistOdometry(estimator.events)
         self._imu = Imu(settings.imu_topic, frames, self.mounts, estimator.events)
+        self._world = World(estimator, frames, self.mounts)
         self._waiting: deque[_Waiting] = deque(maxlen=_MAX_WAITING)
         self._optical_check = OpticalCheck(estimator.events)
         #: The stamp of the last odometry message.
@@ -98,10 +92,11 @@ class Pipeline(Generic[_Receiver]):
                 base_in_odom = base_in_odom.compose(base_in_child)
 
         if self.now is None:
-            self._began = stamp
-        self.now = stamp
-        for _ in range(len(self._waiting)):
-            self._submit(self._waiting.popleft())
+            self._began = self.now = stamp
+        else:  # The first decides whether an earlier run is resumed, and with it its datum.
+            self.now = stamp
+            for _ in range(len(self._waiting)):
+                self._submit(self._waiting.popleft())
         rewinds = events.counts.get("time_rewound")
         estimate = self.estimator.add_odometry(Odometry(stamp, base_in_odom.planar()))
         if events.counts.get("time_rewound") != rewinds:
@@ -115,7 +110,7 @@ class Pipeline(Generic[_Receiver]):
 
     def on_landmarks(self, sensor: int, adapter: Adapter, message: Any) -> None:
         settings, events = self.estimator.settings, self.estimator.events
-        topic = settings.landmark_topics[sensor]
+        topic = settings.sensor_topics[sensor]
         context = self._context(sensor)
         try:
             batches = list(adapter(message, context))
@@ -175,7 +170,7 @@ class Pipeline(Generic[_Receiver]):
 
     def _context(self, sensor: int) -> Context:
         settings, global_frame = self.estimator.settings, self.mounts.global_frame
-        topic = settings.landmark_topics[sensor]
+        topic = settings.sensor_topics[sensor]
         return Context(settings.sensors[sensor], self.estimator.survey, global_frame, topic)
 
     def _submit(self, waiting: _Waiting) -> None:
@@ -197,7 +192,9 @@ class Pipeline(Generic[_Receiver]):
             batch = batch._replace(readings=[_sized(each, context) for each in batch.readings])
         if frame := frame_name(context.sensor.sensor_frame):
             batch = batch._replace(frame=frame, sensor_in_base=None)
-        if (mount := self.mounts.find(batch)) is not None:
+        if isinstance(fix := batch.readings[0], Geodetic | InFrame):
+            self._submit_fix(waiting._replace(batch=batch), fix, context.topic)
+        elif (mount := self.mounts.find(batch)) is not None:
             self._optical_check.inspect(context.topic, batch, mount)
             mount = self._imu.levelled(mount, batch)
             readings = list(map(_without_placeholder_id, batch.readings))
@@ -210,6 +207,22 @@ class Pipeline(Generic[_Receiver]):
             message = self.mounts.describe_failure(context.topic, batch.frame)
             events.warn("no_transform", message)
             events.explain_empty(context.topic, message)
+
+    def _submit_fix(self, waiting: _Waiting, fix: Geodetic | InFrame, topic: str) -> None:
+        (sensor, batch, since), events = waiting, self.estimator.events
+        if (mount := self.mounts.of_antenna(batch)) is None and self._waits(waiting):
+            return
+        try:
+            placed = self._world.placed(fix, batch.stamp)
+        except ValueError as error:
+            events.explain_empty(topic, message := f"dropped a fix on {topic}: {error}")
+            if isinstance(fix, InFrame) and self._is_early(since):
+                events.counts["before_transforms"] += 1
+            else:
+                events.warn("unusable_fix", message)
+            return
+        mount = mount or self.mounts.give_up_on_antenna(topic, batch.frame)
+        self.estimator.add_detection(RawDetection(batch.stamp, sensor, mount, [placed]))
 
     def _waits(self, waiting: _Waiting) -> bool:
         """Queues it for another try, unless it has waited long enough."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 from ....core.ids import canonical_id, is_tag_name
@@ -51,20 +52,29 @@ class Context(NamedTuple):
 Adapter = Callable[[Any, Context], Iterable[Batch]]
 
 ADAPTERS: dict[str, Adapter] = {}
+FIX_ADAPTERS: dict[str, Adapter] = {}
 
 
-def adapter(type_name: str) -> Callable[[Adapter], Adapter]:
+def adapter(type_name: str, table: dict[str, Adapter] = ADAPTERS) -> Callable[[Adapter], Adapter]:
     def register(function: Adapter) -> Adapter:
-        ADAPTERS[type_name] = function
+        table[type_name] = function
         return function
 
     return register
 
 
-def describe_unsupported(topic: str, type_name: str) -> str:
+fix_adapter = partial(adapter, table=FIX_ADAPTERS)
+
+
+def adapters_for(gives_fixes: bool) -> dict[str, Adapter]:
+    return FIX_ADAPTERS if gives_fixes else ADAPTERS
+
+
+def describe_unsupported(topic: str, type_name: str, gives_fixes: bool = False) -> str:
+    what, option = ("fix", "fix_topics") if gives_fixes else ("detector", "landmark_topics")
     return (
-        f"{topic} carries {type_name}, which is not a supported detector type; "
-        f"set landmark_topics to a topic of one of these: {', '.join(sorted(ADAPTERS))}"
+        f"{topic} carries {type_name}, which is not a supported {what} type; "
+        f"set {option} to a topic of one of these: {', '.join(sorted(adapters_for(gives_fixes)))}"
     )
 
 
