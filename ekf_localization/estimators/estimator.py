@@ -115,9 +115,8 @@ class Estimator(ABC):
             association.record(self._take_fix(timeline, view))
         elif self._has_pose:
             belief.is_frozen = self._is_lost
-            predicted = belief.robot
             self._fuse(view, association)
-            if self._slip.explains_misses(view, predicted, association.outcomes):
+            if self._slip.explains_misses(view, association):
                 self._fuse(view, association := Association(belief, view, self._search))
             association.record(self._take_unmapped(view, association))
             if matches := association.companions():
@@ -137,6 +136,8 @@ class Estimator(ABC):
         belief = self._belief
         belief.track_errors(view.sensor, matches)
         innovations = innovate(belief, view, matches)
+        if self._slip.explains(view, innovations):
+            innovations = innovate(belief, view, matches)
         return correct(belief, view, innovations, gate(belief, view, innovations))
 
     def _take_fix(self, timeline: Timeline, view: View) -> list[Outcome]:

@@ -14,6 +14,12 @@ _ALTERNATIONS = 3  # Noise is seldom so orderly. An odd count ends on the first 
 _SILENT_AFTER, _GONE_AFTER = SECOND // 2, 2 * SECOND
 
 
+def _velocity(first: Odometry, second: Odometry) -> Pose:
+    (x0, y0, yaw0), (x, y, yaw) = first.robot_in_odom, second.robot_in_odom
+    rate = SECOND / (second.stamp - first.stamp or SECOND)
+    return Pose((x - x0) * rate, (y - y0) * rate, wrap(yaw - yaw0) * rate)
+
+
 class Publisher:
     """One smooth path."""
 
@@ -34,10 +40,8 @@ class Publisher:
 
     def extend(self, odometry: Odometry) -> None:
         self.last, self.alone_since = odometry, self.alone_since or odometry
-        if abs(span := odometry.stamp - self._anchor.stamp) >= _VELOCITY_SPAN:
-            (x, y, yaw), (x0, y0, yaw0) = odometry.robot_in_odom, self._anchor.robot_in_odom
-            per_second, self._anchor = SECOND / span, odometry
-            self.velocity = Pose(*(per_second * d for d in (x - x0, y - y0, wrap(yaw - yaw0))))
+        if abs(odometry.stamp - self._anchor.stamp) >= _VELOCITY_SPAN:
+            self.velocity, self._anchor = _velocity(self._anchor, odometry), odometry
 
     def fork(self, odometry: Odometry) -> "Publisher":
         """The same robot's path, in another odom frame."""
@@ -72,15 +76,24 @@ class Publishers:
                 self._followed, self._other = other, followed
                 self._alternations += 1
             else:
-                self._followed, self._other = followed.fork(odometry), followed
-                self._alternations = 0
-        followed, other = self._followed or followed, self._other
+                self._break(followed, odometry)
+        followed, other = self._followed, self._other
         followed.extend(odometry)
         if other is not None:
             other.alone_since = None
             if followed.time_alone > _GONE_AFTER:
                 self._other, self._alternations = None, 0
         return followed
+
+    def _break(self, followed: Publisher, odometry: Odometry) -> None:
+        other, self._alternations = self._other, 0
+        if other is not None:
+            # Two breaks in a row may be one path, whose velocity was not known.
+            velocity = _velocity(other.last, followed.last)
+            if Publisher(followed.last, velocity).miss(odometry)[1]:
+                followed.velocity, self._other = velocity, None
+                return
+        self._followed, self._other = followed.fork(odometry), followed
 
     def _takes_over(self, followed: Publisher, other: Publisher, odometry: Odometry) -> bool:
         other.extend(odometry)

@@ -91,13 +91,11 @@ class Turns:
             return False
         if stretch.is_standing and self._was_standing:
             return gyro.is_proven and abs(gyro_turn) > _GYRO_SLACK  # Someone is turning it.
-        # On trial, it may say that the wheels slip, but not that the robot outruns them.
-        return (
-            gyro.is_proven
-            or not self._wheels_can_turn
-            or abs(gyro_turn - 0.75 * stretch.wheel_turn)
-            < 0.75 * abs(stretch.wheel_turn) + _GYRO_SLACK
-        )
+        if gyro.is_proven or not self._wheels_can_turn:
+            return True
+        # On trial, it must turn with the wheels: from 0.4 to 1.4 times as far.
+        miss = abs(gyro_turn - 0.9 * stretch.wheel_turn)
+        return isnan(gyro.gain) and miss < abs(stretch.wheel_turn) / 2 + _GYRO_SLACK
 
     @property
     def can_compare(self) -> bool:

@@ -2,165 +2,152 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import cos, hypot, sin
+from math import cos, log1p, sin
 
 import numpy as np
 
 from ..core.events import Events
-from ..core.layout import POSE, YAW, X, Y
+from ..core.layout import POSE
 from ..core.records import SECOND
-from ..filters import Gaussian, chi_square_gate
-from ..filters.gaussian import Matrix
-from ..geometry.se2 import Twist, wrap
+from ..filters import Innovation, chi_square_gate
+from ..filters.gaussian import Matrix, Vector
+from ..geometry.se2 import ORIGIN, wrap
 from ..sensors.view import View
 from .association import Association
 from .belief import Belief
 from .lasting_errors import Feature
 from .timeline import Timeline
-from .update import Outcome, innovate
+from .update import Innovations, Outcome, innovate
 
-_LOG_ODDS = 6.0  # Against a slip, before any evidence.
+_LOG_ODDS = 9.0  # Against a slip, before any evidence.
 _LASTS = SECOND  # After the last evidence of it.
 _LONGEST_LEG = 2 * SECOND  # Over a longer one, too much could pass for slip.
-#: The share of the reported motion that a slip loses, and its deviation.
-_LOST, _LOST_SD = 1.0, 0.3
-_EVEN = 0.6  # A correction that undoes this share speaks for neither.
-_FINEST, _TELLING = 0.002, 0.01  # Metres or radians between two detections.
+_LOST_SD = 0.3  # A slip loses all of the reported motion, give or take this share.
+_PLAUSIBLE = 1 - 1e-6  # Past this gate, either explanation gives way to that of a false sighting.
 
 
 class SlipWatch:
-    """Only landmarks that agreed a moment ago are witnesses. A misplaced one never did."""
+    """Sums the log odds that the robot has stood since an onset, which moves up whenever they
+    fall to nothing. Only landmarks that agreed at the onset are witnesses, so no misplaced one is.
+    """
 
     def __init__(self, belief: Belief, timeline: Timeline, events: Events) -> None:
         self._belief, self._timeline, self._events = belief, timeline, events
         self.forget()
 
     def forget(self) -> None:
-        # Of the last correction: when it was, and where it left the robot.
-        self._moment, self._pose = 0, [0.0] * 3
-        self._witnesses: dict[int, set[Feature | None]] = {}  # What each sensor last fused.
         self._evidence = 0.0
-        # When the evidence began to gather, and the state then.
-        self._onset = 0, self._belief.layout, self._belief.robot.mean
+        self._moment, self._travel = 0, 0.0  # As of the last correction.
+        self._witnesses: dict[int, set[Feature | None]] = {}  # By sensor.
+        self._onset, self._pose_at_onset = 0, ORIGIN
+        self._biases_at_onset = self._belief.layout, self._belief.robot.mean
 
     def remember(self, view: View, outcomes: Sequence[Outcome]) -> None:
-        if view.moment <= self._timeline.slips_until:
+        belief, is_slipping = self._belief, view.moment <= self._timeline.slips_until
+        if is_slipping:
             self._events.counts["while_slipping"] += 1
-        if fused := _fused(outcomes):
-            mean, self._witnesses[view.sensor] = self._belief.robot.mean, fused
-            self._moment, self._pose = max(view.moment, self._moment), mean[POSE].tolist()
-            if not self._evidence:
-                self._onset = self._moment, self._belief.layout, mean
-
-    def explains_misses(self, view: View, predicted: Gaussian, outcomes: Sequence[Outcome]) -> bool:
-        """Weigh a detection that has been tried. True if it failed, and deserves another try."""
-        oldest = max(view.moment - _LONGEST_LEG, self._timeline.odometry.oldest)
-        if not oldest <= self._moment < view.moment or self._belief.is_frozen:
-            self._evidence *= self._moment >= view.moment
-            return False
-        witnesses, fused = self._witnesses.get(view.sensor, set()), _fused(outcomes)
-        if not fused:
-            evidence = self._evidence_of_misses(view, witnesses, outcomes)
+        if not (fused := {each.feature for each in outcomes if each.verdict == "fused"}):
+            return
+        self._moment, self._travel = max(view.moment, self._moment), belief.travel
+        if self._evidence:
+            fused |= self._witnesses.get(view.sensor, set())
         else:
-            evidence = self._evidence_of_correction(view, predicted)
-            evidence = min(evidence, 0.0) if fused.isdisjoint(witnesses) else evidence
-        self._evidence = min(max(self._evidence + evidence, 0.0), _LOG_ODDS)
-        if self._evidence < _LOG_ODDS or evidence <= 0:
+            self._biases_at_onset = belief.layout, belief.robot.mean
+        if not 0 < self._evidence < _LOG_ODDS:
+            self._onset, self._pose_at_onset = self._moment, belief.pose
+        self._witnesses[view.sensor] = fused
+
+    def explains(self, view: View, innovations: Innovations) -> bool:
+        """Weigh matches before they are fused. True if that has changed the belief."""
+        matches, joint, groups = innovations
+        if matches[0][0].kind.is_companion or not (witnesses := self._witnesses_of(view)):
             return False
-        self.begin(view.moment, "the landmarks")
-        self._unlearn(oldest, view.moment)
-        return not fused
+        rows = [
+            row
+            for (_, feature), own in zip(matches, groups, strict=True)
+            if feature in witnesses
+            for row in own
+        ]
+        if not rows:
+            return False
+        (x, y, yaw), (x0, y0, yaw0) = self._belief.pose, self._pose_at_onset
+        moved = np.array((x - x0, y - y0, wrap(yaw - yaw0)))
+        seen = joint if len(rows) == len(joint.residual) else joint.select(rows)
+        return self._weigh(view, _log_odds_of_standing(seen, moved))
+
+    def explains_misses(self, view: View, association: Association) -> bool:
+        """Likewise where nothing matched: would the witnesses, had the robot stood?"""
+        is_unmatched = association.unmapped and not any(each.id for each in association.unmapped)
+        if not is_unmatched or any(each.feature is not None for each in association.outcomes):
+            return False
+        if not (witnesses := self._witnesses_of(view)):
+            return False
+        held = replace(
+            view,
+            then_in_now=self._belief.pose.between(self._pose_at_onset),
+            then_covariance=_LOST_SD**2 * self._spread(view.moment),
+        )
+        found = next(Association(self._belief, held).associate(), [])
+        if not (matches := [match for match in found if match[1] in witnesses]):
+            return False
+        joint = innovate(self._belief, held, matches).joint
+        limit = chi_square_gate(self._belief.settings.gate_probability, len(joint.residual))
+        return self._weigh(view, max(limit - joint.squared_distance(), 0.0) / 2)
 
     def begin(self, moment: int, witness: str) -> None:
-        if moment > self._timeline.slips_until:
+        if moment > self._timeline.slips_until + _LASTS:
             self._events.note(
                 "wheel_slip", f"the wheels slip: by {witness}, the robot does not move as they say"
             )
         self._timeline.slip(moment + _LASTS)
 
-    def _reported(self, start: int, end: int) -> Twist:
-        odometry = self._timeline.odometry
-        return odometry.pose_at(start).between(odometry.pose_at(end)).log()
+    def _witnesses_of(self, view: View) -> set[Feature | None] | None:
+        """None unless the wheels have turned since the last correction, and that was recent."""
+        if view.moment <= self._moment:
+            return None
+        belief, is_stale = self._belief, view.moment - self._moment > _LONGEST_LEG
+        if is_stale or belief.travel == self._travel or belief.is_frozen:
+            self._evidence = 0.0
+            return None
+        return self._witnesses.get(view.sensor)
 
-    # Gripping, a correction δ is N(0, P⁻ − P⁺). Held, it undoes the reported motion r:
-    # log odds = (−r δ − r² / 2) / variance, along the path and in the turn.
-    def _evidence_of_correction(self, view: View, predicted: Gaussian) -> float:
-        before, after = predicted.mean[POSE].tolist(), self._belief.robot.mean[POSE].tolist()
-        east, north = before[X] - self._pose[X], before[Y] - self._pose[Y]
-        turn = wrap(before[YAW] - self._pose[YAW])
-        undone_travel = east * (before[X] - after[X]) + north * (before[Y] - after[Y])
-        undone_turn = turn * wrap(before[YAW] - after[YAW])
-        if not self._evidence and (
-            undone_travel <= _EVEN * (east**2 + north**2) and undone_turn <= _EVEN * turn**2
-        ):
-            return 0.0
-        shed = predicted.covariance[POSE, POSE] - self._belief.robot.covariance[POSE, POSE]
-        (xx, xy, _), (_, yy, _), (_, _, turning) = shed.tolist()
-        is_slipping, evidence = view.moment <= self._timeline.slips_until, 0.0
-        for squared, undone, variance in (
-            (
-                east**2 + north**2,
-                undone_travel,
-                east**2 * xx + 2 * east * north * xy + north**2 * yy,
-            ),
-            (turn**2, undone_turn, turn**2 * turning),
-        ):
-            if squared > _FINEST**2:
-                share = min(max(undone / squared, -1.0), 1.0)
-                # The invariant filter also turns P, so that it may seem to have gained variance.
-                spread = (abs(variance) / squared + _FINEST**2) / squared
-                if is_slipping and squared > _TELLING**2:
-                    spread = min(spread, 0.25)  # The slip's own noise must not hide that it lasts.
-                evidence += (share - _EVEN) / (spread + _LOST_SD**2)
-        return evidence
-
-    def _evidence_of_misses(
-        self, view: View, witnesses: set[Feature | None], outcomes: Sequence[Outcome]
-    ) -> float:
-        """How much better the witnesses fit from where a held robot would be."""
-        reported = self._reported(self._moment, view.moment)
-        gripping = {o.feature: o.squared_distance for o in outcomes if o.verdict == "gated"}
-        is_in_doubt = witnesses & gripping.keys() or any(not o.measurement.id for o in outcomes)
-        if not (witnesses and is_in_doubt and hypot(*reported) > 1e-3):
-            return 0.0
-        held = replace(
-            view,
-            then_in_now=reported.scaled(_LOST).exp().inverse(),
-            then_covariance=_LOST_SD**2 * self._spread(reported),
-        )
-        found = next(Association(self._belief, held).associate(), [])
-        if not (matches := [match for match in found if match[1] in witnesses]):
-            return 0.0
-        _, joint, rows = innovate(self._belief, held, matches)
-        evidence = 0.0
-        for (_, feature), own, distance in zip(
-            matches, rows, joint.squared_distances(rows), strict=True
-        ):
-            # Past the gate, either explanation gives way to that of a false sighting.
-            limit = chi_square_gate(0.9999, len(own))
-            evidence += (min(gripping.get(feature) or limit, limit) - min(distance, limit)) / 2
-        return evidence
-
-    def _spread(self, reported: Twist) -> Matrix:
-        """The pose's covariance, if the distance and the turn may each be wholly wrong."""
-        yaw = self._belief.pose.yaw
-        c, s = cos(yaw), sin(yaw)
-        forward, left, turn = reported
-        errors = np.array(((c * forward - s * left, s * forward + c * left, 0.0), (0, 0, turn)))
-        return errors.T @ errors
-
-    def _unlearn(self, oldest: int, moment: int) -> None:
-        """Free the pose from what the wheels said since the onset, and take back their lessons."""
-        belief, (onset, layout, then) = self._belief, self._onset
+    def _weigh(self, view: View, log_odds: float) -> bool:
+        self._evidence = min(max(self._evidence + log_odds, 0.0), _LOG_ODDS)
+        if self._evidence < _LOG_ODDS or log_odds <= 0:
+            return False
+        self.begin(view.moment, "the landmarks")
+        # Free the pose from what the wheels have said since the onset, and take back their lessons.
+        belief, (layout, then) = self._belief, self._biases_at_onset
         shift = np.zeros(len(belief.robot.mean))
         for name, slot_then in layout.slots_of[None].items():
             slot = belief.layout.slots_of[None][name]
             shift[slot] = then[slot_then] - belief.robot.mean[slot]
         covariance = np.diag(shift**2)
-        covariance[POSE, POSE] = self._spread(self._reported(max(onset, oldest), moment))
+        covariance[POSE, POSE] = self._spread(view.moment)
         belief.disturb(shift, covariance)
-        self._onset = moment, layout, then
+        return True
+
+    def _spread(self, moment: int) -> Matrix:
+        """The pose's covariance, if the distance and the turn since the onset may each be false."""
+        odometry, yaw = self._timeline.odometry, self._belief.pose.yaw
+        start, end = (odometry.pose_at(max(at, odometry.oldest)) for at in (self._onset, moment))
+        forward, left, turn = start.between(end).log()
+        c, s = cos(yaw), sin(yaw)
+        errors = np.array(((c * forward - s * left, s * forward + c * left, 0.0), (0, 0, turn)))
+        return errors.T @ errors
 
 
-def _fused(outcomes: Sequence[Outcome]) -> set[Feature | None]:
-    return {outcome.feature for outcome in outcomes if outcome.verdict == "fused"}
+# Gripping, ν ~ N(0, S). Standing, the pose is wrong by all that it has moved, and with g = H·moved,
+# ν ~ N(−g, S + sd² g gᵀ).
+def _log_odds_of_standing(innovation: Innovation, moved: Vector) -> float:
+    residual = innovation.whiten(innovation.residual)
+    sign = innovation.whiten(innovation.jacobian[:, POSE].dot(moved))
+    gripping, size, shared = map(
+        float, (residual.dot(residual), sign.dot(sign), sign.dot(residual))
+    )
+    slack = _LOST_SD**2 * size
+    standing = gripping + 2 * shared + size - (_LOST_SD * (shared + size)) ** 2 / (1 + slack)
+    limit = chi_square_gate(_PLAUSIBLE, len(residual))
+    log_odds = (min(gripping, limit) - min(standing + log1p(slack), limit)) / 2
+    # Some share of slip fits any lone number, such as a radio's echo.
+    return min(log_odds, _LOG_ODDS / 3) if len(residual) == 1 else log_odds

@@ -1,0 +1,109 @@
+"""Skid-steer and mecanum bases, and wheels that spin."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ekf_localization import Settings
+from ekf_localization.batch.calibrator import calibrate
+from ekf_localization.batch.drive import Drive
+from ekf_localization.geometry.se2 import Twist
+from ekf_localization.offline.calibration_file import advice, findings
+from ekf_localization.sim.scenario import EVERYDAY_ERRORS, ROOM, Imu, Scenario, Sensor
+from ekf_localization.sim.scenes import equipped
+from ekf_localization.sim.simulation import Moved, Seen, Turned, simulate
+from ekf_localization.tracking.skid import take_for_skid_steer
+from support.driving import error, localizer, rmse, run, slam
+
+TOUR = Scenario(duration=30.0, odometry_rate=10.0, sensors=(Sensor(rate=4.0, latency=0.05),))
+OPTIONAL = {"odometry.lateral_scale", "odometry.turn_loss", "odometry.pivot_offset"}
+
+
+def started(scenario, make=localizer, **parameters):
+    estimator = make(ROOM if make is localizer else None, **parameters)
+    estimator.set_pose(scenario.start, np.eye(3) * 1e-4)
+    return estimator
+
+
+def optional_biases(estimator):
+    return OPTIONAL & {key for key, _, _ in estimator.checkpoint().biases.settings}
+
+
+def test_a_differential_drive_pays_for_no_other():
+    run(estimator := started(TOUR), TOUR)
+    assert not optional_biases(estimator)
+    assert not estimator.events.counts["wheel_slip"]
+
+
+@pytest.mark.parametrize("make", [localizer, slam])
+@pytest.mark.parametrize(
+    ("drive", "name", "true"), [("skid", "pivot_offset", 0.08), ("mecanum", "lateral_scale", 0.85)]
+)
+def test_another_drive_is_learnt_with_no_parameter(drive, name, true, make):
+    scenario = equipped(TOUR, drive)
+    pairs = run(estimator := started(scenario, make), scenario)
+    value, sd = estimator.biases()[f"odometry.{name}"]
+    assert abs(value - true) < 2.5 * sd < 0.12
+    assert len(optional_biases(estimator)) == (2 if drive == "skid" else 1)
+    unlearnt = started(scenario, make, **{f"{each}_sd": 0.0 for each in OPTIONAL})
+    assert rmse(pairs[150:]) < 0.9 * rmse(run(unlearnt, scenario)[150:])
+
+
+def test_a_skid_steer_that_is_recognized_late_has_lost_nothing(monkeypatch):
+    monkeypatch.setattr("ekf_localization.tracking.dead_reckoning.skids", lambda _: False)
+    monkeypatch.setattr("ekf_localization.tracking.dead_reckoning._FLOOR_SHARE", 0.0)
+    errors = {**TOUR.errors, "odometry.turn_loss": 0.1, "odometry.pivot_offset": 0.08}
+    scenario = replace(TOUR, duration=12.0, errors=errors)
+    early, late = started(scenario, **{"odometry.turn_loss": 1e-9}), started(scenario)
+    for estimator in (early, late):
+        estimator.set_pose(scenario.start)
+        run(estimator, scenario)
+    take_for_skid_steer(late._belief)
+    for name, (value, sd) in early.biases().items():
+        assert late.biases()[name] == pytest.approx((value, sd), abs=0.25 * sd), name
+    assert late.estimate().robot_in_map == pytest.approx(early.estimate().robot_in_map, abs=0.01)
+
+
+TIGHT = {name: value for name, value in EVERYDAY_ERRORS.items() if name.startswith("odometry.")}
+TIGHT |= {f"odometry.{name}_sd": 0.01 for name in ("distance_scale", "turn_scale", "curvature")}
+
+
+@pytest.mark.parametrize("make", [localizer, slam])
+@pytest.mark.parametrize("wheels", [Twist(0.2, 0.0, 1.0), Twist(0.4)], ids=["one", "both"])
+def test_wheels_that_spin_neither_lock_the_gate_nor_teach_a_bias(wheels, make):
+    sensors = (Sensor(latency=0.05),)
+    scenario = replace(TOUR, duration=10.0, sensors=sensors, spins=((5.0, 7.0, wheels),))
+    estimator = started(scenario, make, **TIGHT)
+    errors = np.abs([error(*pair) for pair in run(estimator, scenario)])
+    counts, biases = estimator.events.counts, estimator.biases()
+    assert counts["wheel_slip"] == 1
+    assert not counts["lost"] + counts["gate_widened"] + counts["skid_steer"]
+    assert counts["gated"] < 0.05 * counts["fused"]
+    assert errors[:, :2].max() < 0.2
+    assert errors[:, 2].max() < 0.25
+    for name in ("odometry.distance_scale", "odometry.turn_scale"):
+        assert biases[name][0] == pytest.approx(TIGHT[name], abs=0.01)
+
+
+def test_calibration_finds_a_skid_steer_and_its_gyro_and_leaves_out_a_spin():
+    scenario = replace(TOUR, errors={**TOUR.errors, "odometry.gyro_scale": 1.04})
+    scenario = replace(
+        equipped(scenario, "skid"), imu=Imu(rate=50.0), spins=((12.0, 14.0, Twist(0.4)),)
+    )
+    samples = list(simulate(scenario))
+    drive = Drive(
+        [each.odometry for each in samples if isinstance(each, Moved)],
+        [each.detection.raw() for each in samples if isinstance(each, Seen)],
+        [each.turn_rate for each in samples if isinstance(each, Turned)],
+    )
+    start = {"set_initial_pose": True, "initial_pose.yaw": scenario.start.yaw}
+    result = calibrate(drive, ROOM, Settings(start | {"imu_topic": "imu"}), lambda: None)
+    found = findings(result)
+    for name in ("pivot_offset", "turn_loss", "gyro_scale", "gyro_bias", "distance_scale"):
+        value, sd, status = found[f"odometry.{name}"]
+        assert status == "found", name
+        assert abs(value - scenario.errors[f"odometry.{name}"]) < 3 * sd, name
+    assert found["odometry.gyro_bias"].sd == 0.02
+    assert found["odometry.forward_noise"].value < 0.05
+    assert any("without imu_topic" in line for line in advice(result))
