@@ -77,7 +77,7 @@ class Publishers:
                 self._alternations += 1
             else:
                 self._break(followed, odometry)
-        followed, other = self._followed, self._other
+        followed, other = self._followed or followed, self._other
         followed.extend(odometry)
         if other is not None:
             other.alone_since = None
