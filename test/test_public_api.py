@@ -107,7 +107,7 @@ FLAGS = {
     "replay": "--map --slam --initial-pose --params -p --param --truth --out",
     "calibrate": "--map --initial-pose --params -p --param --out",
     "map": "--units --plot --out",
-    "simulate": "--seed --drive --imu --duration --out",
+    "simulate": "--seed --drive --imu --gnss --duration --out",
 }
 COLUMNS = {
     "poses.csv": "stamp,x,y,yaw,var_x,cov_xy,var_y,cov_xyaw,cov_yyaw,var_yaw",

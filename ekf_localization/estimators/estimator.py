@@ -233,9 +233,8 @@ class Estimator(ABC):
             self._monitor.health(self.state, len(self.hypotheses())),
             self.events.causes,
         )
-        warnings = {
-            k: causes.get(k, v) for k, v in health.warnings.items()
-        } | self._fixes.warnings()
+        warnings = {k: causes.get(k, v) for k, v in health.warnings.items()}
+        warnings |= self._fixes.warnings()
         return health._replace(warnings=warnings | ({"imu": f} if (f := self._gyro.fault) else {}))
 
     @abstractmethod

@@ -72,6 +72,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="the kind of wheels; default differential",
     )
     simulate.add_argument("--imu", action="store_true", help="add an IMU, on /imu")
+    simulate.add_argument("--gnss", action="store_true", help="add a GNSS receiver, on /fix")
     simulate.add_argument("--duration", type=float, default=25.0, help="in seconds; default 25")
     simulate.add_argument(
         "--out", metavar="BAG", type=Path, required=True, help="a new folder; gets map.yaml too"

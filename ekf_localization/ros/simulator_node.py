@@ -27,6 +27,7 @@ class SimulatorSettings(Group):
     )
     drive: str = parameter("differential", "The kind of wheels.", choices=tuple(DRIVES))
     imu: bool = parameter(False, "Whether there is an IMU, on imu.")
+    gnss: bool = parameter(False, "Whether there is a GNSS receiver, on fix.")
     seed: int = parameter(0, "The same seed gives the same run.", within=(0, 2**31))
     duration: float = parameter(0.0, "When to exit. 0 means never.", "s", within=(0.0, 1e9))
     sonars: int = parameter(0, "A ring of this many, on sonar_0 and so on.", within=(0, 16))
@@ -48,7 +49,8 @@ class SimulatorNode(LeanNode):
             given[name] = self.declare_parameter(name, declared.default, descriptor).value
         self._settings = SimulatorSettings(given)
         ring = range(self._settings.sonars)
-        scene = equipped(SCENES[self._settings.scene], self._settings.drive, self._settings.imu)
+        chosen = self._settings
+        scene = equipped(SCENES[chosen.scene], chosen.drive, chosen.imu, chosen.gnss)
         sensors = (*scene.sensors, *(sonar(f"sonar_{at}", tau * at / len(ring)) for at in ring))
         self._scenario = replace(
             scene,
@@ -80,7 +82,8 @@ class SimulatorNode(LeanNode):
     def _publish_what_is_due(self) -> None:
         now = self.get_clock().now().nanoseconds
         if self._stream is None:
-            outlets = (self._outlets[sensor.topic] for sensor in self._scenario.sensors)
+            sensors = (*self._scenario.sensors, self._scenario.gnss)
+            outlets = (self._outlets[sensor.topic] for sensor in sensors if sensor)
             if not any(outlet.get_subscription_count() for outlet in outlets):
                 return
             self._stream = messages(self._scenario, now, self._settings.frame_prefix)

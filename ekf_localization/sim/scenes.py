@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from math import pi
 from typing import Any
 
+from .gnss import Gnss
 from .scenario import CAMERA, TAG_ROOM, Imu, Scenario, optical_mount, tag_grid
 
 _AHEAD = replace(CAMERA, topic="landmarks")
@@ -34,10 +35,12 @@ DRIVES: Mapping[str, tuple[Mapping[str, Any], Mapping[str, float]]] = {
 }
 
 
-def equipped(scenario: Scenario, drive: str, has_imu: bool = False) -> Scenario:
+def equipped(
+    scenario: Scenario, drive: str, has_imu: bool = False, has_gnss: bool = False
+) -> Scenario:
     fields, errors = DRIVES[drive]
-    imu = Imu() if has_imu else None
-    return replace(scenario, imu=imu, errors={**scenario.errors, **errors}, **fields)
+    imu, gnss = Imu() if has_imu else None, Gnss() if has_gnss else None
+    return replace(scenario, imu=imu, gnss=gnss, errors={**scenario.errors, **errors}, **fields)
 
 
 def map_file_name(scene: str) -> str:

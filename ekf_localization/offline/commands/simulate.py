@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 from argparse import Namespace
+from copy import copy
 
 from ...errors import UserError
 from ...io.bags.writer import write_bag
@@ -23,13 +24,15 @@ def run(arguments: Namespace) -> None:
         )
     bag = arguments.out
     scenario = equipped(
-        Scenario(arguments.seed, arguments.duration), arguments.drive, arguments.imu
+        Scenario(arguments.seed, arguments.duration), arguments.drive, arguments.imu, arguments.gnss
     )
     write_bag(bag, bag_messages(scenario))
     map_path = bag / "map.yaml" if bag.is_dir() else bag.with_suffix(".map.yaml")
-    write_text(map_path, map_text(scenario.landmarks))
+    survey = copy(scenario.landmarks)
+    survey.datum = scenario.gnss.datum if scenario.gnss else None
+    write_text(map_path, map_text(survey))
     inputs = shlex.join([str(bag), "--map", str(map_path)])
-    inputs += " -p imu_topic:=/imu" * arguments.imu
+    inputs += " -p imu_topic:=/imu" * arguments.imu + " -p fix_topics:=/fix" * arguments.gnss
     start = "{:.3f} {:.3f} {:.3f}".format(*scenario.start)
     print(
         f"wrote {bag}. Replay it with:\n  ekf-localization replay {inputs} "
