@@ -1,5 +1,6 @@
 import json
 import os
+from dataclasses import replace
 from itertools import pairwise
 from math import dist
 from pathlib import Path
@@ -12,8 +13,9 @@ from ekf_localization.io.maps import map_text
 from ekf_localization.io.messages.fields import stamp_of
 from ekf_localization.sim.scenario import Scenario, Sensor
 from ekf_localization.sim.simulation import START
+from support.fixes import FIELD, RTK, with_gnss, without_map
 from support.live import POSE, planar, starting_at
-from support.messages import inputs, true_poses
+from support.messages import feed, inputs, true_poses
 from support.paths import EXAMPLE_MAP
 from support.pillars import PILLARS, among_pillars
 
@@ -35,7 +37,7 @@ def run(graph, stream, parameters, *ros_arguments, entry_point="localization"):
     """A new node, and the poses that it gives for this stream."""
     # DDS counts a killed node's subscriptions for many seconds, so each life has its own topics.
     life = f"/life{len(graph.processes)}/"
-    names = ("odom", "landmarks", "/tf_static", "~/pose", "~/get_parameters")
+    names = ("odom", "landmarks", "fix", "/tf_static", "~/pose", "~/get_parameters")
     topics = {name: life + name.strip("~/") for name in names}
     remappings = [word for pair in topics.items() for word in ("-r", ":=".join(pair))]
     node = graph.start(entry_point, parameters, "-r", "__node:=robot", *remappings, *ros_arguments)
@@ -137,3 +139,15 @@ def test_a_bad_file_costs_one_warning(graph, fault):
     assert node.stop() == 0
     assert len([line for line in node.warnings if "remember" in line]) == 1
     assert poses[-1].pose.covariance[0] < 0.1**2
+
+
+def test_gnss_with_no_map_keeps_its_origin_over_a_crash(graph):
+    stream = inputs(replace(with_gnss(FIELD, **RTK), duration=14.0, odometry_rate=10.0))
+    unbroken = {each.stamp: each.robot_in_map for each in feed(without_map(), stream)}
+    for first, last, said in ((0, 8, "the first fix is the origin"), (10, 14, "resumed")):
+        node, poses = run(graph, between(stream, first, last), {"fix_topics": "fix"})
+        wait_until_remembered(graph, poses[-1])
+        node.kill()
+        assert said in node.log
+        assert planar(poses[-1]) == pytest.approx(unbroken[stamp_of(poses[-1].header)], abs=0.1)
+        assert all("use_sim_time" in line for line in node.warnings)
