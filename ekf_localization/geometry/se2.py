@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeVar
 from ..filters.gaussian import Vector
 
 _Angles = TypeVar("_Angles", float, Vector)
-# These run many times for each message, and a named tuple's own constructor takes twice as long.
-_new = tuple.__new__
+#: For what runs many times for each message: a named tuple's own constructor takes twice as long.
+new = tuple.__new__
 
 
 def wrap(angle: _Angles) -> _Angles:
@@ -35,14 +35,14 @@ class Twist(NamedTuple):
     turn: float = 0.0
 
     def scaled(self, factor: float) -> Twist:
-        return _new(Twist, (self.forward * factor, self.left * factor, self.turn * factor))
+        return new(Twist, (self.forward * factor, self.left * factor, self.turn * factor))
 
     def exp(self) -> Pose:
         """Where the arc ends."""
         forward, left, turn = self
         ratio = chord_ratio(turn)
         c, s = ratio * cos(turn / 2), ratio * sin(turn / 2)
-        return _new(Pose, (c * forward - s * left, s * forward + c * left, turn))
+        return new(Pose, (c * forward - s * left, s * forward + c * left, turn))
 
 
 class Pose(NamedTuple):
@@ -56,7 +56,7 @@ class Pose(NamedTuple):
         """b_in_a.compose(c_in_b) is c_in_a."""
         (x, y, yaw), (dx, dy, turn) = self, other
         c, s = cos(yaw), sin(yaw)
-        return _new(Pose, (x + c * dx - s * dy, y + s * dx + c * dy, wrap(yaw + turn)))
+        return new(Pose, (x + c * dx - s * dy, y + s * dx + c * dy, wrap(yaw + turn)))
 
     def apply(self, x: float, y: float) -> tuple[float, float]:
         """A point of this frame, expressed in the parent frame."""
@@ -67,7 +67,7 @@ class Pose(NamedTuple):
         """b_in_a.between(c_in_a) is c_in_b."""
         c, s = cos(self.yaw), sin(self.yaw)
         dx, dy = other.x - self.x, other.y - self.y
-        return _new(Pose, (c * dx + s * dy, c * dy - s * dx, wrap(other.yaw - self.yaw)))
+        return new(Pose, (c * dx + s * dy, c * dy - s * dx, wrap(other.yaw - self.yaw)))
 
     def inverse(self) -> Pose:
         return self.between(ORIGIN)
@@ -76,7 +76,7 @@ class Pose(NamedTuple):
         """The arc that ends at this pose."""
         ratio = chord_ratio(self.yaw)
         c, s = cos(self.yaw / 2) / ratio, sin(self.yaw / 2) / ratio
-        return _new(Twist, (c * self.x + s * self.y, c * self.y - s * self.x, self.yaw))
+        return new(Twist, (c * self.x + s * self.y, c * self.y - s * self.x, self.yaw))
 
     def bearing_to(self, x: float, y: float) -> float:
         return wrap(atan2(y - self.y, x - self.x) - self.yaw)

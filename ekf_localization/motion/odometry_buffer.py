@@ -4,7 +4,7 @@ from bisect import bisect_right
 from math import hypot
 
 from ..core.records import SECOND
-from ..geometry.se2 import ORIGIN, Pose, Twist
+from ..geometry.se2 import ORIGIN, Pose, Twist, new
 from .wheels import Motion, Step
 
 HISTORY = 5 * SECOND  # Longer than any detector's latency.
@@ -77,7 +77,7 @@ class OdometryBuffer:
         if not (span := self._stamps[-1] - self._stamps[first]):
             return Twist()
         (x, y, yaw), rate = self._path[first].between(self._path[-1]), SECOND / span
-        return Twist(x * rate, y * rate, yaw * rate)
+        return new(Twist, (x * rate, y * rate, yaw * rate))
 
     def totals_at(self, stamp: int) -> tuple[float, float]:
         """The metres driven and the radians turned so far."""

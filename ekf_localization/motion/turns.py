@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import hypot, isnan
 from operator import sub
 
-from ..geometry.se2 import Twist
+from ..geometry.se2 import Twist, new
 from .gyro import Gyro
 from .wheels import Step
 
@@ -68,7 +68,7 @@ class Turns:
         else:
             total = stretch.wheel_turn, 0.0, 0.0, 0.0
         given, self._given = self._given, total
-        return Step(arc.forward, arc.left, *map(sub, total, given))
+        return new(Step, (arc.forward, arc.left, *map(sub, total, given)))
 
     def finished(self, gyro_bias: float) -> Stretch | None:
         """The stretch, if the last step has ended it."""

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..core.layout import POSE, YAW, Layout, X, Y
 from ..core.parameters import MEASURED_HEADING, STRAIGHTS, TURNS, Group, bias, noise, scale
 from ..filters.gaussian import Matrix, Vector
-from ..geometry.se2 import ORIGIN, Pose, Twist, chord_ratio, chord_ratio_slope, wrap
+from ..geometry.se2 import ORIGIN, Pose, Twist, chord_ratio, chord_ratio_slope, new, wrap
 
 # In turns tighter than this radius (m) drag fades out, so that a pivot stays on the spot.
 _PIVOT_RADIUS = 0.1
@@ -100,10 +100,10 @@ class Step(NamedTuple):
 
     def arc(self, gyro_bias: float) -> Twist:
         forward, left, turn, gyro_turn, seconds, _ = self
-        return Twist(forward, left, turn + gyro_turn - gyro_bias * seconds)
+        return new(Twist, (forward, left, turn + gyro_turn - gyro_bias * seconds))
 
     def scaled(self, factor: float) -> Step:
-        return Step._make([each * factor for each in self])
+        return new(Step, [each * factor for each in self])
 
 
 def drive_arc(
@@ -248,15 +248,10 @@ class Motion(NamedTuple):
                 u * drifted, v * drifted, drifted,  # gyro_bias
                 u * by_gyro, v * by_gyro, by_gyro,  # gyro_scale
             )  # fmt: skip
-        return Motion(
-            noise,
-            bias,
-            columns,
-            (x + dx, y + dy, yaw + true_turn),
-            travel + distance + rotation,
-            tuple(map(add, covariance, step_covariance)),
-            tuple(map(add, slopes, step_slopes)),
-        )
+        end, travel = (x + dx, y + dy, yaw + true_turn), travel + distance + rotation
+        covariance = tuple(map(add, covariance, step_covariance))
+        slopes = tuple(map(add, slopes, step_slopes))
+        return new(Motion, (noise, bias, columns, end, travel, covariance, slopes))
 
     def applied_to(self, start_in_map: Pose) -> tuple[Pose, Matrix, Matrix]:
         """The end pose, its Jacobian by `slots`, and the noise it gained."""
@@ -271,5 +266,5 @@ class Motion(NamedTuple):
             *(xx, xy, x_yaw, xy, yy, y_yaw, x_yaw, y_yaw, yaw_yaw),
         )
         in_map = np.fromiter(in_start, float, len(in_start)).reshape(-1, 3).dot(from_start)
-        end_in_map = Pose(x + east, y + north, wrap(yaw + turn))
+        end_in_map = new(Pose, (x + east, y + north, wrap(yaw + turn)))
         return end_in_map, in_map.take(self.columns, 0).T, from_start.T.dot(in_map[-3:])

@@ -60,6 +60,8 @@ class SlipWatch:
     def explains(self, view: View, innovations: Innovations) -> bool:
         """Weigh matches before they are fused. True if that has changed the belief."""
         matches, joint, groups = innovations
+        if not self._evidence and joint.squared_distance() < len(joint.residual):
+            return False  # They fit as well as can be expected.
         if matches[0][0].kind.is_companion or not (witnesses := self._witnesses_of(view)):
             return False
         rows = [

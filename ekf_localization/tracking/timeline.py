@@ -3,12 +3,13 @@
 from bisect import bisect_right
 from math import cos, sin
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.layout import POSE
 from ..core.records import SECOND
-from ..filters.gaussian import Matrix
+from ..filters.gaussian import Gaussian, Matrix
 from ..geometry.se2 import Pose, Twist
 from ..motion.odometry_buffer import HISTORY, OdometryBuffer
 from ..motion.wheels import Motion, Step
@@ -24,6 +25,15 @@ _STAMP = itemgetter(0)
 _UPPER, _MIRRORED = np.array([0, 1, 2, 4, 5, 8]), np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 
 
+class _Known(NamedTuple):
+    """What publishing needs of the filter. Most odometry messages find it unchanged."""
+
+    robot: Gaussian
+    pose: Pose
+    covariance: Matrix  # Of the pose and odometry's biases.
+    least_delay: float
+
+
 class Timeline:
     def __init__(self, belief: Belief, stamp: int) -> None:
         self._belief = belief
@@ -31,6 +41,7 @@ class Timeline:
         self._filter_stamp = stamp
         # The motion from the filter's stamp to each published one, so that none is summed twice.
         self._ahead: list[tuple[int, Motion]] = []
+        self._known: _Known | None = None
         self.slips_until = stamp - HISTORY
 
     def append(self, stamp: int, arc: Twist, step: Step) -> None:
@@ -75,14 +86,20 @@ class Timeline:
         if not self._ahead or self._ahead[-1][0] < newest:
             self._ahead.append((newest, self.motion_until(newest)))
         motion = self._ahead[-1][1]
-        robot_in_map, jacobian, noise = motion.applied_to(self._belief.pose)
-        known = self._belief.robot.covariance[(slots := motion.slots), slots]
+        if self._known is None or self._known.robot is not self._belief.robot:
+            self._known = self._summary(motion.slots)
+        _, start, known, delay = self._known
+        robot_in_map, jacobian, noise = motion.applied_to(start)
         upper = (jacobian.dot(known).dot(jacobian.T) + noise).take(_UPPER)
-        sensors = range(len(self._belief.settings.sensors))
-        delay = min([abs(self._delay(each)) for each in sensors] or [0.0])
         if delay >= _NEGLIGIBLE_DELAY:
             upper += self._timing_covariance(robot_in_map, delay)
         return robot_in_map, upper.take(_MIRRORED)
+
+    def _summary(self, slots: slice) -> _Known:
+        belief, sensors = self._belief, range(len(self._belief.settings.sensors))
+        delay = min([abs(self._delay(each)) for each in sensors] or [0.0])
+        robot = belief.robot
+        return _Known(robot, belief.pose, robot.covariance[slots, slots].copy(), delay)
 
     def _timing_covariance(self, robot_in_map: Pose, delay: float) -> tuple[float, ...]:
         """A delay shows that two clocks disagree, but not that odometry's is the right one."""
