@@ -38,6 +38,9 @@ class Publisher:
         off = hypot(x - x0 - vx * seconds, y - y0 - vy * seconds, wrap(yaw - yaw0 - rate * seconds))
         return off, off < _SMOOTH + _ACCELERATION * seconds * seconds / 2
 
+    def is_live(self, odometry: Odometry) -> bool:
+        return abs(odometry.stamp - self.last.stamp) < _SILENT_AFTER
+
     def extend(self, odometry: Odometry) -> None:
         self.last, self.alone_since = odometry, self.alone_since or odometry
         if abs(odometry.stamp - self._anchor.stamp) >= _VELOCITY_SPAN:
@@ -72,7 +75,7 @@ class Publishers:
             if other.miss(odometry)[0] < miss and not self._takes_over(followed, other, odometry):
                 return None
         elif not is_smooth:
-            if other is not None and _CLEARLY * other.miss(odometry)[0] < miss:
+            if other and other.is_live(odometry) and _CLEARLY * other.miss(odometry)[0] < miss:
                 self._followed, self._other = other, followed
                 self._alternations += 1
             else:

@@ -15,7 +15,8 @@ _STILL = 0.002  # m/s
 #: always taken for that, and up to the second if this odometry has crept as fast from the start.
 _LEAST_CREEP, _MOST_CREEP = 0.005, 0.03
 _GYRO_SLACK = 0.03  # Radians that an unknown bias may add to a stretch.
-_TELLING_TURN = 0.05  # Radians in a stretch, from which a turn shows how the gyro responds.
+#: Radians in a stretch: what is as good as none, and what shows how the gyro responds.
+_STRAIGHT, _TELLING_TURN = 0.01, 0.05
 
 
 @dataclass(slots=True)
@@ -93,10 +94,14 @@ class Turns:
             return gyro.is_proven and abs(gyro_turn) > _GYRO_SLACK  # Someone is turning it.
         if gyro.is_proven or not self._wheels_can_turn:
             return True
-        # On trial, it must turn with the wheels: from 0.4 to 1.4 times as far.
-        miss = abs(gyro_turn - 0.9 * stretch.wheel_turn)
-        return isnan(gyro.gain) and miss < abs(stretch.wheel_turn) / 2 + _GYRO_SLACK
+        if not isnan(gyro.gain):
+            return False
+        # On trial, it must agree with the wheels, as far as skidding and its bias allow.
+        if abs(stretch.wheel_turn) < _STRAIGHT:
+            return abs(gyro_turn) < _GYRO_SLACK
+        return 0.4 < gyro_turn / stretch.wheel_turn < 1.4
 
-    @property
-    def can_compare(self) -> bool:
-        return self._wheels_can_turn
+    def can_teach(self, stretch: Stretch) -> bool:
+        """Whether the gyro's and the wheels' accounts of it may correct each other's biases."""
+        is_trusted = stretch.follows_gyro or self._gyro.is_proven
+        return stretch.is_standing or (is_trusted and self._wheels_can_turn)

@@ -63,7 +63,7 @@ class DeadReckoning:
         if self._gyro.is_expected and not (isnan(stretch.gyro_turn) or self._gyro.is_refuted):
             self._timeline.advance(self._timeline.odometry.newest - _LATENCY)
             self._loosen(self._slots["gyro_bias"], _BIAS_WALK**2 * stretch.seconds)
-            if stretch.is_standing or self._turns.can_compare:
+            if self._turns.can_teach(stretch):
                 self._compare(stretch)
             self._timeline.forget_motion()
         elif stretch.is_standing:

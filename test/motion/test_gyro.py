@@ -84,7 +84,21 @@ def test_it_follows_a_robot_that_is_turned_by_hand_and_learns_no_bias_from_that(
 def test_a_fault_is_named_and_the_wheels_carry_on(spoil, lead, words):
     estimator, miss = blind_drive(TOUR, spoil, lead)
     assert re.search(words, estimator.health().warnings["imu"])
+    assert not estimator.events.counts["skid_steer"] + estimator.events.counts["biases_reset"]
     assert miss < 0.05
+
+
+@pytest.mark.parametrize("gain", [-1.0, 0.0, 57.3])
+def test_a_wrong_gyro_teaches_nothing_before_it_is_found_out(gain):
+    weave = [gripping(2, 0.5, 0.08 * side) for side in (1, -1, 1, 1)]
+    estimator, miss = blind_drive([REST, *weave], lambda t, rate: gain * (rate - BIAS))
+    assert miss < 0.02
+    assert estimator.biases()["odometry.turn_scale"] == pytest.approx((1.0, 0.05), abs=0.001)
+
+
+def test_it_is_followed_on_a_straight_before_any_turn_has_proven_it():
+    _, miss = blind_drive([REST, (20, Twist(0.5, 0, 0.02), Twist(0.5, 0, 0.004))])
+    assert miss < 0.03
 
 
 def test_it_is_followed_again_once_it_is_back():
