@@ -145,8 +145,8 @@ class FixSource:
             witness = "the other sensors put" if dispute.is_overruled else "odometry puts"
             found[f"disputed {topic}"] = (
                 f"fixes on {topic} are {abs(dispute.miss):.2f} m from where {witness} the robot, "
-                "so their position is not used; unless it is near buildings, check the datum and "
-                "the antenna's mount, or raise fix_noise"
+                "so their position is not used; unless it is near buildings, check the datum, "
+                "the antenna's mount and any initial pose, or raise fix_noise"
             )
         if self._is_heading_wrong:
             found[f"heading {topic}"] = (

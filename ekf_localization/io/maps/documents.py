@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from ...core.datum import Datum, DatumSettings
@@ -50,13 +51,19 @@ def document_source(document: Any) -> Source:
 
 def _datum(entries: dict[str, Any], notes: list[str]) -> Datum | None:
     """Other programs use the word too, so one that is not ours is only noted."""
-    section = entries.get("datum")
-    given = {f"datum.{k}": v for k, v in section.items()} if isinstance(section, dict) else entries
-    try:
-        return DatumSettings({k: float(v) for k, v in given.items() if k[:6] == "datum."}).given()
-    except (UserError, ValueError, TypeError):
-        notes.append(Suspicion("its datum is not used; give latitude and longitude in degrees"))
-        return None
+    given: dict[str, Any] = {}
+    for name, value in entries.items():
+        if name.lower() == "datum" and isinstance(value, dict):
+            given |= {f"datum.{key}".lower(): each for key, each in value.items()}
+        elif name.lower().startswith("datum."):
+            given[name.lower()] = value
+    needed, optional = {"datum.latitude", "datum.longitude"}, {"datum.yaw", "datum.altitude"}
+    with suppress(UserError, ValueError, TypeError):
+        if given.keys() <= optional or given.keys() - optional == needed:
+            return DatumSettings({name: float(value) for name, value in given.items()}).given()
+    form = "latitude and longitude in degrees, and any yaw in radians"
+    notes.append(Suspicion(f"its datum is not used; give {form}"))
+    return None
 
 
 def _check_both_have_units(*sections: tuple[str, Any]) -> None:

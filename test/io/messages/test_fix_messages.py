@@ -10,7 +10,7 @@ import pytest
 
 from ekf_localization import LandmarkMap, Localizer, Pose, UserError, read_map
 from ekf_localization.core.datum import Datum
-from ekf_localization.io.maps import map_text
+from ekf_localization.io.maps import map_text, read_map_with_notes
 from ekf_localization.io.messages import geodesy, outgoing
 from ekf_localization.io.messages.outgoing import NAV_SAT_FIX, ODOMETRY, Outgoing
 from ekf_localization.io.parameter_files import read_parameters
@@ -167,6 +167,22 @@ def test_the_datum_is_kept_in_a_map_and_in_the_poses_memory(tmp_path):
     feed(estimator := without_map(), inputs(replace(FIELD, duration=10.0)))
     write_memory(path, PoseMemory("node", [], None, True, 0.0, estimator.checkpoint()))
     assert read_memory(path, "node").checkpoint.datum == estimator.datum is not None
+
+
+@pytest.mark.parametrize(
+    "datum",
+    [
+        "latitude: 47",
+        "lat: 47, lon: 8",
+        "latitude: 47, longitude: 8, yaw: 90",
+        "latitude: x, longitude: 8",
+    ],
+)
+def test_a_maps_datum_that_is_not_whole_is_named(tmp_path, datum):
+    (path := tmp_path / "map.yaml").write_text(f"landmarks: {{1: [1, 2]}}\ndatum: {{{datum}}}")
+    survey, notes = read_map_with_notes(path, None)
+    assert survey.datum is None
+    assert any("its datum is not used" in note for note in notes)
 
 
 def test_a_map_from_slam_says_where_on_earth_it_is(tmp_path, capsys):
