@@ -32,8 +32,9 @@ from ..tracking.belief import Belief
 from ..tracking.fix_errors import JUMP, PRIOR_VARIANCES, QUICK, FixErrors
 from ..tracking.update import Outcome
 from .clues import STEADY, Odometer
+from .scatter import Mark
 from .search import Prior
-from .trail import Course, Mark, Trail
+from .trail import Course, Trail
 
 _WIDE = 10.0  # Deviations. A prior so wide leaves it all to the fix.
 _NEW_ERROR = 9.0  # A variance, for a quick error that takes up a step.
@@ -43,6 +44,7 @@ _DRIFT_PATIENCE = 0.25  # Of a jump's. A receiver smooths its jumps over a few s
 _ALIGNED = 0.5  # Radians between two steps of one drift.
 #: Radians, one deviation: a heading that the filter can sharpen, and one that is better than none.
 _SHARP, _ROUGH = 0.3, 1.0
+_UNDERSTATED = 2.5  # Times the stated deviation, from which the user is told.
 _ANY_HEADING = pi**2 / 3
 
 #: Whether landmarks have backed the pose since a stamp. None if they contradict it.
@@ -66,7 +68,7 @@ class FixSource:
         self._belief, self._sensor, self._odometry, self._events = belief, sensor, odometry, events
         self._topic = belief.settings.sensor_topics[sensor]
         self._errors, self._trail = FixErrors(belief.settings, sensor), Trail()
-        self._is_heading_wrong = False
+        self._is_heading_wrong, self._widest = False, 1.0
         self._stated: Course | None = None  # As the last fix's own heading has it.
         self.pose_was_set(odometry.newest)
 
@@ -85,7 +87,8 @@ class FixSource:
         spot, mount = Spot(*fix.values), view.mount(view.bias(self._belief.robot.mean.tolist()))
         sensor_in_path = robot_in_path.compose(mount)
         mark = Mark(self._odometer(view.moment), sensor_in_path, complex(spot.x, spot.y), spot.sd)
-        has_moved, self._stated = self._trail.add(mark), None
+        has_moved = self._trail.add(mark, self._error_time, self._belief.settings.odometry)
+        self._stated = None
         for _, _, (heading, sd), _, _ in fix.companions:
             self._stated = Course(heading - sensor_in_path.yaw, sd)
             if has_moved and (course := self._course()):
@@ -96,7 +99,7 @@ class FixSource:
         """A pose at the last fix to fuse it from, once the heading is known."""
         if (course := self._best_course(_SHARP)) is None:
             return None
-        width = _WIDE * self._mark.sd
+        width = _WIDE * self._sd
         return self._robot_at(moment, course.turn), np.diag((width, width, _SHARP)) ** 2
 
     def rough_pose(self) -> tuple[Pose, Matrix] | None:
@@ -130,7 +133,7 @@ class FixSource:
         """Whether it has agreed with the pose since then, and is at least as sharp."""
         if self._dispute or self._agreed_since is None:
             return False
-        return self._mark.odometer.stamp >= since and self._mark.sd <= other._mark.sd
+        return self._mark.odometer.stamp >= since and self._sd <= other._sd
 
     def extra_covariance(self) -> Matrix | None:
         """Covers a jump that may turn out to be right. One stray fix does not count."""
@@ -148,6 +151,11 @@ class FixSource:
                 "so their position is not used; unless it is near buildings, check the datum, "
                 "the antenna's mount and any initial pose, or raise fix_noise"
             )
+        if (scale := self._trail.scatter.scale) >= _UNDERSTATED:
+            found[f"understated {topic}"] = (
+                f"fixes on {topic} wander about {scale:.0f} times as far as they state, which is "
+                f"allowed for; to have that from the start, set fix_noise to {self._sd:.2g}"
+            )
         if self._is_heading_wrong:
             found[f"heading {topic}"] = (
                 f"the heading on {topic} disagrees with the way that the robot drives, so it is "
@@ -158,7 +166,11 @@ class FixSource:
 
     def update(self, view: View, backing: Backing) -> Outcome:
         belief, (fix,) = self._belief, view.observation.measurements
-        fix = fix._replace(values=Spot(*fix.values)._replace(jitter=self._trail.jitter))
+        scatter = self._trail.scatter
+        fix = fix._replace(values=Spot(*fix.values).scaled(scatter.scale, scatter.jitter))
+        if scatter.scale > self._widest and not backing(view.moment - _LEAST_PATIENCE):
+            self._loosen_pose(2 * self._sd, 0.0)  # It rests on fixes that were trusted too far.
+        self._widest = max(self._widest, scatter.scale)
         remaining = self._errors.remaining(view.moment, fix)
         self._renew(remaining, (1 - remaining**2) * PRIOR_VARIANCES)
         innovation = self._innovate(view, fix)
@@ -211,7 +223,7 @@ class FixSource:
 
     def _patience(self, dispute: _Dispute) -> float:
         """How long a jump may last. A sharp source is believed sooner, and so is a new one."""
-        longest = self._error_time * min(self._mark.sd, 1.0) * SECOND
+        longest = self._error_time * min(self._sd, 1.0) * SECOND
         agreed_for = dispute.began - (self._agreed_since or dispute.began)
         return max(min(agreed_for, longest), _LEAST_PATIENCE)
 
@@ -296,7 +308,8 @@ class FixSource:
         mark, now = self._mark, self._odometry.newest
         way = abs(complex(*self._odometry.pose_at(now)[:2]) - mark.in_path)
         drift, _ = self._odometer(now).drift_since(mark.odometer, self._belief.settings.odometry)
-        return mark.sd**2 * max(self._trail.jitter, 1.0) + (turn_sd * way) ** 2 + drift**2
+        white = mark.sd**2 * self._trail.scatter.jitter
+        return max(self._sd**2, white) + (turn_sd * way) ** 2 + drift**2
 
     def _course(self, widest: float = _SHARP) -> Course | None:
         return self._trail.course(self._error_time, self._belief.settings.odometry, widest)
@@ -317,6 +330,10 @@ class FixSource:
     def _mark(self) -> Mark:
         assert self._trail.last is not None
         return self._trail.last
+
+    @property
+    def _sd(self) -> float:
+        return self._trail.scatter.scale * self._mark.sd
 
     @property
     def _error_time(self) -> float:

@@ -28,12 +28,17 @@ class Spot(NamedTuple):
     xx: float
     xy: float
     yy: float
-    #: The white noise's variance over the stated one. `recovery.trail` learns it.
+    #: The white noise's variance over the stated one. `recovery.scatter` learns it.
     jitter: float = 1.0
 
     @property
     def sd(self) -> float:
         return sqrt((self.xx + self.yy) / 2)
+
+    def scaled(self, scale: float, jitter: float) -> Spot:
+        """With its lasting error so many times as wide as stated."""
+        (x, y, xx, xy, yy, _), gain = self, scale**2
+        return Spot(x, y, gain * xx, gain * xy, gain * yy, jitter / gain)
 
     def spread(self) -> Matrix:
         """The symmetric root of its covariance, which favours neither axis."""

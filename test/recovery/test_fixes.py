@@ -154,3 +154,18 @@ def test_slam_maps_in_the_world(receiver, tolerance):
     assert np.abs(ours - true).max() < tolerance
     assert aligned_rmse(ours, true) < 0.1
     assert coverage(pairs) > 0.9
+
+
+def test_a_receiver_that_understates_its_error_is_found_out():
+    scenario = replace(with_gnss(FIELD, sd=2.0, modesty=0.15, error_time=30.0), duration=90.0)
+    pairs = run(estimator := antenna_only(), scenario)
+    assert "set fix_noise to" in estimator.health().warnings["understated fix"]
+    assert coverage(pairs[len(pairs) // 2 :]) > 0.85
+
+
+def test_a_skid_steers_turns_are_not_blamed_on_a_sharp_receiver():
+    errors = {**FIELD.errors, "odometry.turn_loss": 0.35}
+    scenario = replace(with_gnss(FIELD, **RTK), route=COURTYARD.route, errors=errors)
+    pairs = run(estimator := antenna_only(), scenario)
+    assert not estimator.health().warnings
+    assert np.median([estimate.covariance[0, 0] for estimate, _ in pairs]) < 0.1**2
