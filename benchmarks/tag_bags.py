@@ -35,7 +35,7 @@ from .recordings import EPOCH
 
 TRUTH = "/ground_truth"
 _CAMERA = "camera_optical_frame"
-_LATENCY = round(0.03 * SECOND)
+LATENCY = round(0.03 * SECOND)
 
 
 def rendered_drive(data: Path, name: str) -> dict[str, Any]:
@@ -54,7 +54,7 @@ def rendered_bag(data: Path, name: str, out: Path) -> Path:
     return bag
 
 
-def _stamp(seconds: float) -> int:
+def stamp_at(seconds: float) -> int:
     return round((EPOCH + seconds) * SECOND)
 
 
@@ -73,19 +73,19 @@ def _transform(translation: Any, rotation_vector: Any) -> Transform3:
 
 def _rendered_motion(drive: dict[str, Any]) -> Iterator[Outgoing]:
     mount = Transform3(tuple(drive["mount"][:3]), tuple(drive["mount"][3:]))
-    yield _mount_message(_stamp(0), "/tf_static", {_CAMERA: mount, "imu_link": Transform3()})
+    yield _mount_message(stamp_at(0), "/tf_static", {_CAMERA: mount, "imu_link": Transform3()})
     for seconds, rate in drive["gyro"].tolist():
-        fields = outgoing.imu(outgoing.header(_stamp(seconds), "imu_link"), (0.0, 0.0, rate))
-        yield Outgoing(_stamp(seconds), "/imu", IMU, fields)
+        fields = outgoing.imu(outgoing.header(stamp_at(seconds), "imu_link"), (0.0, 0.0, rate))
+        yield Outgoing(stamp_at(seconds), "/imu", IMU, fields)
     for key, topic, frame in (("odometry", "/odom", "odom"), ("truth", TRUTH, "map")):
         for seconds, *pose in drive[key].tolist():
-            yield _pose_message(_stamp(seconds), topic, frame, Pose(*pose))
+            yield _pose_message(stamp_at(seconds), topic, frame, Pose(*pose))
 
 
 def _rendered_camera(drive: dict[str, Any]) -> Iterator[Outgoing]:
     intrinsics = drive["K"][[0, 1, 0, 1], [0, 1, 2, 2]]
     for seconds in drive["frames"].tolist():
-        stamp, rows = _stamp(seconds), np.flatnonzero(np.abs(drive["t"] - seconds) < 1e-6)
+        stamp, rows = stamp_at(seconds), np.flatnonzero(np.abs(drive["t"] - seconds) < 1e-6)
         header, ids = outgoing.header(stamp, _CAMERA), drive["ids"][rows].tolist()
         info = outgoing.camera_info(header, (640, 480), intrinsics)
         corners = outgoing.apriltag_detections(
@@ -97,8 +97,8 @@ def _rendered_camera(drive: dict[str, Any]) -> Iterator[Outgoing]:
         ]
         poses = {"header": header, "markers": markers}
         yield Outgoing(stamp, "/camera_info", CAMERA_INFO, info)
-        yield Outgoing(stamp + _LATENCY, "/corners", APRILTAG_DETECTIONS, corners)
-        yield Outgoing(stamp + _LATENCY, "/poses", "aruco_opencv_msgs/msg/ArucoDetection", poses)
+        yield Outgoing(stamp + LATENCY, "/corners", APRILTAG_DETECTIONS, corners)
+        yield Outgoing(stamp + LATENCY, "/poses", "aruco_opencv_msgs/msg/ArucoDetection", poses)
 
 
 def tagslam_bag(data: Path, out: Path) -> Path:
@@ -156,7 +156,7 @@ def _tagslam_messages(folder: Path) -> Iterator[Outgoing]:
                 outgoing.header(stamp, frames[name]), *map(camera.get, keys)
             )
             yield Outgoing(stamp, f"/{side}/camera_info", CAMERA_INFO, info)
-            yield Outgoing(stamp + _LATENCY, f"/{side}/tags", message.__msgtype__, asdict(message))
+            yield Outgoing(stamp + LATENCY, f"/{side}/tags", message.__msgtype__, asdict(message))
 
     for message, rig in zip(odometry, rigs, strict=True):
         stamp, base = stamp_of(message.header), _levelled(rig)
