@@ -40,9 +40,9 @@ def overrides(arguments: Arguments) -> Parameters:
     """What the arguments set. An empty one leaves its parameter to the file."""
     switches = [name for name in ("use_sim_time", "autostart") if arguments[name]]
     given: Parameters = {name: is_true(arguments, name) for name in switches}
-    for name, parameter in (("map", "map_file"), ("odom_topic", "odom_topic")):
-        if arguments[name]:
-            given[parameter] = arguments[name]
+    for name in ("map", "odom_topic", "imu_topic"):
+        if arguments.get(name):
+            given["map_file" if name == "map" else name] = arguments[name]
     for name in ("landmark_topics", "fix_topics"):
         if topics := _words(arguments.get(name, "")):
             given[name] = topics

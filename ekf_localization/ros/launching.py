@@ -50,6 +50,7 @@ def describe(
         "initial_pose": ("", "'X Y YAW' in metres and radians"),
         "odom_topic": ("", "Overrides the parameter file"),
         "landmark_topics": ("", "Separated by commas; overrides the parameter file"),
+        "imu_topic": ("", "A gyro; overrides the parameter file"),
         "fix_topics": ("", "GNSS and other fixes, separated by commas; overrides the file too"),
         "pose_topic": ("", "Replaces ~/pose"),
         "namespace": ("", "The robot's namespace"),

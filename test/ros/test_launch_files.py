@@ -116,7 +116,7 @@ def assert_refused(process, cause):
 )
 def test_the_arguments_that_other_launch_files_rely_on(launch, name, own):
     shared = """map params_file initial_pose odom_topic landmark_topics pose_topic namespace
-    namespaced_tf use_sim_time rviz autostart respawn"""
+    namespaced_tf use_sim_time rviz autostart respawn imu_topic"""
     process = launch(f"{name}.launch.py", "--show-args")
     assert process.wait() == 0
     assert set(re.findall(r"'(\w+)':\n", process.log)) >= {*shared.split(), *own.split()}
