@@ -30,6 +30,7 @@ class Gyro:
         self._newest: int | None = None  # The stamp that arrived last.
         self._bridged = nan  # The turn since the last sample that has already been given out.
         self._flat_since, self._changes, self._lowest, self._highest = 0, 0, inf, -inf
+        self._last_hold = 0  # How long the value before lasted. Some drivers send each many times.
         self._products = self._squares = self._radians = 0.0
         self._now = self._usable_at = self._fault_at = 0
         self._fault = ""
@@ -107,16 +108,14 @@ class Gyro:
         """Whether it is clipped or stuck. Real gyros have noise, but a simulated one may not."""
         stamp, rate = sample
         if rate != self._last.rate:
+            self._last_hold = min(stamp - self._flat_since, _LONGEST_GAP)
             self._flat_since, self._changes = stamp, min(self._changes + 1, 100)
             self._lowest, self._highest = min(self._lowest, rate), max(self._highest, rate)
             return False
         lasted, is_noisy = stamp - self._flat_since, self._changes == 100
         is_peak = rate == (self._highest if rate > 0 else self._lowest)
-        if (
-            is_peak
-            and lasted >= _CLIPPED_AFTER
-            and abs(rate) > (0.3 if is_noisy else _SMALLEST_RANGE)
-        ):
+        is_held = lasted >= max(_CLIPPED_AFTER, 2 * self._last_hold)
+        if is_peak and is_held and abs(rate) > (0.3 if is_noisy else _SMALLEST_RANGE):
             cause = f"saturates at {abs(rate):.2f} rad/s; raise its range, or turn more slowly"
             self._fail("saturated_imu", cause)
             return True

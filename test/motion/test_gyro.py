@@ -101,6 +101,13 @@ def test_it_is_followed_on_a_straight_before_any_turn_has_proven_it():
     assert miss < 0.03
 
 
+def test_a_driver_that_sends_each_sample_five_times_does_not_saturate():
+    held = {}
+    legs = [gripping(11), *(gripping(0.5, 0.2, turn) for turn in (0.4, 0.6, 0.8))]
+    estimator, _ = blind_drive(legs, lambda t, rate: held.setdefault(round(50 * t) // 5, rate))
+    assert not estimator.events.counts["saturated_imu"]
+
+
 def test_it_is_followed_again_once_it_is_back():
     skewed = (6, Twist(0.4, 0, 0.5), Twist(0.4, 0, 0.6))
     estimator, miss = blind_drive([*TOUR, skewed], lambda t, rate: None if 6 < t < 10 else rate)
