@@ -19,6 +19,7 @@ from support.paths import ROOT
 
 ESTIMATOR = {
     "add_odometry": "odometry",
+    "add_turn_rate": "sample",
     "add_detection": "detection",
     "set_pose": "robot_in_map covariance stamp",
     "forget_pose": "",
