@@ -132,3 +132,14 @@ def test_among_landmarks_its_scale_is_learnt_and_the_heading_improves(make):
     assert with_gyro < 0.6 * heading_error(plain)[1]
     value, sd = estimator.biases()["odometry.gyro_scale"]
     assert abs(value - 1.04) < 3 * sd < 0.03
+
+
+def test_its_sharp_heading_does_not_gate_detections_whose_stamps_jitter():
+    scenario = Scenario(duration=10.0, odometry_rate=10.0, imu=Imu(rate=50.0))
+    estimator, random = localizer(ROOM, scenario.start), np.random.default_rng(0)
+    add = estimator.add_detection
+    estimator.add_detection = lambda seen: add(
+        seen._replace(stamp=seen.stamp + round(random.uniform(-0.09, 0.09) * 1e9))
+    )
+    run(estimator, scenario)
+    assert estimator.events.counts["gated"] < 0.02 * estimator.events.counts["fused"]
