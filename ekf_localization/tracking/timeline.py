@@ -20,8 +20,9 @@ from .belief import Belief
 #: With these, all of a slip's metre or radian is about one deviation.
 _SLIPPING = {"forward_noise": 0.7, "turn_noise": 1.0}
 _NEGLIGIBLE_DELAY = 0.01  # Seconds: a centimetre at walking pace.
-#: Seconds. Without a gyro, the wheels' noise covers what a detection's stamp is off by in a turn.
-_STAMP_JITTER = 0.1
+#: Seconds by which a detection's stamp may be off. Without a gyro the wheels' noise over that time
+#: forgives it. With one, as much is allowed for each detection.
+_FRAME = 0.1
 _STAMP = itemgetter(0)
 # To a 3 × 3 matrix's upper triangle and back, which makes it exactly symmetric.
 _UPPER, _MIRRORED = np.array([0, 1, 2, 4, 5, 8]), np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
@@ -80,7 +81,8 @@ class Timeline:
             noise = noise + by_bias @ belief.robot.covariance[biases, biases] @ by_bias.T
             view.then_covariance = back @ noise @ back.T
         if velocity.turn and "gyro_bias" in belief.layout.slots_of[None]:
-            jitter = np.diag((0.0, 0.0, (_STAMP_JITTER * velocity.turn) ** 2))
+            turn = _FRAME * abs(velocity.turn)
+            jitter = np.diag((0.0, 0.0, min(turn, belief.settings.odometry.turn_noise**2) * turn))
             earlier = view.then_covariance
             view.then_covariance = jitter if earlier is None else earlier + jitter
         return view
