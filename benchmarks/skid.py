@@ -30,16 +30,19 @@ from .trials import HEADER, Measures, assigned, combined, measure, trial
 class Tuning(NamedTuple):
     """The peer's: a tag's deviations, the process's variances, and the gate in deviations."""
 
-    range_per_metre: float = 0.03
-    bearing: float = 0.01
-    yaw: float = 0.1
-    position_process: float = 1e-3
-    yaw_process: float = 1e-3
-    gate: float = 15.0
+    range_per_metre: float
+    bearing: float
+    yaw: float
+    position_process: float
+    yaw_process: float
+    gate: float
 
 
 #: By whether it has the gyro: what `--search` ends on.
-_BEST = {True: Tuning(0.06, 0.01, 0.3, 3e-4, 1e-4), False: Tuning(0.06, 0.01, 0.1, 3e-4, 0.03)}
+_BEST = {
+    False: Tuning(0.02, 0.0033, 0.011, 3.3e-5, 3.3e-3, 15.0),
+    True: Tuning(0.02, 0.0033, 0.011, 3.7e-6, 1.2e-6, 15.0),
+}
 
 
 def _with_covariance(fields: dict[str, Any], planar: np.ndarray) -> None:
