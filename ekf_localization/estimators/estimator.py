@@ -17,7 +17,6 @@ from ..geometry.se2 import Pose, Twist
 from ..health.monitor import Health, HealthMonitor, State
 from ..motion.gyro import Gyro
 from ..motion.odometry_guard import OdometryGuard
-from ..motion.wheels import Step
 from ..recovery.checkpoint import Checkpoint, EarlierRun
 from ..recovery.fixes import Fixes
 from ..recovery.relocalizer import Relocalizer
@@ -229,13 +228,14 @@ class Estimator(ABC):
         return self._belief.biases()
 
     def health(self) -> Health:
-        health, causes = (
-            self._monitor.health(self.state, len(self.hypotheses())),
-            self.events.causes,
-        )
-        warnings = {k: causes.get(k, v) for k, v in health.warnings.items()}
+        health = self._monitor.health(self.state, len(self.hypotheses()))
+        warnings = {
+            kind: self.events.causes.get(kind, text) for kind, text in health.warnings.items()
+        }
         warnings |= self._fixes.warnings()
-        return health._replace(warnings=warnings | ({"imu": f} if (f := self._gyro.fault) else {}))
+        if self._gyro.fault:
+            warnings["imu"] = self._gyro.fault
+        return health._replace(warnings=warnings)
 
     @abstractmethod
     def landmark_map(self) -> LandmarkMap: ...
@@ -286,16 +286,9 @@ class Estimator(ABC):
             self._place(*start, stamp, "pose_set", "pose set to")
 
     def _resume(self, checkpoint: Checkpoint, odometry: Odometry) -> None:
-        belief, then = self._belief, checkpoint.estimate
-        self.datum = self.datum or checkpoint.datum
-        belief.restore_biases(checkpoint.biases)
-        belief.place(then.robot_in_map, then.covariance)
         assert self._timeline is not None
-        motion = self._timeline.new_motion().then(Step(*checkpoint.moved_by(odometry).log()))
-        robot_in_map, jacobian, noise = motion.applied_to(then.robot_in_map)
-        known = belief.robot.covariance[motion.slots, motion.slots]
-        # The noise counts twice, since the path that nobody watched was longer than one arc.
-        covariance = jacobian @ known @ jacobian.T + 2 * noise
+        self.datum = self.datum or checkpoint.datum
+        robot_in_map, covariance = checkpoint.resume(self._belief, self._timeline, odometry)
         self._place(robot_in_map, covariance, None, "resumed", "resumed after a crash at")
 
     def _forget_clues(self, hint: Pose | None = None) -> None:
@@ -358,15 +351,18 @@ class Estimator(ABC):
         if tracked and not relocalizer.is_needed:
             return False
         was_confirmed = self._belief.is_pose_confirmed
-        fix = relocalizer.step(tracked and tracked.robot_in_map)
+        found = relocalizer.step(tracked and tracked.robot_in_map)
         if self._belief.is_pose_confirmed and not was_confirmed:
             self.events.note("confirmed", "mapped landmarks confirm the pose, so mapping goes on")
-        if fix:
-            kind = "relocalized" if tracked else "localized"
-            source = f" from tag {fix.basis.clue.id:.40} alone," if fix.basis else ""
-            self._place(fix.robot_in_map, fix.covariance, None, kind, f"{kind}{source} at")
-            if fix.basis and self._relocalizer:
-                self._relocalizer.rest_on(fix.basis)
+        if found:
+            (robot_in_map, covariance, basis), kind = (
+                found,
+                "relocalized" if tracked else "localized",
+            )
+            source = f" from tag {basis.clue.id:.40} alone," if basis else ""
+            self._place(robot_in_map, covariance, None, kind, f"{kind}{source} at")
+            if basis and self._relocalizer:
+                self._relocalizer.rest_on(basis)
         elif tracked and relocalizer.is_stuck():
             wording = "the only landmark in view keeps disagreeing, so the gate was widened at"
             self._place(tracked.robot_in_map, tracked.covariance, None, "gate_widened", wording)

@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 from ..core.datum import Datum
 from ..core.records import SECOND, Estimate, Odometry
+from ..filters.gaussian import Matrix
 from ..geometry.se2 import Pose
-from ..tracking.belief import LearntBiases
+from ..motion.wheels import Step
+from ..tracking.belief import Belief, LearntBiases
+from ..tracking.timeline import Timeline
 
 #: Unwatched, a robot keeps to about its last speed (a factor), or sets off at this one (m/s).
 _SPEEDING_UP, _SETTING_OFF = 1.25, 0.5
@@ -37,6 +40,17 @@ class Checkpoint(NamedTuple):
         reach = _SLACK + speed * min(seconds, _LONGEST_DRIVE)
         # Where a new zero is out of reach too, a faster robot is the better explanation.
         return dist(then[:2], now[:2]) <= (reach if hypot(now.x, now.y) <= reach else 4 * reach)
+
+    def resume(self, belief: Belief, timeline: Timeline, odometry: Odometry) -> tuple[Pose, Matrix]:
+        """Restore the biases. Returns the pose and its covariance at this later odometry."""
+        then = self.estimate
+        belief.restore_biases(self.biases)
+        belief.place(then.robot_in_map, then.covariance)
+        motion = timeline.new_motion().then(Step(*self.moved_by(odometry).log()))
+        robot_in_map, jacobian, noise = motion.applied_to(then.robot_in_map)
+        known = belief.robot.covariance[motion.slots, motion.slots]
+        # The noise counts twice, since the path that nobody watched was longer than one arc.
+        return robot_in_map, jacobian @ known @ jacobian.T + 2 * noise
 
     def moved_by(self, odometry: Odometry) -> Pose:
         return self.estimate.robot_in_odom.between(odometry.robot_in_odom)

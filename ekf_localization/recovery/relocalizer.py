@@ -37,7 +37,7 @@ _SMALL_MISS = 0.5  # Metres. Slip explains that much, so it calls for no leap.
 _UNMOVED = (0.1, 0.1, 0.07)
 
 
-class Fix(NamedTuple):
+class Found(NamedTuple):
     robot_in_map: Pose
     covariance: Matrix
     #: Set where it rests on one tag's orientation.
@@ -132,7 +132,7 @@ class Relocalizer:
         self._memory.forget_stale(odometer, noise)
         self._judge(odometer, suspects)
 
-    def step(self, last_known: Pose | None) -> Fix | None:
+    def step(self, last_known: Pose | None) -> Found | None:
         """A bounded piece of the search."""
         if self._attempt is None:
             self._attempt = self._begin(last_known)
@@ -225,7 +225,7 @@ class Relocalizer:
         attempt: _Attempt,
         now: Odometer,
         last_known: Pose | None,
-    ) -> Fix | None:
+    ) -> Found | None:
         path_in_robot = attempt.robot_in_path.inverse()
         self._paths_in_map = [each.robot_in_map.compose(path_in_robot) for each in hypotheses]
         best = certain(hypotheses)
@@ -249,22 +249,22 @@ class Relocalizer:
             # Small misses in a tight cluster may point far away. They need a nudge, not a leap.
             miss = max(clue.miss for clue in self.doubt.against)
             if 0 < miss < _SMALL_MISS or 0 < 2 * miss < dist(found[:2], last_known[:2]):
-                return Fix(last_known, self._covering_the_misses(self.doubt))
+                return Found(last_known, self._covering_the_misses(self.doubt))
             offset = ADDITIVE.minus(np.array(found), np.array(last_known))
             # Within its own doubt of the tracked pose, all it shows is that the gate was too tight.
             if offset @ np.linalg.solve(covariance, offset) < chi_square_gate(0.99, 3):
-                return Fix(last_known, covariance + np.outer(offset, offset))
-        return Fix(found, covariance)
+                return Found(last_known, covariance + np.outer(offset, offset))
+        return Found(found, covariance)
 
-    def _sharpened(self, best: Hypothesis, slack: Matrix) -> Fix | None:
+    def _sharpened(self, best: Hypothesis, slack: Matrix) -> Found | None:
         """A vague pose is not wrong, so only a sharper one replaces it."""
         covariance, tracked = symmetrized(best.covariance + slack), self._belief.robot.covariance
         is_sharper = covariance[:2, :2].trace() < tracked[:2, :2].trace() / 2
-        return Fix(self.hypotheses()[0], covariance) if is_sharper else None
+        return Found(self.hypotheses()[0], covariance) if is_sharper else None
 
     def _from_one_tag(
         self, hypotheses: Sequence[Hypothesis], now: Odometer, tracked: Pose | None
-    ) -> Fix | None:
+    ) -> Found | None:
         clues = [clue for clue in self._memory.clues if clue.id and clue.hits >= STEADY]
         explained = {clue.id for each in hypotheses[:1] for clue in each.explains}
         is_alone, agree = count_objects(clues) < 2, all(clue.id in explained for clue in clues)
@@ -290,7 +290,7 @@ class Relocalizer:
         if is_outvoted:
             self._blame_basis()
         covariance = found.covariance + self._slack(basis.clue.odometer, now)
-        return Fix(found.robot_in_map, covariance, basis)
+        return Found(found.robot_in_map, covariance, basis)
 
     def _blame_basis(self) -> None:
         if self._basis is not None and self._basis.clue.id is not None:
