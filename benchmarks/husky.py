@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from math import pi
 from pathlib import Path
@@ -28,7 +28,7 @@ from .trials import assigned, trial
 WHEELS, IMU, FIX = "/husky_velocity_controller/odom", "/imu/data", "/fix"
 #: Seconds. Each run loses one gap in every period, and three runs lose every stretch once.
 _GAP, _PERIOD, _FIRST_GAPS = 20.0, 60.0, (40.0, 60.0, 80.0)
-#: From east, by the first 100 m. Only robot_localization is told it.
+#: From east, by the first 100 m. robot_localization starts with that heading.
 _START_HEADING = 1.95
 
 
@@ -72,10 +72,23 @@ class Husky:
 
         return self._errors(run)
 
-    def theirs(self, parameters: Mapping[str, object], fix_noise: float = 0.0) -> GapErrors:
-        from .peers.robot_localization import filtered
+    def theirs(self, has_gyro: bool, **process_noises: float) -> GapErrors:
+        """With no process noises, it keeps its own."""
+        from .peers.robot_localization import diagonal, filtered, fused
 
-        return self._errors(lambda first: filtered(parameters, self._for_peer(first, fix_noise)))
+        inputs = {
+            "odom0": (WHEELS, fused("vx", "vy") if has_gyro else fused("vx", "vy", "vyaw")),
+            "odom1": (FIX, fused("x", "y")),
+            # These are the IMU's own axes, of which y is up.
+            **({"imu0": (IMU, fused("vroll", "vpitch", "vyaw"))} if has_gyro else {}),
+        }
+        parameters = {"two_d_mode": True, "initial_estimate_covariance": diagonal(0.01, x=1, y=1)}
+        for name, (topic, config) in inputs.items():
+            parameters |= {name: topic, f"{name}_config": config, f"{name}_queue_size": 50}
+        if process_noises:
+            rates = {"vx": 0.5, "vy": 0.025, "vyaw": 0.5}
+            parameters["process_noise_covariance"] = diagonal(0.02, **rates, **process_noises)
+        return self._errors(lambda first: filtered(parameters, self._for_peer(first, has_gyro)))
 
     def _is_cut(self, stamp: Any, first_gap: float) -> Any:
         since = (stamp - self._stamps[0]) / SECOND - first_gap
@@ -86,7 +99,7 @@ class Husky:
             if each.topic != FIX or not self._is_cut(each.arrival, first_gap):
                 yield each
 
-    def _for_peer(self, first_gap: float, fix_noise: float) -> Iterator[Outgoing]:
+    def _for_peer(self, first_gap: float, has_gyro: bool) -> Iterator[Outgoing]:
         """It needs the IMU's mount, and the fixes in metres as navsat_transform_node gives them."""
         start, y_up = self._messages[0].arrival, Transform3.from_euler((0, 0, 0), pi / 2, 0.0, 0.0)
         mount = outgoing.stamped_transform(start, "base_link", "imu_link", y_up)
@@ -95,10 +108,10 @@ class Husky:
             if each.topic == FIX:
                 at = np.searchsorted(self._stamps, each.arrival)
                 fields = outgoing.odometry(each.arrival, "odom", "", Pose(*self._places[at], 0.0))
-                variance = self._variances[at] + fix_noise**2
-                fields["pose"]["covariance"] = (variance * np.eye(6)).ravel().tolist()
+                fields["pose"]["covariance"] = (self._variances[at] * np.eye(6)).ravel().tolist()
                 each = each._replace(type_name=ODOMETRY, fields=fields)
-            yield each
+            if has_gyro or each.topic != IMU:
+                yield each
 
     def _errors(self, run: Callable[[float], Trajectory]) -> GapErrors:
         distances, at_ends, are_covered = [], [], []
