@@ -4,9 +4,9 @@ from ekf_localization.io.messages.fields import stamp_of
 from ekf_localization.io.messages.outgoing import ODOMETRY, TRANSFORMS
 from ekf_localization.sim.scenario import ROOM, Scenario
 from support.detectors import RUN, messages_as
-from support.driving import localizer, run
+from support.driving import localizer
 from support.live import DIAGNOSTICS, POSE, by_stamp, needs_type, planar, said, starting_at
-from support.messages import edited
+from support.messages import edited, feed
 from support.paths import EXAMPLE_MAP, ROOT
 
 GENERATED = (
@@ -31,7 +31,7 @@ def test_a_detector_that_starts_after_the_node(graph, type_name):
     graph.connect({each.topic: each.type_name for each in stream})
     graph.until(lambda: f"reading {type_name}" in node.log)
     graph.play(stream, poses)
-    expected, _ = run(localizer(ROOM, RUN.start), RUN)[-1]
+    expected = feed(localizer(ROOM, RUN.start, landmark_topics=topic), stream)[-1]
     assert planar(poses[-1]) == pytest.approx(tuple(expected.robot_in_map), abs=1e-3)
 
 

@@ -17,6 +17,7 @@ from ekf_localization.sim.messages import messages
 from ekf_localization.sim.scenario import BEACONS, ROOM, Scenario, Sensor, sonar
 from support.driving import localizer, run
 from support.live import LATCHED, POSE, by_stamp, needs_type, planar, starting_at
+from support.messages import feed
 from support.paths import DATA, EXAMPLE_MAP, ROOT, needs_data
 
 SCENARIO = Scenario(duration=5.0, odometry_rate=20.0)
@@ -42,7 +43,7 @@ def test_every_output_agrees_with_the_estimator(graph):
     tf = graph.listen("/tf", TRANSFORMS, 1000)
     graph.play(inputs(), poses)
 
-    expected = [estimate for estimate, _ in run(localizer(ROOM, SCENARIO.start), SCENARIO)]
+    expected = feed(localizer(ROOM, SCENARIO.start), inputs())
     graph.until(lambda: len(map_to_odom(tf)) == len(odometry) == len(expected))
     for estimate, pose, link in zip(expected, poses, map_to_odom(tf), strict=True):
         assert (stamp_of(pose.header), pose.header.frame_id) == (estimate.stamp, "map")
@@ -166,7 +167,7 @@ def test_the_other_filters_run_live(graph, kind):
     graph.start("localization", READY | {"filter": kind})
     poses, scenario = graph.listen("ekf_localization/pose", POSE), replace(SCENARIO, duration=2.0)
     graph.play(inputs(scenario), poses)
-    expected, _ = run(localizer(ROOM, scenario.start, filter=kind), scenario)[-1]
+    expected = feed(localizer(ROOM, scenario.start, filter=kind), inputs(scenario))[-1]
     assert planar(poses[-1]) == pytest.approx(tuple(expected.robot_in_map), abs=1e-6)
 
 

@@ -100,7 +100,8 @@ def test_a_signal_saves_the_map_whole(graph, tmp_path, signals):
     assert node.wait() == 0
     assert "Traceback" not in node.log
     landmark_map, correlations = read_slam_map(tmp_path / "room.yaml")
-    assert len(landmark_map) == len(correlations.ids) >= 4
+    assert set(landmark_map.ids) == set(correlations.ids)
+    assert len(landmark_map) >= 4
 
 
 def test_a_failed_save_is_reported_and_autosave_tries_again(graph, tmp_path):

@@ -93,7 +93,7 @@ def test_one_tag_from_two_cameras_at_one_stamp_is_used_twice():
         Outgoing(0, "odom", outgoing.ODOMETRY, outgoing.odometry(stamp(t), "odom", "base", Pose()))
         for t in (0, 0.2)
     ]
-    feed(estimator := localizer(ROOM, landmark_topics=["/tf"]), stream)
+    feed(estimator := localizer(ROOM, landmark_topics=["/tf"], corner_inset=0.0), stream)
     outcomes = estimator.take_outcomes()
     assert [each.verdict for each in outcomes] == ["fused"] * 2
     assert np.abs([each.residual for each in outcomes]).max() < 1e-9
