@@ -355,10 +355,8 @@ class Estimator(ABC):
         if self._belief.is_pose_confirmed and not was_confirmed:
             self.events.note("confirmed", "mapped landmarks confirm the pose, so mapping goes on")
         if found:
-            (robot_in_map, covariance, basis), kind = (
-                found,
-                "relocalized" if tracked else "localized",
-            )
+            robot_in_map, covariance, basis = found
+            kind = "relocalized" if tracked else "localized"
             source = f" from tag {basis.clue.id:.40} alone," if basis else ""
             self._place(robot_in_map, covariance, None, kind, f"{kind}{source} at")
             if basis and self._relocalizer:
