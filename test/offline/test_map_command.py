@@ -28,6 +28,16 @@ def test_it_summarizes_and_plots(room, tmp_path, capsys):
     assert (tmp_path / "room.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_it_says_where_on_earth_the_map_is(tmp_path, capsys):
+    (path := tmp_path / "yard.yaml").write_text(
+        "datum: {latitude: 49.4012, longitude: -2.5, yaw: 0.25}\n"
+        "landmarks: {id: [1], x: [1.0], y: [2.0]}\n"
+    )
+    assert command("map", path) == 0
+    printed = capsys.readouterr().out
+    assert "datum: latitude 49.40120000, longitude -2.50000000, x axis 0.2500 rad" in printed
+
+
 @pytest.mark.parametrize("suffix", [".yaml", ".csv", ".tsv"])
 def test_converting_loses_nothing(tmp_path, suffix):
     count = len(IDS)

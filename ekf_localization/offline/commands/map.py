@@ -64,6 +64,11 @@ def _summary(landmark_map: LandmarkMap) -> Iterator[str]:
     oriented, sized = np.isfinite([landmark_map.orientations[:, 0], landmark_map.sizes]).sum(axis=1)
     if oriented or sized:
         yield f"tags: {oriented} with a whole orientation, {sized} with a size"
+    if datum := landmark_map.datum:
+        yield (
+            f"datum: latitude {datum.latitude:.8f}, longitude {datum.longitude:.8f}, "
+            f"x axis {datum.yaw:.4f} rad from east"
+        )
     points = _points(landmark_map)
     left, bottom = points.min(axis=0)
     right, top = points.max(axis=0)
