@@ -2,6 +2,7 @@ from math import nan, pi
 
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from ekf_localization import LandmarkMap, Pose
 from ekf_localization.offline.plots import map_figure
@@ -24,6 +25,13 @@ def test_a_plot_has_each_tag_as_a_square_with_a_stroke():
     expected = [(5.6, -0.2, 6.4, 0.2), (0.9, -0.1, 1.1, 0.2), (2.92, -0.16, 3.08, 0.08)]
     np.testing.assert_allclose(boxes, expected, atol=1e-9)
     np.testing.assert_allclose(outlines[0][-2], (5.6, 0), atol=1e-9)
+
+
+def test_long_names_at_both_edges_stay_in_the_picture():
+    figure = map_figure(LandmarkMap(["tagStandard41h12:1", "tagStandard41h12:2"], [(0, 0), (9, 0)]))
+    FigureCanvasAgg(figure).draw()
+    first, last = (each.get_window_extent() for each in figure.axes[0].texts)
+    assert 0 < first.x0 < last.x1 < figure.bbox.x1
 
 
 def test_rviz_gets_each_tag_as_a_plate_and_again_when_it_turns():
