@@ -19,7 +19,7 @@ from ..motion.wheels import SKID_BIASES
 from .belief import Belief
 
 _WRONG_TRACK = 0.14  # The share of a turn that a differential drive may lose.
-_DEVIATIONS = 2.2  # By which a skid-steer must lose more.
+_DEVIATIONS = 3.0  # By which a skid-steer must lose more. Fewer would come by chance on a long run.
 _STAND_INS = {"turn_loss": "turn_scale", "pivot_offset": "mount_x"}
 
 

@@ -8,12 +8,13 @@ import pytest
 from ekf_localization import Settings
 from ekf_localization.batch.calibrator import calibrate
 from ekf_localization.batch.drive import Drive
+from ekf_localization.filters import LinearFit
 from ekf_localization.geometry.se2 import Twist
 from ekf_localization.offline.calibration_file import advice, findings
 from ekf_localization.sim.scenario import EVERYDAY_ERRORS, ROOM, Imu, Scenario, Sensor
 from ekf_localization.sim.scenes import equipped
 from ekf_localization.sim.simulation import Moved, Seen, Turned, simulate
-from ekf_localization.tracking.skid import take_for_skid_steer
+from ekf_localization.tracking.skid import skids, take_for_skid_steer
 from support.driving import error, localizer, rmse, run, slam
 
 TOUR = Scenario(duration=30.0, odometry_rate=10.0, sensors=(Sensor(rate=4.0, latency=0.05),))
@@ -48,6 +49,18 @@ def test_another_drive_is_learnt_with_no_parameter(drive, name, true, make):
     assert len(optional_biases(estimator)) == (2 if drive == "skid" else 1)
     unlearnt = started(scenario, make, **{f"{each}_sd": 0.0 for each in OPTIONAL})
     assert rmse(pairs[150:]) < 0.9 * rmse(run(unlearnt, scenario)[150:])
+
+
+@pytest.mark.parametrize(("turn_scale", "is_skid_steer"), [(0.879, False), (0.8, True)])
+def test_a_few_poor_turns_make_no_skid_steer(turn_scale, is_skid_steer):
+    """The first is MRCLAM's set 6 robot 5, a differential drive, 90 s into SLAM."""
+    run(estimator := started(scenario := replace(TOUR, duration=0.2)), scenario)
+    belief = estimator._belief
+    slot, jacobian = belief.layout.slots_of[None]["turn_scale"], np.eye(len(belief.robot.mean))
+    mean = belief.robot.mean.copy()
+    mean[slot], jacobian[slot, slot] = turn_scale, 0.038 / 0.05
+    belief.transform(LinearFit(mean, jacobian, 0 * jacobian))
+    assert skids(belief) == is_skid_steer
 
 
 def test_a_skid_steer_that_is_recognized_late_has_lost_nothing(monkeypatch):
