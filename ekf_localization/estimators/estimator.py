@@ -19,7 +19,6 @@ from ..motion.gyro import Gyro
 from ..motion.odometry_guard import OdometryGuard
 from ..recovery.checkpoint import Checkpoint, EarlierRun
 from ..recovery.fixes import Fixes
-from ..recovery.relocalizer import Relocalizer
 from ..sensors.kind import Observation
 from ..sensors.view import View
 from ..settings import Settings
@@ -33,6 +32,7 @@ from ..tracking.placeholders import Placeholders
 from ..tracking.slip import SlipWatch
 from ..tracking.timeline import Timeline
 from ..tracking.update import Outcome, correct, gate, innovate, set_aside
+from .placement import Placement
 
 _MAX_UNTAKEN_OUTCOMES = 20_000  # Bounds the memory of a program that never takes them.
 
@@ -53,14 +53,18 @@ class Estimator(ABC):
         self._placeholders, self._fixes = Placeholders(), Fixes()
         self._monitor = HealthMonitor(belief)
         self._outcomes: deque[Outcome] = deque(maxlen=_MAX_UNTAKEN_OUTCOMES)
-        self._start = self._configured_start()
-        self._has_pose = False
-        self._recalled: EarlierRun | None = None
+        self._placement = Placement(
+            belief,
+            self._fixes,
+            self.events,
+            self._configured_start(),
+            self.landmark_map,
+            self._on_placed,
+        )
         # These begin with the first odometry message.
         self._dead_reckoning: DeadReckoning
         self._slip: SlipWatch
         self._timeline: Timeline | None = None
-        self._relocalizer: Relocalizer | None = None
 
     @property
     def settings(self) -> Settings:
@@ -73,7 +77,7 @@ class Estimator(ABC):
 
     @property
     def state(self) -> State:
-        return self._monitor.state(self._has_pose, self._is_lost)
+        return self._monitor.state(self._placement.has_pose, self._placement.is_lost)
 
     def add_odometry(self, odometry: Odometry) -> Estimate | None:
         """The estimate at this stamp. None if there is no pose yet or the message was dropped."""
@@ -88,7 +92,7 @@ class Estimator(ABC):
         self._monitor.saw_odometry(odometry.stamp)
         self._fuse_what_is_ready()
         estimate = self.estimate()
-        return self.estimate() if self._recover(estimate if self._has_pose else None) else estimate
+        return self.estimate() if self._placement.recover(estimate) else estimate
 
     def add_turn_rate(self, sample: TurnRate) -> None:
         """Give a gyro's sample. It takes effect with the odometry that follows."""
@@ -112,8 +116,8 @@ class Estimator(ABC):
         association = Association(belief, view, self._search)
         if view.sensor in self._fixes:
             association.record(self._take_fix(timeline, view))
-        elif self._has_pose:
-            belief.is_frozen = self._is_lost
+        elif self._placement.has_pose:
+            belief.is_frozen = self._placement.is_lost
             self._fuse(view, association)
             if self._slip.explains_misses(view, association):
                 self._fuse(view, association := Association(belief, view, self._search))
@@ -125,7 +129,8 @@ class Estimator(ABC):
         else:
             association.defer()
         self._report(observation.sensor, association)
-        self._doubt(view, association.outcomes)
+        self._placement.remember(view, association.outcomes)
+        self._check_biases()
 
     def _fuse(self, view: View, association: Association) -> None:
         for matches in association.associate():
@@ -141,13 +146,13 @@ class Estimator(ABC):
 
     def _take_fix(self, timeline: Timeline, view: View) -> list[Outcome]:
         (source := self._fixes[view.sensor]).note(view)
-        if not self._has_pose:
+        if not self._placement.has_pose:
             if (start := source.start(view.moment)) is None:
                 return set_aside(self._belief, view, view.observation.measurements, "searching")
-            self._place(*start, view.moment, "started_by_fixes", "fixes put the robot at")
+            self._placement.place(*start, view.moment, "started_by_fixes", "fixes put the robot at")
             view = timeline.predict(view.observation)
-        assert self._relocalizer is not None
-        return [self._fixes.fuse(view, self._relocalizer.backs_pose)]
+        assert self._placement.relocalizer is not None
+        return [self._fixes.fuse(view, self._placement.relocalizer.backs_pose)]
 
     def heard_from(self, sensor: int) -> None:
         """Note one message of a sensor, whatever it held. Health takes its rate from these."""
@@ -163,27 +168,22 @@ class Estimator(ABC):
                 "ignored a pose that is not finite or has a zero quaternion; send another",
             )
             return
-        start = robot_in_map, self.settings.initial_pose.covariance(covariance)
-        if self._timeline is None:
-            self._start, self._recalled = start, None
-        else:
-            self._place(*start, stamp, "pose_set", "pose set to")
+        self._placement.give(robot_in_map, self.settings.initial_pose.covariance(covariance), stamp)
 
     def forget_pose(self) -> None:
         """Search the whole map again. There is no estimate until the robot is found."""
         if self._belief.can_be_searched():
-            self._start, self._recalled, self._has_pose = None, None, False
-            self._forget_clues()
+            self._placement.forget()
 
     def checkpoint(self) -> Checkpoint | None:
-        if not self._has_pose or (estimate := self.estimate()) is None:
+        if not self._placement.has_pose or (estimate := self.estimate()) is None:
             return None
         forward, left, _ = self.velocity()
         return Checkpoint(estimate, hypot(forward, left), self._belief.learnt_biases(), self.datum)
 
     def recall(self, earlier: EarlierRun) -> None:
         """The first odometry message decides whether to resume it, or take it as a hint."""
-        self._recalled = earlier
+        self._placement.recalled = earlier
 
     def velocity(self) -> Twist:
         """As odometry reports it."""
@@ -196,11 +196,12 @@ class Estimator(ABC):
 
     def estimate(self) -> Estimate | None:
         """The estimate at the newest odometry. From fixes it may have a position but no heading."""
-        if not (self._timeline and self._relocalizer and self._guard.last):
+        relocalizer = self._placement.relocalizer
+        if not (self._timeline and relocalizer and self._guard.last):
             return None
-        if self._has_pose:
+        if self._placement.has_pose:
             robot_in_map, covariance = self._timeline.current()
-            if (extra := self._relocalizer.extra_covariance()) is not None:
+            if (extra := relocalizer.extra_covariance()) is not None:
                 covariance = covariance + extra
             if self._fixes:
                 covariance = self._fixes.widened(covariance)
@@ -214,8 +215,9 @@ class Estimator(ABC):
 
     def hypotheses(self) -> list[Pose]:
         """While searching or lost: the poses that fit, the likeliest first."""
-        is_unsure = self._is_lost or not self._has_pose
-        return self._relocalizer.hypotheses() if self._relocalizer and is_unsure else []
+        relocalizer = self._placement.relocalizer
+        is_unsure = self._placement.is_lost or not self._placement.has_pose
+        return relocalizer.hypotheses() if relocalizer and is_unsure else []
 
     def take_outcomes(self) -> list[Outcome]:
         """What became of each sighting since the last call."""
@@ -244,9 +246,8 @@ class Estimator(ABC):
     def _take_unmapped(self, view: View, association: Association) -> list[Outcome]:
         """Deal with the sightings of things that are not on the map."""
 
-    @property
-    def _is_lost(self) -> bool:
-        return self._relocalizer is not None and self._relocalizer.is_lost
+    def _on_placed(self, kind: str) -> None:  # noqa: B027
+        """The pose was set anew. `kind` is that of the event that says how."""
 
     def _configured_start(self) -> tuple[Pose, Matrix] | None:
         start = self.settings.initial_pose
@@ -255,7 +256,6 @@ class Estimator(ABC):
         return Pose(start.x, start.y, start.yaw), start.covariance()
 
     def _begin(self, odometry: Odometry) -> None:
-        start, stamp = self._start, odometry.stamp
         if self._timeline is not None:
             self.events.warn(
                 "time_rewound",
@@ -265,49 +265,17 @@ class Estimator(ABC):
             self._intake.clear()
             self._gyro = Gyro(self.settings.imu_topic, self.events)
             self._monitor = HealthMonitor(self._belief)
-            start = start and (start[0], self.settings.initial_pose.covariance())
-        self._timeline, self._has_pose = Timeline(self._belief, stamp), False
+        self._timeline = Timeline(self._belief, odometry.stamp)
         self._slip = SlipWatch(self._belief, self._timeline, self.events)
         self._dead_reckoning = DeadReckoning(
             self._belief, self._timeline, self._gyro, self._slip, self.events
         )
         self._fixes.begin(self._belief, self._timeline.odometry, self.events)
-        hint, recalled, self._recalled = None, self._recalled, None
-        if recalled is not None and recalled.shares_clock_with(odometry):
-            checkpoint = recalled.checkpoint
-            hint = checkpoint.estimate.robot_in_map
-            if checkpoint.is_continued_by(odometry):
-                if recalled.has_crashed:
-                    self._resume(checkpoint, odometry)
-                    return
-                hint = hint.compose(checkpoint.moved_by(odometry))
-        self._forget_clues(hint)
-        if start is not None:
-            self._place(*start, stamp, "pose_set", "pose set to")
-
-    def _resume(self, checkpoint: Checkpoint, odometry: Odometry) -> None:
-        assert self._timeline is not None
-        self.datum = self.datum or checkpoint.datum
-        robot_in_map, covariance = checkpoint.resume(self._belief, self._timeline, odometry)
-        self._place(robot_in_map, covariance, None, "resumed", "resumed after a crash at")
-
-    def _forget_clues(self, hint: Pose | None = None) -> None:
-        if self._timeline is not None:
-            self._relocalizer = Relocalizer(
-                self._belief, self._timeline.odometry, self.landmark_map, self._fixes, hint
-            )
-        self._monitor.suspects.pose_was_wrong()
-
-    def _place(
-        self, robot_in_map: Pose, covariance: Matrix, stamp: int | None, kind: str, wording: str
-    ) -> None:
-        assert self._timeline is not None
-        self._timeline.place(robot_in_map, covariance, stamp)
-        self._has_pose = True
-        self._slip.forget()
-        self._fixes.pose_was_set(self._timeline.odometry.newest)
-        self._forget_clues()
-        self.events.note(kind, "{} x {:.2f}, y {:.2f}, yaw {:.2f}".format(wording, *robot_in_map))
+        resumed = self._placement.begin(
+            odometry, self._timeline, self._slip, self._monitor.suspects
+        )
+        if resumed is not None:
+            self.datum = self.datum or resumed.datum
 
     def _fuse_what_is_ready(self) -> None:
         if self._timeline is None:
@@ -328,13 +296,7 @@ class Estimator(ABC):
         self._outcomes.extend(association.outcomes)
         self._monitor.saw_outcomes(sensor, association.outcomes)
 
-    def _doubt(self, view: View, outcomes: Sequence[Outcome]) -> None:
-        """Ask whether the pose and the biases can still be believed."""
-        assert self._relocalizer is not None
-        was_lost = self._is_lost
-        self._relocalizer.remember(view, outcomes, self._monitor.suspects.offsets)
-        if self._has_pose and self._is_lost and not was_lost:
-            self.events.note("lost", "several landmarks contradict the pose, so the search is on")
+    def _check_biases(self) -> None:
         self._belief.allow_for_blunders()
         if not self._belief.layout.is_believable(self._belief.robot):
             self._belief.reset_biases()
@@ -342,28 +304,3 @@ class Estimator(ABC):
                 "biases_reset",
                 "the learnt biases ran wild and were reset; check the map and the mounts",
             )
-
-    def _recover(self, tracked: Estimate | None) -> bool:
-        """Take a step of any search that is on. Returns whether it changed the estimate."""
-        timeline, relocalizer = self._timeline, self._relocalizer
-        assert timeline is not None
-        assert relocalizer is not None
-        if tracked and not relocalizer.is_needed:
-            return False
-        was_confirmed = self._belief.is_pose_confirmed
-        found = relocalizer.step(tracked and tracked.robot_in_map)
-        if self._belief.is_pose_confirmed and not was_confirmed:
-            self.events.note("confirmed", "mapped landmarks confirm the pose, so mapping goes on")
-        if found:
-            robot_in_map, covariance, basis = found
-            kind = "relocalized" if tracked else "localized"
-            source = f" from tag {basis.clue.id:.40} alone," if basis else ""
-            self._place(robot_in_map, covariance, None, kind, f"{kind}{source} at")
-            if basis and self._relocalizer:
-                self._relocalizer.rest_on(basis)
-        elif tracked and relocalizer.is_stuck():
-            wording = "the only landmark in view keeps disagreeing, so the gate was widened at"
-            self._place(tracked.robot_in_map, tracked.covariance, None, "gate_widened", wording)
-        else:
-            return False
-        return True

@@ -59,7 +59,7 @@ class Slam(Estimator):
 
     def health(self) -> Health:
         health = super().health()
-        if self._has_pose and not self._slam.is_pose_confirmed:
+        if self._placement.has_pose and not self._slam.is_pose_confirmed:
             health.warnings["unconfirmed"] = (
                 "adding nothing to the map until its landmarks confirm the pose; drive past two "
                 "mapped tags, or about four landmarks without ids, and check the initial pose"
@@ -96,9 +96,10 @@ class Slam(Estimator):
     @property
     def _is_in_doubt(self) -> bool:
         """Landmarks mapped from a wrong pose would stay wrong, so mapping stops early."""
-        doubt = self._relocalizer.doubt if self._relocalizer else None
+        relocalizer = self._placement.relocalizer
+        doubt = relocalizer.doubt if relocalizer else None
         return doubt is not None and (
-            self._is_lost or (not doubt.in_favour and any(c.id for c in doubt.against))
+            self._placement.is_lost or (not doubt.in_favour and any(c.id for c in doubt.against))
         )
 
     def _configured_start(self) -> tuple[Pose, Matrix] | None:
@@ -107,10 +108,7 @@ class Slam(Estimator):
         start = self.settings.initial_pose
         return Pose(start.x, start.y, start.yaw), _EXACT
 
-    def _place(
-        self, robot_in_map: Pose, covariance: Matrix, stamp: int | None, kind: str, wording: str
-    ) -> None:
-        super()._place(robot_in_map, covariance, stamp, kind, wording)
+    def _on_placed(self, kind: str) -> None:
         # A pose that was only given may be wrong, and would then ruin the map.
         if kind in ("pose_set", "resumed", "started_by_fixes") and self._slam.can_be_searched():
             self._slam.is_pose_confirmed = False
