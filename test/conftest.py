@@ -22,10 +22,9 @@ def short_bag(tmp_path_factory):
 
 
 @pytest.fixture
-def graph(tmp_path, monkeypatch):
+def graph(tmp_path):
     from support.live import Graph
 
-    monkeypatch.setenv("ROS_HOME", str(tmp_path / "ros_home"))
     graph = Graph(tmp_path)
     yield graph
     graph.close()

@@ -2,105 +2,32 @@
 
 import os
 import re
-import runpy
 import shutil
 import signal
-import sqlite3
 import subprocess
-from contextlib import closing, suppress
-from importlib.util import find_spec
 from pathlib import Path
-from xml.etree import ElementTree
 
 import pytest
 import yaml
 
 from ekf_localization import read_map
-from ekf_localization.io.messages.outgoing import TRANSFORMS, Outgoing, header, stamped_transform
+from ekf_localization.io.messages.outgoing import TRANSFORMS
 from ekf_localization.sim.messages import messages
 from ekf_localization.sim.scenario import Scenario
-from support.launching import FAR, links, parameter, section, written
+from support.launching import links, parameter, section, written
 from support.live import POSE, planar
 from support.paths import EXAMPLE_MAP, ROOT
-
-# isort: split
-# Only now, since support.live skips this file where there is no ROS.
-
-from ekf_localization.ros.qos import SENSOR_INPUT
-
-START = "initial_pose:={} {} {}".format(*Scenario().start)
-MAP = f"map:={EXAMPLE_MAP}"
-
-
-def is_installed(package):
-    prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
-    index = "share/ament_index/resource_index/packages"
-    return any(Path(prefix, index, package).exists() for prefix in prefixes)
-
-
-def needs(package):
-    return pytest.mark.skipif(not is_installed(package), reason=f"needs the {package} package")
-
-
-def colcon_build(folder, *options):
-    if not (find_spec("launch_ros") and shutil.which("ros2") and shutil.which("colcon")):
-        pytest.skip("needs a full ROS install, for ros2 launch and colcon")
-    subprocess.run(["colcon", "build", "--paths", ROOT, *options], cwd=folder, check=True)
-    return folder
-
-
-def sourced(workspace, *command):
-    script = f'source {workspace}/install/setup.bash && exec "$@"'
-    return ["bash", "-c", script, "-", *command]
-
-
-@pytest.fixture(scope="module")
-def workspace(tmp_path_factory):
-    return colcon_build(tmp_path_factory.mktemp("workspace"))
-
-
-@pytest.fixture(autouse=True)
-def _own_ros_home(monkeypatch, tmp_path):
-    monkeypatch.setenv("ROS_HOME", str(tmp_path / "ros"))
-
-
-@pytest.fixture
-def launch(workspace, graph, tmp_path):
-    started = []
-
-    def start(file, *arguments):
-        target = [file] if isinstance(file, Path) else ["ekf_localization", file]
-        command = sourced(workspace, "ros2", "launch", *target, *arguments)
-        started.append(graph.run(command, cwd=tmp_path, start_new_session=True))
-        return started[-1]
-
-    yield start
-    for process in started:
-        with suppress(ProcessLookupError):
-            interrupt(process)
-
-
-def interrupt(process):
-    """Ctrl-C, which reaches the whole process group."""
-    os.killpg(process.handle.pid, signal.SIGINT)
-    return process.wait()
-
-
-def pids(process, executable=r"\w+"):
-    found = re.findall(rf"\[{executable}-\d+\]: process started with pid \[(\d+)", process.log)
-    return list(map(int, found))
-
-
-def assert_fails(process, cause):
-    assert process.wait() == 1, process.log
-    assert cause in process.log
-    with pytest.raises(ProcessLookupError):
-        os.killpg(process.handle.pid, 0)
-
-
-def assert_refused(process, cause):
-    assert_fails(process, cause)
-    assert not pids(process)
+from support.ros2_launch import (
+    MAP,
+    START,
+    assert_fails,
+    assert_refused,
+    colcon_build,
+    interrupt,
+    is_installed,
+    pids,
+    sourced,
+)
 
 
 @pytest.mark.parametrize(
@@ -116,7 +43,7 @@ def assert_refused(process, cause):
 )
 def test_the_arguments_that_other_launch_files_rely_on(launch, name, own):
     shared = """map params_file initial_pose odom_topic landmark_topics pose_topic namespace
-    namespaced_tf use_sim_time rviz autostart respawn imu_topic"""
+    namespaced_tf use_sim_time rviz autostart respawn imu_topic fix_topics"""
     process = launch(f"{name}.launch.py", "--show-args")
     assert process.wait() == 0
     assert set(re.findall(r"'(\w+)':\n", process.log)) >= {*shared.split(), *own.split()}
@@ -270,184 +197,6 @@ def test_included_in_a_namespace_it_leaves_later_defaults_alone(graph, launch, t
     process = launch(parent, MAP, "namespace:=r1", "params_file:=robot.yaml")
     assert parameter(graph, "/site/r1/amcl", "global_frame_id") == "hall"
     assert "autostart is its own" in process.log
-
-
-@pytest.mark.usefixtures("workspace")
-def test_the_player_has_one_clock_and_renames_what_is_published_live():
-    command = runpy.run_path(ROOT / "launch" / "replay.launch.py")["player_command"]
-    arguments = {"rate": "1", "namespace": "/r1", "namespaced_tf": "1", "pose_topic": "amcl_pose"}
-    inputs = ["/r1/odom", "/r1/initialpose", "/r2/tf", "/r2/ekf_localization/path"]
-    stale = ["/r1/tf", "/r1/tf_static", "/r1/amcl_pose", "/r1/ekf_localization/path"]
-    assert command(arguments, Path("bag"), inputs)[-2:] == ["--clock", "40"]
-    words = command(arguments, Path("bag"), [*inputs, *stale, "/clock"])
-    assert "--clock" not in words
-    assert words[words.index("--remap") + 1 :] == [f"{each}:=/recorded{each}" for each in stale]
-
-
-def rename_topic(bag, old, new):
-    metadata = bag / "metadata.yaml"
-    metadata.write_text(metadata.read_text().replace(old, new))
-    with closing(sqlite3.connect(next(bag.glob("*.db3")))) as database, database:
-        database.execute("UPDATE topics SET name = ? WHERE name = ?", (new, old))
-
-
-def with_an_earlier_run(stream, namespace):
-    """As recorded beside a simulator, on a wall clock that is a day ahead of the stamps."""
-    for each in stream:
-        stamp = each.arrival
-        topic = each.topic if each.topic == "/tf_static" else namespace + each.topic
-        each = each._replace(arrival=stamp + 86_400 * 10**9, topic=topic)
-        yield each
-        if each.topic.endswith("/odom"):
-            old = {"transforms": [stamped_transform(stamp, "map", "odom", FAR)]}
-            yield Outgoing(each.arrival, f"{namespace}/tf", TRANSFORMS, old)
-            yield Outgoing(each.arrival, f"{namespace}/ekf_localization/pose", POSE, {})
-            clock = {"clock": header(stamp, "")["stamp"]}
-            yield Outgoing(each.arrival, "/clock", "rosgraph_msgs/msg/Clock", clock)
-
-
-@needs("ros2bag")
-@pytest.mark.parametrize("namespace", ["", "/r1"])
-def test_replay_keeps_an_earlier_runs_outputs_from_the_live_ones(
-    graph, launch, tmp_path, namespace
-):
-    from support.bags import simulated_bag
-
-    bag = simulated_bag(
-        tmp_path / "bag", edit=lambda m: with_an_earlier_run(m, namespace), storage="sqlite3"
-    )
-    rename_topic(bag, "/tf_static", f"{namespace}/tf_static")  # Only that name is written latched.
-    poses = graph.listen(f"{namespace}/ekf_localization/pose", POSE)
-    transforms = graph.listen(f"{namespace}/tf", TRANSFORMS)
-    clocks = graph.listen("/clock", "rosgraph_msgs/msg/Clock", SENSOR_INPUT)
-    placement = [f"namespace:={namespace}", "namespaced_tf:=true"] if namespace else []
-    process = launch("replay.launch.py", f"bag:={bag}", MAP, START, *placement)
-    graph.until(lambda: process.handle.poll() is not None)
-    assert process.wait() == 0
-    assert {pose.header.frame_id for pose in poses} == {"map"}
-    assert poses[-1].pose.covariance[0] < 0.1**2
-    assert links(transforms) == {("map", "odom"), ("odom", "base_link")}
-    assert all(t.transform.translation.x < 50 for each in transforms for t in each.transforms)
-    assert all(abs(each.clock.sec - poses[-1].header.stamp.sec) < 10 for each in clocks)
-    assert len(clocks) > 50
-
-
-@needs("ros2bag")
-def test_replay_makes_a_clock_for_a_bag_that_has_none(graph, launch, tmp_path):
-    from support.bags import simulated_bag
-
-    bag = simulated_bag(tmp_path / "bag", storage="sqlite3")
-    poses = graph.listen("/ekf_localization/pose", POSE)
-    clocks = graph.listen("/clock", "rosgraph_msgs/msg/Clock", SENSOR_INPUT)
-    process = launch("replay.launch.py", f"bag:={next(bag.glob('*.db3'))}", MAP, START)
-    graph.until(lambda: len(poses) > 20 and clocks)
-    assert abs(clocks[-1].clock.sec - poses[-1].header.stamp.sec) < 3
-    assert interrupt(process) == 0
-
-
-@needs("ros2bag")
-def test_replay_refuses_what_is_no_bag(launch, tmp_path):
-    assert_refused(launch("replay.launch.py", MAP, f"bag:={tmp_path}"), "cannot read the bag")
-
-
-def test_nav2_takes_amcls_names_and_the_parameters_that_apply(graph, launch, tmp_path):
-    amcl = section(alpha1=0.2, max_particles=2000, global_frame_id="site", initial_pose={"z": 0.0})
-    written(tmp_path / "nav2.yaml", {"amcl": amcl, "bt_navigator": section(odom_topic="/other")})
-    poses, transforms = graph.listen("/r1/amcl_pose", POSE), graph.listen("/r1/tf", TRANSFORMS)
-    process = launch("nav2.launch.py", MAP, START, "namespace:=r1", "params_file:=nav2.yaml")
-    stream = [each for each in messages(Scenario(duration=0.5)) if each.topic == "odom"]
-    graph.play([each._replace(topic="/r1/odom") for each in stream], poses, node="/r1/amcl")
-    graph.until(lambda: ("site", "odom") in links(transforms))
-    services = dict(graph.probe.get_service_names_and_types_by_node("amcl", "/r1"))
-    assert "/r1/reinitialize_global_localization" in services
-    assert not {"/r1/amcl/request_nomotion_update", "/r1/amcl/set_initial_pose"} & set(services)
-    assert "ignoring 3 parameters that only AMCL has" in process.log
-    assert "there is no parameter" not in process.log
-
-
-def test_nav2_starts_from_a_file_with_no_section_for_it(graph, launch, tmp_path):
-    written(tmp_path / "nav2.yaml", {"bt_navigator": section(odom_topic="/other")})
-    launch("nav2.launch.py", MAP, "params_file:=nav2.yaml")
-    assert parameter(graph, "/amcl", "odom_topic") == "odom"
-
-
-@pytest.fixture
-def grid(tmp_path):
-    (tmp_path / "grid.pgm").write_bytes(b"P5 2 2 255 " + bytes([254] * 4))
-    limits = {"negate": 0, "occupied_thresh": 0.65, "free_thresh": 0.2}
-    placement = {"resolution": 0.05, "origin": [0.0, 0.0, 0.0]}
-    return written(tmp_path / "grid.yaml", {"image": "grid.pgm"} | placement | limits)
-
-
-@pytest.mark.skipif(is_installed("nav2_map_server"), reason="needs a machine without Nav2")
-def test_a_missing_nav2_is_named(launch, grid):
-    process = launch("nav2.launch.py", MAP, f"grid:={grid}")
-    assert_refused(process, "apt install ros-$ROS_DISTRO-nav2-map-server")
-
-
-def test_a_grid_without_its_image_is_refused(launch, grid):
-    grid.with_suffix(".pgm").unlink()
-    assert_refused(launch("nav2.launch.py", MAP, f"grid:={grid}"), "the image grid.pgm")
-
-
-@needs("nav2_map_server")
-@needs("nav2_lifecycle_manager")
-def test_with_a_grid_the_manager_does_the_starting(graph, launch, grid, tmp_path):
-    manager = "lifecycle_manager_localization"
-    document = {"amcl": section(use_sim_time=True), manager: section(bond_timeout=9.0)}
-    written(tmp_path / "nav2.yaml", document)
-    options = ("namespace:=r1", "params_file:=nav2.yaml", "autostart:=false")
-    process = launch("nav2.launch.py", MAP, f"grid:={grid}", *options)
-    for node, name, expected in [
-        ("amcl", "autostart", False),
-        ("map_server", "yaml_filename", str(grid)),
-        ("map_server", "use_sim_time", True),
-        (manager, "node_names", ["map_server", "amcl"]),
-        (manager, "autostart", False),
-        (manager, "bond_timeout", 9.0),
-    ]:
-        assert parameter(graph, f"/r1/{node}", name) == expected
-    assert interrupt(process) == 0
-
-
-def test_gazebo_is_refused_on_humble(launch, monkeypatch):
-    monkeypatch.setenv("ROS_DISTRO", "humble")
-    assert_refused(launch("gazebo.launch.py"), "Humble's ros_gz cannot bridge")
-
-
-@pytest.mark.parametrize(("slam", "node"), [("false", "ekf_localization"), ("true", "ekf_slam")])
-def test_gazebos_node_needs_no_map_argument(graph, launch, slam, node):
-    poses = graph.listen(f"/{node}/pose", POSE)
-    launch("gazebo.launch.py", f"slam:={slam}", "gazebo:=false", "rviz:=false")
-    stream = [each for each in messages(Scenario(duration=0.2)) if each.topic == "odom"]
-    graph.play(stream, poses, node=node)
-    assert planar(poses[0]) == pytest.approx((0, 0, 0))
-
-
-def test_gazebo(graph, launch, workspace, monkeypatch):
-    monkeypatch.setenv("GZ_IP", "127.0.0.1")
-    monkeypatch.setenv("GZ_PARTITION", f"test{os.getpid()}")
-    installed = workspace / "install" / "ekf_localization" / "share" / "ekf_localization"
-    assert sorted(os.listdir(installed / "gazebo")) == sorted(os.listdir(ROOT / "gazebo"))
-    poses = graph.listen("/ekf_localization/pose", POSE)
-    process = launch("gazebo.launch.py", "gui:=false", "rviz:=false")
-    graph.until(lambda: poses or process.handle.poll() is not None)
-    if not poses:
-        assert_refused(process, "apt install ros-$ROS_DISTRO-ros-gz")
-        pytest.skip("the launch file started, but the rest needs Gazebo and ros_gz")
-    graph.until(lambda: poses[-1].pose.covariance[0] < 0.2**2)
-    assert planar(poses[-1]) == pytest.approx((0, 0, 0), abs=0.05)
-
-
-@pytest.mark.usefixtures("workspace")
-def test_the_cameras_transform_is_its_pose_in_the_world_file():
-    mount = runpy.run_path(ROOT / "launch" / "gazebo.launch.py")["CAMERA_IN_BASE"]
-    link = ElementTree.parse(ROOT / "gazebo" / "landmarks.sdf").find(".//link[sensor]")
-    pose = link.findtext("sensor/pose").split()
-    assert mount == dict(zip(("x", "y", "z", "roll", "pitch", "yaw"), pose, strict=True)) | {
-        "frame-id": link.get("name"),
-        "child-frame-id": link.findtext("sensor/gz_frame_id"),
-    }
 
 
 def test_rviz_is_told_to_show_its_panels():
