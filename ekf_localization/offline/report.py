@@ -47,9 +47,10 @@ def replay_report(
             page.table(("Measure (m, rad)", "Value"), summary["errors"].items())
         page.figure("Innovations", plots.innovation_figure(innovations, start))
         page.paragraph(
-            "Measured minus predicted. NIS, their squared Mahalanobis distance, averages about 2 "
-            "when the noise settings are right, and less when they are cautious. Gated sightings "
-            "far off the scale are drawn at its edge."
+            "Measured minus predicted. NIS, their squared Mahalanobis distance, averages the "
+            "number of values in a sighting when the noise settings are right, and less when they "
+            "are cautious. That is 2, the grey line, for a range and a bearing, and 3 for a tag's "
+            "position. Gated sightings far off the scale are drawn at its edge."
         )
     health = summary["health"]
     page.heading("Health")
