@@ -10,9 +10,7 @@ from ekf_localization.sim.messages import messages
 from ekf_localization.sim.scenario import Scenario
 from support.live import POSE, planar
 from support.paths import ROOT
-from support.ros2_launch import (
-    assert_refused,
-)
+from support.ros2_launch import assert_refused
 
 
 def test_gazebo_is_refused_on_humble(launch, monkeypatch):
