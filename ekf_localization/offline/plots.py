@@ -177,7 +177,7 @@ def draw_ellipse(axes: Axes, centre: Matrix, covariance: Matrix, colour: str) ->
 
 def _over_time(rows: int) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(10, 5.5))
-    figure.subplots_adjust(left=0.08, right=0.99, top=0.98, bottom=0.09, hspace=0.12)
+    figure.subplots_adjust(left=0.11, right=0.99, top=0.98, bottom=0.09, hspace=0.12)
     all_axes = list(figure.subplots(rows, sharex=True, squeeze=False)[:, 0])
     all_axes[-1].set_xlabel("time (s)")
     return figure, all_axes

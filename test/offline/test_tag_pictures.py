@@ -1,3 +1,4 @@
+from dataclasses import replace
 from math import nan, pi
 
 import numpy as np
@@ -5,8 +6,10 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from ekf_localization import LandmarkMap, Pose
-from ekf_localization.offline.plots import map_figure
+from ekf_localization.offline.plots import innovation_figure, map_figure
 from ekf_localization.sim.scenario import FACE_DOWN, FACE_UP, facing
+from ekf_localization.sim.scenes import SCENES
+from support.driving import localizer, run
 
 UNKNOWN = [nan] * 4
 TAGS = LandmarkMap(
@@ -32,6 +35,16 @@ def test_long_names_at_both_edges_stay_in_the_picture():
     FigureCanvasAgg(figure).draw()
     first, last = (each.get_window_extent() for each in figure.axes[0].texts)
     assert 0 < first.x0 < last.x1 < figure.bbox.x1
+
+
+def test_a_cameras_small_residuals_leave_room_for_their_labels():
+    scenario = replace(SCENES["wall"], duration=2.0)
+    run(estimator := localizer(scenario.landmarks, scenario.start), scenario)
+    figure = innovation_figure([each for each in estimator.take_outcomes() if each.residual], 0.0)
+    FigureCanvasAgg(figure).draw()
+    lefts = {axes.get_ylabel(): axes.yaxis.label.get_window_extent().x0 for axes in figure.axes}
+    assert "up (rad)" in lefts
+    assert min(lefts.values()) >= 0
 
 
 def test_rviz_gets_each_tag_as_a_plate_and_again_when_it_turns():
