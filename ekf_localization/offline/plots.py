@@ -38,7 +38,7 @@ _FLAT_TAG = _WALL_TAG + np.array([(0.5, 0.0)] * 6 + [(0.0, 0.0)])
 
 def path_figure(landmark_map: LandmarkMap, trajectory: Trajectory, errors: Errors | None) -> Figure:
     figure = Figure(figsize=(10, 5))
-    figure.subplots_adjust(left=0.07, right=0.99, top=0.93, bottom=0.17, wspace=0.16)
+    figure.subplots_adjust(left=0.07, right=0.96, top=0.93, bottom=0.17, wspace=0.16)
     filtered, alone = figure.subplots(1, 2)
     for axes, poses, title, colour in (
         (filtered, trajectory.poses, "Estimate, with 95% ellipses", BLUE),
@@ -130,20 +130,13 @@ def draw_map(axes: Axes, landmark_map: LandmarkMap) -> None:
         # One line, broken by NaN, draws far faster than a line for each wall.
         ends = np.pad(landmark_map.walls, ((0, 0), (0, 2)), constant_values=np.nan)
         axes.plot(*ends.reshape(-1, 2).T, color="black", lw=1.5, label="wall")
-    if is_sparse and len(positions):
-        _draw_labels(axes, landmark_map.ids, positions)
+    if is_sparse:
+        for name, (x, y) in zip(landmark_map.ids, positions, strict=True):
+            axes.annotate(
+                _literal(name), (x, y), (0, 6), textcoords="offset points", fontsize=8, ha="center"
+            )
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
-
-
-def _draw_labels(axes: Axes, ids: Sequence[str], positions: Matrix) -> None:
-    """Those at the map's right edge run to the left, or the figure would cut them off."""
-    edge = positions[:, 0].max() - 0.15 * np.ptp(positions[:, 0])
-    for name, (x, y) in zip(ids, positions, strict=True):
-        offset, side = ((-4, 4), "right") if x > edge else ((4, 4), "left")
-        axes.annotate(
-            _literal(name), (x, y), offset, textcoords="offset points", fontsize=8, ha=side
-        )
 
 
 def _draw_tags(axes: Axes, centres: Matrix, orientations: Matrix, sizes: Vector) -> None:
