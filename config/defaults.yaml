@@ -193,9 +193,11 @@
     # repeat_share: 0.6
 
     ## Error in range, on top of position_noise. [m]
+    ## For a lidar, range_noise is 0.01 unless it is given.
     # range_noise: 0.02
 
     ## Further error per metre of range. [m/m]
+    ## For a lidar, range_noise_per_metre is 0.002 unless it is given.
     # range_noise_per_metre: 0.015
 
     ## Error in bearing, on top of position_noise. [rad]
@@ -237,6 +239,7 @@
     # mount_z_sd: 0.1
 
     ## Reported range over true range.
+    ## For a lidar, range_scale_sd is 0.002 unless it is given.
     # range_scale: 1.0
     # range_scale_sd: 0.03
 
@@ -245,10 +248,12 @@
     # range_offset_sd: 0.03
 
     ## 0 if ranges are distances, 1 if they are depths along the sensor's axis.
+    ## For a lidar, depth_share_sd is 0.0 unless it is given.
     # depth_share: 0.0
     # depth_share_sd: 0.4
 
     ## Relative range error per radian of bearing, as from an off-centre lens. [1/rad]
+    ## For a lidar, range_skew_sd is 0.0 unless it is given.
     # range_skew: 0.0
     # range_skew_sd: 0.015
 

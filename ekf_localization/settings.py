@@ -154,16 +154,24 @@ class Settings(Group):
             *(SensorSettings(self.given, sensor_prefix(each)) for each in self.landmark_topics),
             *(SensorSettings(of_fixes, sensor_prefix(each), True) for each in self.fix_topics),
         )
+        #: What each sensor has turned out to be. Only its readings tell.
+        self.kinds: dict[int, type[Kind]] = {}
 
     def gives_fixes(self, sensor: int) -> bool:
         return sensor >= len(self.landmark_topics)
 
     def layout(self) -> Layout:
         """With the biases that are in use whatever is sighted: odometry's, and every kind's."""
-        groups: list[tuple[int | None, str, Group]] = [(None, self.odometry.prefix, self.odometry)]
-        for sensor, topic in enumerate(self.sensor_topics):
-            groups.append((sensor, sensor_prefix(topic), self.sensors[sensor]))
-        biases = [
+        biases = [bias for s in (None, *range(len(self.sensors))) for bias in self.biases(s)]
+        return Layout(
+            biases, lambda b: b.name in (COMMON_BIASES if b.sensor is None else Kind.bias_names())
+        )
+
+    def biases(self, sensor: int | None) -> list[Bias]:
+        """A sensor's, or odometry's."""
+        group = self.odometry if sensor is None else self.sensors[sensor]
+        prefix = group.prefix if sensor is None else sensor_prefix(self.sensor_topics[sensor])
+        return [
             Bias(
                 sensor,
                 name,
@@ -172,16 +180,27 @@ class Settings(Group):
                 getattr(group, f"{name}_sd") * self.learn_biases,
                 declared,
             )
-            for sensor, prefix, group in groups
             for name, declared in group.members().items()
             if declared.sd is not None
         ]
-        return Layout(
-            biases, lambda b: b.name in (COMMON_BIASES if b.sensor is None else Kind.bias_names())
+
+    def with_kinds(self, kinds: Mapping[int, type[Kind]]) -> Settings:
+        """Where nothing was given, these sensors take the defaults of their kinds."""
+        sensors = list(self.sensors)
+        for at, kind in kinds.items():
+            own = sensors[at].kind(kind)
+            sensors[at] = sensors[at].with_values({n: getattr(own, n) for n in kind.defaults})
+        return self.with_values({"sensors": tuple(sensors), "kinds": {**self.kinds, **kinds}})
+
+    def is_left_to_a_kind(self, name: str) -> bool:
+        """Whether giving this shared parameter its default would change it for some sensor."""
+        return name not in self.given and any(
+            name in kind.defaults and sensor_prefix(self.sensor_topics[at]) + name not in self.given
+            for at, kind in self.kinds.items()
         )
 
     def updated(self, parameters: Mapping[str, object]) -> Settings:
-        return Settings({**self.given, **parameters})
+        return Settings({**self.given, **parameters}).with_kinds(self.kinds)
 
     def retuned(self, parameters: Mapping[str, object]) -> Settings:
         """As `updated`, but only for what may change while running."""
@@ -203,7 +222,7 @@ class Settings(Group):
                     del given[each]
             if own and all(each in given and each not in parameters for each in own):
                 raise UserError(_describe_overridden(name, own))
-        return Settings({**given, **parameters})
+        return Settings({**given, **parameters}).with_kinds(self.kinds)
 
     def overridden(self) -> list[str]:
         """For settings from `ros2 param dump`: a message for each shared value that was changed,

@@ -8,6 +8,7 @@ from pathlib import Path
 from ekf_localization.core.parameters import Parameter
 from ekf_localization.io.files import write_text
 from ekf_localization.io.maps.writing import yaml_value
+from ekf_localization.sensors.kind import KINDS
 from ekf_localization.settings import GROUPS
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -32,7 +33,19 @@ A parameter under [Sensors](#sensors) holds for every sensor. To set it for one,
 A value with an *sd* is a bias. The filter starts from the value and learns the rest while it runs.
 `<name>_sd` says how far off the value may be, and 0 fixes it.
 
+Some kinds of sensor have [defaults of their own](#defaults-by-kind).
+
 Those marked † can be changed while a node runs.
+"""
+_KINDS_HEAD = """
+## Defaults by kind
+
+A sensor's first sighting shows its kind, and these then replace the defaults above. A value that
+you give always wins, for one sensor or for all. From then on `sensors.<topic>.<name>` shows the
+value in force, so take a `ros2 param dump` only once every sensor has seen something.
+
+| Kind | Defaults |
+|---|---|
 """
 
 
@@ -45,6 +58,12 @@ def defaults_file() -> str:
             choices = f" Takes {declared.allowed}." if declared.choices else ""
             text = declared.meaning + choices + unit
             lines += ["", *(f"    ## {line}" for line in textwrap.wrap(text, 90))]
+            lines += [
+                f"    ## For a {kind.name}, {each} is {kind.defaults[each]} unless it is given."
+                for each in (name, f"{name}_sd")
+                for kind in KINDS
+                if each in kind.defaults
+            ]
             lines.append(f"    # {name}: {yaml_value(declared.default)}")
             if declared.sd is not None:
                 lines.append(f"    # {name}_sd: {declared.sd}")
@@ -64,7 +83,12 @@ def reference_page() -> str:
             lines.append(
                 f"| {name} | {default} | {declared.unit} | {allowed} | {declared.meaning} |"
             )
-    return _PAGE_HEAD + "\n".join(lines) + "\n"
+    by_kind = [
+        f"| {kind.name} | {', '.join(f'`{n}: {v}`' for n, v in kind.defaults.items())} |\n"
+        for kind in KINDS
+        if kind.defaults
+    ]
+    return _PAGE_HEAD + "\n".join(lines) + "\n" + _KINDS_HEAD + "".join(by_kind)
 
 
 GENERATED = {"config/defaults.yaml": defaults_file, "docs/parameters.md": reference_page}

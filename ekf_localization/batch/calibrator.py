@@ -64,10 +64,11 @@ def calibrate(
             f"the robot drives only {drive.metres:.1f} m, and a parked robot shows nothing of its "
             "errors; record a few minutes of straights and of turns both ways, among landmarks"
         )
+    kinds = drive.kinds(settings)
+    commonest = {sensor: type(kind) for (sensor, kind), _ in reversed(kinds.most_common())}
+    settings = settings.with_kinds(commonest)
     given = settings.updated({"learn_biases": True, "filter": "iekf"})
-    fitter = _Fitter(
-        given, drive.kinds(given), survey is not None or bool(given.fix_topics), on_progress
-    )
+    fitter = _Fitter(given, kinds, survey is not None or bool(given.fix_topics), on_progress)
 
     first = track(drive, survey, fitter.loosened(), fitter.layout)
     on_progress()

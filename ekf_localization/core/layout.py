@@ -8,7 +8,7 @@ Whatever the filter, errors are in these ordinary coordinates: metres along the 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from math import sqrt
 from operator import le
 from typing import NamedTuple
@@ -47,6 +47,10 @@ class Bias(NamedTuple):
         return self.parameter if self.sensor is None else f"sensor{self.sensor}.{self.name}"
 
     @property
+    def setting(self) -> tuple[str, float, float]:
+        return self.key, self.value, self.sd
+
+    @property
     def drifted_sd(self) -> float:
         return min(self.declared.sd or 0.0, _DRIFT_DEVIATIONS * self.sd)
 
@@ -82,6 +86,11 @@ class Layout:
         return Layout(
             self.declared, lambda b: b in self.biases or (b.sensor == sensor and b.name in names)
         )
+
+    def redeclared(self, biases: Iterable[Bias]) -> Layout:
+        """With these in place of their namesakes, but for those that the state already holds."""
+        new = {bias.key: bias for bias in (*biases, *self.biases)}
+        return Layout([new.get(b.key, b) for b in self.declared], self.biases.__contains__)
 
     def values(self, sensor: int | None, state: Sequence[float]) -> dict[str, float]:
         """All of a sensor's biases. Those that the state does not hold are as given."""

@@ -51,6 +51,10 @@ class Polar(NamedTuple):
     bearing: float
 
 
+class Scanned(Polar):
+    """Found in a lidar's scan."""
+
+
 class Ranged(NamedTuple):
     """A slant distance, in no known direction."""
 

@@ -49,7 +49,7 @@ class Parameters:
         node.add_on_set_parameters_callback(self._on_set)
 
     def sync(self) -> None:
-        """A change for all sensors changes the value shown for each."""
+        """The value shown for a sensor follows its kind, and any change for all sensors."""
         shown, settings = self._shown, self._estimator.settings
         if settings is shown:
             return
@@ -73,6 +73,7 @@ class Parameters:
             and (
                 each.name not in declared
                 or plain(each.value) != _for_ros(settings.value(each.name))
+                or (declared[each.name].tunable and settings.is_left_to_a_kind(each.name))
             )
         }
         try:

@@ -98,6 +98,9 @@ class Kind(Group, ABC):
     is_fix = False
     #: Biases that may be off by these deviations for a moment, as on a ramp.
     sway: ClassVar[Mapping[str, float]] = {}
+    #: Its own, for noises, biases and their `_sd` that it shares with other kinds. A value that
+    #: the user gave wins. Not for `delay`, which is in the state before any kind is known.
+    defaults: ClassVar[Mapping[str, float]] = {}
 
     repeat_share: float = parameter(
         0.6,

@@ -63,7 +63,7 @@ class SensorSettings(Group):
         self, given: Mapping[str, object], override_prefix: str | None = None, is_fix: bool = False
     ) -> None:
         super().__init__(given, override_prefix)
-        self.kinds = [kind(given, override_prefix) for kind in KINDS]
+        self.kinds = [kind({**kind.defaults, **given}, override_prefix) for kind in KINDS]
         chosen = [k for k in self.kinds if k.measures is None or self.measures in k.measures]
         chosen = [kind for kind in chosen if self.use_ids or not kind.is_spatial]
         chosen = [kind for kind in chosen if kind.is_fix == is_fix]

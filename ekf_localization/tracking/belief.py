@@ -115,6 +115,10 @@ class Belief(ABC):
     def track_biases(self, observation: Observation) -> None:
         """Make room in the state for the biases of any kind that this sensor has not yet used."""
         sensor = observation.sensor
+        if sensor not in self.settings.kinds and observation.measurements:
+            first = observation.measurements[0].kind
+            self.settings = self.settings.with_kinds({sensor: type(first)})
+            self.layout = self.layout.redeclared(self.settings.biases(sensor))
         for kind in {each.kind for m in observation.measurements for each in (m, *m.companions)}:
             if not self.layout.slots_of[sensor].keys() >= kind.bias_names():
                 self._grow(self.layout.including(sensor, kind.bias_names()))
@@ -151,7 +155,7 @@ class Belief(ABC):
         return found
 
     def learnt_biases(self) -> LearntBiases:
-        settings = [(bias.key, bias.value, bias.sd) for bias in self.layout.biases]
+        settings = [bias.setting for bias in self.layout.biases]
         return LearntBiases(settings, self.robot.marginal(range(POSE.stop, self.layout.slots.stop)))
 
     def restore_biases(self, learnt: LearntBiases) -> list[int] | None:
@@ -159,8 +163,16 @@ class Belief(ABC):
         settings: it is then another robot, or a calibrated one, and they do not carry over.
         """
         keys = [key for key, _, _ in learnt.settings]
-        layout = Layout(self.layout.declared, lambda b: b.key in keys or b in self.layout.biases)
-        if sorted(learnt.settings) != sorted((b.key, b.value, b.sd) for b in layout.biases):
+        layout = self.layout
+        for sensor, each in enumerate(self.settings.sensors):
+            # They may have started from the defaults of a kind that has yet to show itself.
+            for kind in (type(kind) for kind in each.kinds if kind.defaults):
+                own = self.settings.with_kinds({sensor: kind}).biases(sensor)
+                own = [bias for bias in own if bias.key in keys]
+                if all(bias.setting in learnt.settings for bias in own):
+                    layout = layout.redeclared(own)
+        layout = Layout(layout.declared, lambda b: b.key in keys or b in self.layout.biases)
+        if sorted(learnt.settings) != sorted(bias.setting for bias in layout.biases):
             return None
         self._grow(layout)
         order = [keys.index(bias.key) for bias in layout.biases]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ekf_localization import Pose, Settings, Sighting
-from ekf_localization.core.readings import Echo, Located, Placed
+from ekf_localization.core.readings import Echo, Located, Placed, Scanned
 from ekf_localization.filters import check_jacobians
 from ekf_localization.geometry.mount import Mount
 from ekf_localization.geometry.rotations import rotation_matrix
@@ -47,6 +47,7 @@ def test_all_planar_kinds_in_one_detection(seed, height):
         (Sighting("b", 3.0, -2.0), Target((-6.0, 5.0, 0, 0), in_plane), (FREE + 4, FREE + 5)),
         (Sighting("c", 3.0, None), Target((1.0, -7.0, 1.0, 0), in_space), (FREE + 6,)),
         (Echo(None, 2.0, 0.5), Target((9.0, 9.0, 0.0, -0.9)), (FREE + 3,)),
+        (Scanned(None, 4.0, 0.3), Target((3.0, 5.0, 0.0, 0.0)), ()),
         (Sighting("d", None, 1.0), Target((0.0, 8.0, 0.0, 0.0), in_plane), (FREE + 7,)),
     ]
     pairs = [(SENSOR.measure(reading, mount), *rest) for reading, *rest in readings]

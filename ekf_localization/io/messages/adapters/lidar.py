@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ....core.readings import Located, Polar
+from ....core.readings import Located, Scanned
 from ....core.records import SECOND
 from ....geometry.se3 import Transform3
 from ....sensors.range import Range
@@ -43,7 +43,7 @@ def _laser_scan(message: Any, context: Context) -> Iterator[Batch]:
         raise ValueError(
             "a scan does not say what a landmark is; set landmark_radius or min_intensity"
         )
-    batch = Batch.under(message.header, [Polar(None, *each) for each in found])
+    batch = Batch.under(message.header, [Scanned(None, *each) for each in found])
     # The stamp is the first beam's. The sweep's middle suits the others better.
     sweep = message.time_increment * len(ranges)
     yield batch._replace(stamp=batch.stamp + round(sweep / 2 * SECOND)) if 0 < sweep < 1 else batch
