@@ -63,6 +63,9 @@
     ## Estimate the biases while running. False holds them all at their given values.
     # learn_biases: true
 
+    ## Follow each sensor's real noise, and weigh outliers down. False takes it as stated.
+    # learn_noise: true
+
     ### The pose at the first odometry message
 
     ## Position in the global frame. [m]

@@ -131,6 +131,9 @@ class Settings(Group):
     learn_biases: bool = parameter(
         True, "Estimate the biases while running. False holds them all at their given values."
     )
+    learn_noise: bool = parameter(
+        True, "Follow each sensor's real noise, and weigh outliers down. False takes it as stated."
+    )
 
     def __init__(self, parameters: Mapping[str, object] | None = None) -> None:
         """Take parameters by their ROS names. Names that mean nothing here go to `unknown`."""

@@ -90,7 +90,8 @@ FILTERS = {
 }
 PARAMETERS = """map_file odom_topic landmark_topics ignored_ids global_frame_id odom_frame_id
 base_frame_id tf_broadcast transform_tolerance set_initial_pose filter gate_probability
-repeat_distance calibration_version learn_biases initial_pose.x initial_pose.y initial_pose.yaw
+repeat_distance calibration_version learn_biases learn_noise
+initial_pose.x initial_pose.y initial_pose.yaw
 initial_pose.position_sd initial_pose.yaw_sd odometry.forward_noise odometry.lateral_noise
 odometry.heading_noise odometry.turn_noise odometry.pivot_noise slam.output_file
 slam.autosave_period slam.fixed_ids slam.sightings_to_confirm slam.min_spacing slam.max_landmarks"""

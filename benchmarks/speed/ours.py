@@ -38,7 +38,8 @@ class FilterAlone(Peer):
     """The localizer's door, predict, models, gates and update, with no health or recovery."""
 
     def __init__(self, landmarks: LandmarkMap) -> None:
-        self._belief, self._events = MappedBelief(landmarks, Settings({"filter": "ekf"})), Events()
+        settings = Settings({"filter": "ekf", "learn_noise": False})  # As FilterPy has it.
+        self._belief, self._events = MappedBelief(landmarks, settings), Events()
         self._timeline = Timeline(self._belief, FIRST_ODOMETRY.stamp)
         self._timeline.place(ORIGIN, Settings().initial_pose.covariance(), None)
         self._robot_in_odom, self._waiting = ORIGIN, deque()

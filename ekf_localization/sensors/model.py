@@ -89,11 +89,16 @@ class KindModel:
         self._white = white
         for distance, column in zip(self.distances.tolist(), self.measured.T.tolist(), strict=True):
             white += self.kind.variances(distance, column)
-        self._repeats, share = [], self.kind.repeat_share
+        self._repeats, share, scales = [], self.kind.repeat_share, view.noise_scales(self.kind)
         for at, (_, _, repeat_slots) in enumerate(pairs):
-            for row, repeat_slot in enumerate(repeat_slots, at * width):
-                self._repeats.append((row, repeat_slot, sqrt(share * white[row])))
-                white[row] *= 1.0 - share
+            for channel, row in enumerate(range(at * width, (at + 1) * width)):
+                stated = scales.distrust * white[row]
+                repeating = share * scales.repeating[channel] * stated
+                white[row] = (1.0 - share) * scales.white[channel] * stated
+                if repeat_slots:
+                    self._repeats.append((row, repeat_slots[channel], sqrt(repeating)))
+                else:
+                    white[row] += repeating
 
     def leave_out_blind_channels(self, covariance: Matrix) -> None:
         """`covariance` is the state's. It says how far each target may be turned to the sensor."""

@@ -1,6 +1,6 @@
 """Where a sensor was when it took a detection, as a function of the state."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from math import cos, sin
 
@@ -9,7 +9,8 @@ import numpy as np
 from ..core.layout import POSE, YAW, Layout, X, Y
 from ..filters.gaussian import Matrix, Vector
 from ..geometry.se2 import ORIGIN, Pose, Twist
-from .kind import Biases, Observation
+from .kind import Biases, Kind, Observation
+from .noise import NoiseScales
 
 
 @dataclass(slots=True)
@@ -25,6 +26,8 @@ class View:
     #: For a detection older than the filter: where the robot was then, and how well that is known.
     then_in_now: Pose = ORIGIN
     then_covariance: Matrix | None = None
+    #: What has been learnt of a sensor's noise, if it is learnt.
+    noise: Callable[[int, Kind], NoiseScales] | None = None
     sensor: int = field(init=False)
 
     def __post_init__(self) -> None:
@@ -32,6 +35,11 @@ class View:
 
     def bias(self, state: Sequence[float]) -> Biases:
         return self.layout.values(self.sensor, state)
+
+    def noise_scales(self, kind: Kind) -> NoiseScales:
+        if self.noise is None or kind.is_fix:  # A receiver's noise is learnt without the pose.
+            return NoiseScales.as_stated(len(kind.channels))
+        return self.noise(self.sensor, kind)
 
     def mount(self, bias: Biases) -> Pose:
         x, y, yaw = self.observation.sensor_in_base

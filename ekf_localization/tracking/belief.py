@@ -22,6 +22,7 @@ from ..sensors.view import View
 from ..settings import Settings
 from .fix_errors import prior_variances
 from .lasting_errors import Feature, LastingErrors, Match, repeat_keys
+from .learnt_noise import LearntNoise
 from .tag_survey import Facing, Height, TagSurvey
 
 _UNIT_PAIR = Gaussian.unchecked(np.zeros(2), np.eye(2))
@@ -64,6 +65,7 @@ class Belief(ABC):
         self.layout = settings.layout()
         self._lasting = LastingErrors(self.layout.slots.stop + len(prior_variances(settings)))
         self._fades = np.zeros(self._lasting.first)  # 1 in the slots of repeating errors.
+        self.noise = LearntNoise()
         self._blunders: set[Bias] = set()
         self._drifted = 0.0  # The share of its room by which an unobserved bias has drifted.
 
@@ -100,7 +102,8 @@ class Belief(ABC):
         self._drifted += drift * (1.0 - self._drifted)
         space = self.filter.space
         model = ProcessModel(motion, decay, variances)
-        self._propagate(self.filter.transform.fit(model, self.robot, space, space))
+        self._propagate(fit := self.filter.transform.fit(model, self.robot, space, space))
+        self.noise.note_motion(fit.covariance[POSE, POSE], travel)
 
     def renew(
         self, slots: slice, remaining: Vector, variances: Vector, shift: Vector | float = 0.0
@@ -145,6 +148,10 @@ class Belief(ABC):
                 self._fades = np.append(self._fades, (0.0, 0.0))
             self._fades[slot : slot + 2] = key not in constant
             self._replace(slot, _UNIT_PAIR)
+
+    def learn_noise(self, sensor: int, matches: Sequence[Match], fused: Innovation) -> None:
+        """Call it once they have been fused."""
+        self.noise.learn(sensor, matches, fused, self.robot, self._lasting)
 
     def biases(self) -> dict[str, tuple[float, float]]:
         """Every declared bias by parameter name, with its value and standard deviation."""

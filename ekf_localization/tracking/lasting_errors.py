@@ -8,7 +8,7 @@ moves, and then pass to another landmark.
 
 from collections import deque
 from collections.abc import Hashable, Sequence
-from math import inf
+from math import expm1, inf
 
 from ..sensors.kind import Kind, Measurement, Reference
 
@@ -31,6 +31,7 @@ class LastingErrors:
         #: Each key's pair, and the travel at its last use. The least recently used first.
         self._pairs: dict[Hashable, tuple[int, float]] = {}
         self._recent_claims: dict[int, deque[int]] = {}
+        self._renewals: dict[int, float] = {}  # By pair.
         #: Travel so far, in repeat distances.
         self.travel = 0.0
 
@@ -51,6 +52,10 @@ class LastingErrors:
             slots.append(self.first + 2 * held[0] + channel.repeat % 2)
         return slots
 
+    def renewal(self, slot: int) -> float:
+        """The share of its error that was new when it was last claimed."""
+        return self._renewals[(slot - self.first) // 2]
+
     def claim(self, sensor: int, keys: Sequence[Hashable]) -> dict[Hashable, int]:
         """Give every key a pair of slots. Returns the pairs that are new to theirs."""
         pairs, fresh = self._pairs, {}
@@ -58,11 +63,13 @@ class LastingErrors:
         # Those that have slots are renewed first, so that none of them is evicted.
         for key in keys:
             if key in pairs:
-                pairs[key] = pairs.pop(key)[0], self.travel
+                pair, last_used = pairs.pop(key)
+                pairs[key] = pair, self.travel
+                self._renewals[pair] = -expm1(last_used - self.travel)
         for key in keys:
             if key not in pairs:
                 pairs[key] = self._free_pair(), self.travel
-                fresh[key] = self.first + 2 * pairs[key][0]
+                fresh[key], self._renewals[pairs[key][0]] = self.first + 2 * pairs[key][0], 1.0
         return fresh
 
     def release(self, landmark: int) -> None:

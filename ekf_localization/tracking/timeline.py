@@ -71,6 +71,8 @@ class Timeline:
         self.forget_motion()
         delay, velocity = self._delay(observation.sensor), self.odometry.velocity_at(moment)
         view = View(observation, belief.layout, moment, delay, velocity)
+        if belief.settings.learn_noise:
+            view.noise = belief.noise.scales
         if moment < self._filter_stamp:
             # A faster sensor got there first. Odometry reaches back, and its noise is added.
             since = self.odometry.integrate(self.new_motion(), moment, self._filter_stamp)
@@ -120,8 +122,10 @@ class Timeline:
         return self._belief.robot.mean.item(self._belief.layout.slots_of[sensor]["delay"])
 
     def new_motion(self) -> Motion:
-        belief = self._belief
-        return Motion.starting(belief.settings.odometry, belief.layout, belief.robot.mean)
+        belief, noise = self._belief, self._belief.settings.odometry
+        if belief.settings.learn_noise:
+            noise = belief.noise.applied_to(noise)
+        return Motion.starting(noise, belief.layout, belief.robot.mean)
 
     def forget_motion(self) -> None:
         """For when the biases that it was summed with have changed."""

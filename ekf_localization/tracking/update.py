@@ -19,6 +19,7 @@ from ..sensors.model import MeasurementModel
 from ..sensors.view import View
 from .belief import Belief
 from .lasting_errors import Feature, Match
+from .learnt_noise import with_heavy_tails
 from .spatial import relinearized, swayed
 
 
@@ -128,8 +129,10 @@ def gate(belief: Belief, view: View, innovations: Innovations) -> Verdicts:
 # x ← x ⊞ K ν,  P ← (I − K H) P
 def correct(belief: Belief, view: View, innovations: Innovations, gated: Verdicts) -> list[Outcome]:
     matches, joint, groups = innovations
-    if gated.passed is not None:
-        belief.correct([each for _, each in matches if isinstance(each, int)], gated.passed)
+    if belief.settings.learn_noise and not matches[0][0].kind.is_companion:
+        _fuse_and_learn(belief, view, innovations, gated)
+    elif gated.passed is not None:
+        belief.correct(_landmarks(matches), gated.passed)
     sensor_in_map, residuals = (
         view.sensor_in_map(belief.robot.mean.tolist()),
         joint.residual.tolist(),
@@ -150,6 +153,23 @@ def correct(belief: Belief, view: View, innovations: Innovations, gated: Verdict
             matches, groups, gated.verdicts, gated.squared_distances, strict=True
         )
     ]
+
+
+def _fuse_and_learn(belief: Belief, view: View, innovations: Innovations, gated: Verdicts) -> None:
+    (matches, _, groups), (verdicts, distances, passed) = innovations, gated
+    if passed is not None:
+        fused = [at for at, verdict in enumerate(verdicts) if verdict == "fused"]
+        rows = _rows(len(groups[at]) for at in fused)
+        weighted = with_heavy_tails(passed, rows, [distances[at] for at in fused])
+        belief.correct(_landmarks(matches), weighted)
+        belief.learn_noise(view.sensor, [matches[at] for at in fused], passed)
+    if len(belief.settings.sensors) > 1:
+        for (measurement, _), verdict in zip(matches, verdicts, strict=True):
+            belief.noise.note_verdict(view, measurement.kind, verdict != "gated")
+
+
+def _landmarks(matches: Sequence[Match]) -> list[int]:
+    return [each for _, each in matches if isinstance(each, int)]
 
 
 def set_aside(

@@ -20,7 +20,7 @@ from ekf_localization.sim.simulation import Moved, Turned, simulate
 
 SQUARE = LandmarkMap([1, 2, 3, 4], [(4, 3), (-4, 3), (-4, -3), (4, -3)])
 #: The plain three-state filter of the textbooks.
-TEXTBOOK = {"learn_biases": False, "repeat_share": 0.0}
+TEXTBOOK = {"learn_biases": False, "learn_noise": False, "repeat_share": 0.0}
 
 
 def stamp(seconds):

@@ -1,0 +1,56 @@
+"""A sensor's noise as its own sightings show it, in multiples of what its parameters state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+#: Variances. Innovations cannot show an error that all sightings share, so some room is kept.
+_LEAST, _MOST = 0.25, 1e4
+#: Independent errors over which a variance follows upwards, and downwards.
+_RISE, _FALL = 8.0, 40.0
+_TREND = 10.0  # Errors over which it is judged which way that is, so that neither is favoured.
+_LARGEST_ERROR = 9.0  # Squared deviations. One outlier teaches no more than this.
+#: What each sighting that another sensor contradicts does to the variance. One that fits undoes it.
+_CONTRADICTED = 1.1
+
+
+@dataclass(slots=True)
+class NoiseScales:
+    """Factors on the variances of one kind of measurement, for each channel."""
+
+    white: list[float]
+    repeating: list[float]
+    _trends: list[float]
+    #: On all of them. It rises for as long as most sightings contradict the other sensors.
+    distrust: float = 1.0
+
+    @classmethod
+    def as_stated(cls, channels: int) -> NoiseScales:
+        return cls([1.0] * channels, [1.0] * channels, [0.0] * 2 * channels)
+
+    def copy(self) -> NoiseScales:
+        return replace(
+            self, white=self.white[:], repeating=self.repeating[:], _trends=self._trends[:]
+        )
+
+    def total(self, repeat_share: float) -> Sequence[float]:
+        return [
+            self.distrust * (white + repeat_share * (repeating - white))
+            for white, repeating in zip(self.white, self.repeating, strict=True)
+        ]
+
+    # MacKay's rule. Given a sighting, an error of unit variance has a mean m and a variance v.
+    # If the noise is right, m² averages 1 − v: the share of the error that could be seen.
+    def learn(
+        self, channel: int, repeats: bool, squared_mean: float, seen: float, weight: float = 1.0
+    ) -> None:
+        scales, at = self.repeating if repeats else self.white, 2 * channel + repeats
+        excess = weight * (min(squared_mean, _LARGEST_ERROR * seen) - seen)
+        trend = self._trends[at] = self._trends[at] + (excess - self._trends[at]) / _TREND
+        change = excess / _FALL + max(trend - 1.0, 0.0) * weight * seen / _RISE
+        scales[channel] = min(max(scales[channel] * (1.0 + change), _LEAST), _MOST)
+
+    def note_dispute(self, is_contradicted: bool) -> None:
+        factor = _CONTRADICTED if is_contradicted else 1 / _CONTRADICTED
+        self.distrust = min(max(self.distrust * factor, 1.0), _MOST)

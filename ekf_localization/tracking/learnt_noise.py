@@ -1,0 +1,132 @@
+"""Every sensor's noise follows its innovations, and has heavy tails."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import sqrt
+
+import numpy as np
+
+from ..core.layout import POSE
+from ..core.records import SECOND
+from ..filters import Gaussian, Innovation
+from ..filters.gaussian import Matrix, Vector
+from ..motion.wheels import OdometrySettings
+from ..sensors.kind import Kind
+from ..sensors.noise import NoiseScales
+from ..sensors.view import View
+from .lasting_errors import LastingErrors, Match
+
+#: Degrees of freedom of Student's t, which sightings' errors follow on the public recordings.
+TAILS = 5.0
+_VOUCHES_FOR = 2 * SECOND  # After a correction, so long a sensor stands for the pose,
+_TRUSTED = 2.0  # unless its own variance has been raised by this factor.
+#: The pose's axes, their noises, and the least share of the stated variance. That of the heading is
+#: never lowered: it decides the error after a long blind stretch, which few sightings test.
+_ODOMETRY = (
+    (slice(0, 2), ("forward_noise", "lateral_noise", "pivot_noise"), 0.5),
+    (slice(2, 3), ("heading_noise", "turn_noise"), 1.0),
+)
+_WORST_ODOMETRY = 25.0  # Times the stated variance.
+_TELLING_TRAVEL = 0.05  # Metres plus radians. A shorter leg says little about driving.
+_NO_MOTION = np.zeros((3, 3)), 0.0
+
+
+class LearntNoise:
+    """Only sightings that pass the gate teach it, so a wrong pose cannot pass for noise."""
+
+    def __init__(self) -> None:
+        self._scales: dict[tuple[int, str], NoiseScales] = {}
+        self._last_fused: dict[int, int] = {}
+        self.of_odometry = NoiseScales.as_stated(len(_ODOMETRY))
+        self._untested = _NO_MOTION  # Odometry's noise and travel since the last correction.
+
+    def copy(self) -> LearntNoise:
+        other = LearntNoise()
+        other._scales = {key: scales.copy() for key, scales in self._scales.items()}
+        other._last_fused = self._last_fused.copy()
+        other.of_odometry, other._untested = self.of_odometry.copy(), self._untested
+        return other
+
+    def note_motion(self, covariance: Matrix, travel: float) -> None:
+        self._untested = self._untested[0] + covariance, self._untested[1] + travel
+
+    def scales(self, sensor: int, kind: Kind) -> NoiseScales:
+        if (found := self._scales.get((sensor, kind.name))) is None:
+            found = self._scales[sensor, kind.name] = NoiseScales.as_stated(len(kind.channels))
+        return found
+
+    def of_sensor(self, sensor: int) -> dict[str, NoiseScales]:
+        """By the name of each kind that it has given."""
+        return {kind: scales for (own, kind), scales in self._scales.items() if own == sensor}
+
+    def learn(
+        self,
+        sensor: int,
+        matches: Sequence[Match],
+        fused: Innovation,
+        corrected: Gaussian,
+        lasting: LastingErrors,
+    ) -> None:
+        information, noise = fused.solve(np.eye(len(fused.residual))), fused.noise.diagonal()
+        pull, by_pose = information.dot(fused.residual), fused.jacobian[:, POSE]
+        self._learn_odometry(pull.dot(by_pose), by_pose.T.dot(information).dot(by_pose))
+        squared_means = (noise * pull**2).tolist()
+        seen, row = (noise * information.diagonal()).tolist(), 0
+        for measurement, feature in matches:
+            scales = self.scales(sensor, kind := measurement.kind)
+            for channel in range(len(kind.channels)):
+                scales.learn(channel, False, squared_means[row], seen[row])
+                row += 1
+            for channel, slot in enumerate(lasting.repeat_slots(sensor, kind, feature)):
+                mean, variance = corrected.mean.item(slot), corrected.covariance.item(slot, slot)
+                scales.learn(channel, True, mean**2, max(1 - variance, 0.0), lasting.renewal(slot))
+
+    def _learn_odometry(self, pull: Vector, information: Matrix) -> None:
+        """`pull` is Hᵀ S⁻¹ ν and `information` is Hᵀ S⁻¹ H, both by the pose."""
+        (noise, travel), self._untested = self._untested, _NO_MOTION
+        if not travel:
+            return
+        scales, weight = self.of_odometry, min(travel / _TELLING_TRAVEL, 1.0)
+        for channel, (axes, _, least) in enumerate(_ODOMETRY):
+            own = noise[axes, axes]
+            seen = min((own * information[axes, axes]).sum(), 2.0)
+            scales.learn(channel, False, pull[axes].dot(own).dot(pull[axes]), seen, weight)
+            scales.white[channel] = min(max(scales.white[channel], least), _WORST_ODOMETRY)
+
+    def applied_to(self, stated: OdometrySettings) -> OdometrySettings:
+        factors = zip(_ODOMETRY, map(sqrt, self.of_odometry.white), strict=True)
+        return stated.with_values(
+            {name: k * getattr(stated, name) for (_, names, _), k in factors for name in names}
+        )
+
+    def note_verdict(self, view: View, kind: Kind, has_fitted: bool) -> None:
+        """A sensor loses weight while it misses a pose that another one keeps confirming."""
+        scales = self.scales(view.sensor, kind)
+        others = (last for sensor, last in self._last_fused.items() if sensor != view.sensor)
+        if has_fitted or any(view.moment - last < _VOUCHES_FOR for last in others):
+            scales.note_dispute(not has_fitted)
+        if has_fitted and scales.distrust < _TRUSTED:
+            self._last_fused[view.sensor] = view.moment
+
+
+# Student's t is a Gaussian whose variance is drawn anew for each sighting. Given the sighting,
+# R ← R · (ν + d²) / (ν + channels), so the pull of an outlier falls as it lies further out.
+def with_heavy_tails(
+    innovation: Innovation, groups: Sequence[range], squared_distances: Sequence[float]
+) -> Innovation:
+    extra = None
+    for rows, distance in zip(groups, squared_distances, strict=True):
+        if distance > len(rows):
+            extra = np.zeros(innovation.noise.shape) if extra is None else extra
+            own = slice(rows.start, rows.stop)
+            excess = (distance - len(rows)) / (TAILS + len(rows))
+            extra[own, own] = excess * innovation.noise[own, own].diagonal() * np.eye(len(rows))
+    if extra is None:
+        return innovation
+    return Innovation(
+        innovation.residual,
+        innovation.covariance + extra,
+        innovation.jacobian,
+        innovation.noise + extra,
+    )
