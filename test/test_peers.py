@@ -25,6 +25,7 @@ from ekf_localization.offline.alignment import aligned_rmse
 
 LANDMARKS = field(100)
 STEPS = list(islice(drive(LANDMARKS), 300))
+AS_STATED = {"filter": "ekf", "set_initial_pose": True, "learn_noise": False}
 
 
 def installed(new_peer, *arguments):
@@ -52,7 +53,7 @@ def test_a_localizer_follows_the_drive_past_a_false_sighting(new_peer):
 
 def test_filterpy_doing_the_same_work_gives_our_poses():
     peer = installed(SameWorkEkf, LANDMARKS)
-    ours = Localizer(LANDMARKS, Settings({"filter": "ekf", "set_initial_pose": True}))
+    ours = Localizer(LANDMARKS, Settings(AS_STATED))
     ours.add_odometry(FIRST_ODOMETRY)
     for index, step in enumerate(STEPS):
         odometry, detection, _ = with_a_false_sighting(step) if index % 50 == 49 else step
@@ -63,9 +64,7 @@ def test_filterpy_doing_the_same_work_gives_our_poses():
 
 
 def test_the_filter_that_is_timed_alone_is_the_localizers_own():
-    whole = WholeEstimator(
-        Localizer(LANDMARKS, Settings({"filter": "ekf", "set_initial_pose": True}))
-    )
+    whole = WholeEstimator(Localizer(LANDMARKS, Settings(AS_STATED)))
     alone = FilterAlone(LANDMARKS).follow(STEPS).poses
     assert np.array(alone) == pytest.approx(np.array(whole.follow(STEPS).poses), abs=1e-9)
 
