@@ -8,14 +8,6 @@
     set_initial_pose: true
     initial_pose: {x: -2.0, y: -0.5, yaw: 0.0}
 
-    # A lidar measures true distances, about as well far as near. Its beams are 1° apart.
-    range_skew_sd: 0.0
-    depth_share_sd: 0.0
-    range_scale_sd: 0.01
-    range_noise: 0.01
-    range_noise_per_metre: 0.002
-    bearing_noise: 0.005
-
     landmarks:
       id: [11, 12, 13, 21, 22, 23, 31, 32, 33]
       x: [-1.1, -1.1, -1.1, 0.0, 0.0, 0.0, 1.1, 1.1, 1.1]

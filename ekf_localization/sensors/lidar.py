@@ -1,6 +1,7 @@
 """A pole or a reflector that was found in a scan."""
 
 from collections.abc import Mapping
+from math import hypot
 from typing import ClassVar
 
 from ..core.readings import Reading, Scanned
@@ -21,6 +22,10 @@ class Lidar(RangeBearing):
         "depth_share_sd": 0.0,
         "range_skew_sd": 0.0,
     }
+
+    @property
+    def least_range_noise(self) -> float:
+        return hypot(self.position_noise, self.range_noise)
 
     def read(self, reading: Reading, mount: Mount) -> Values | None:
         return super().read(reading, mount) if isinstance(reading, Scanned) else None

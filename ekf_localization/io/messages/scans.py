@@ -5,6 +5,7 @@ Invalid returns are NaN. Angles are evenly spaced, run either way and may go ful
 
 from __future__ import annotations
 
+from copy import copy
 from math import pi, tau
 from typing import Any, NamedTuple
 
@@ -15,11 +16,14 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
-MIN_POLE_RETURNS = 5  # Fewer fit almost any shape.
+MIN_POLE_RETURNS = 3  # Fewer show neither a width nor a curve.
 MAX_TAPE_WIDTH = 0.3  # Metres. Anything wider is a bright wall or a sign.
 
 _MIN_VISIBLE_SHARE = 0.7
 _GLARE = 0.05  # Metres. A reflector looks wider than it is, since a beam's fringe lights it up.
+_BLUR = 0.007  # Radians. A beam that passes a pole by this much may still return from it.
+_SHAPELY_RETURNS = 5  # Fewer fit almost any shape.
+_NOISE_SAMPLE = 40  # Returns, at like ranges.
 _CORNER_TURNS = np.linspace(0.0, pi / 2, 20)[:, None]
 
 
@@ -36,7 +40,7 @@ class _Runs:
     """Stretches of neighbouring returns, laid end to end so that all are fitted at once."""
 
     def __init__(self, scan: _Scan, beams: Indices, counts: Indices) -> None:
-        self.scan, self._beams, self.counts = scan, beams, counts
+        self.scan, self.beams, self.counts = scan, beams, counts
         self._starts = np.cumsum(counts) - counts
         self._first = beams[self._starts]
         self._last = beams[self._starts + counts - 1]
@@ -47,10 +51,31 @@ class _Runs:
         # From the middle of the run, which is also where x points.
         self.angles = (beams - self.spread(self._first)) % size * scan.step
         self.angles -= self.spread(self.span / 2)
-        self.x, self.y = self.ranges * np.cos(self.angles), self.ranges * np.sin(self.angles)
+
+    @property
+    def x(self) -> Floats:
+        return self.ranges * np.cos(self.angles)
+
+    @property
+    def y(self) -> Floats:
+        return self.ranges * np.sin(self.angles)
 
     def where(self, is_kept: Flags) -> _Runs:
-        return _Runs(self.scan, self._beams[self.spread(is_kept)], self.counts[is_kept])
+        return _Runs(self.scan, self.beams[self.spread(is_kept)], self.counts[is_kept])
+
+    def without_mixed_edges(self, depths: Floats) -> _Runs:
+        """A beam that straddles an edge returns a range between the two surfaces. `depths` has,
+        for each beam, how far behind its run's nearest return it may be.
+        """
+        behind = self.ranges - self.spread(self.reduce(self.ranges, np.minimum))
+        is_inside = np.abs(self.angles) < self.spread(self.span / 2 - _BLUR)
+        is_kept = is_inside | (behind <= depths[self.beams])
+        return _Runs(self.scan, self.beams[is_kept], self.reduce(1 * is_kept).astype(np.intp))
+
+    def narrowed_to(self, spans: Floats) -> _Runs:
+        narrowed = copy(self)
+        narrowed.angles = self.angles * self.spread(np.minimum(spans / self.span, 1.0))
+        return narrowed
 
     def spread(self, per_run: NDArray[Any]) -> NDArray[Any]:
         return np.repeat(per_run, self.counts, axis=-1)
@@ -63,15 +88,15 @@ class _Runs:
 
     def width(self) -> Floats:
         first, last = self._starts, self._starts + self.counts - 1
-        return np.hypot(self.x[last] - self.x[first], self.y[last] - self.y[first])
+        x, y = self.x, self.y
+        return np.hypot(x[last] - x[first], y[last] - y[first])
 
-    def hidden_ends(self, margin: Floats | float) -> Indices:
+    def hidden_ends(self, margin: Floats | float, beams_out: int = 1) -> Indices:
         """How many of each run's ends meet something nearer, or the edge of the scan."""
-        ranges = self.scan.ranges
-        edges = (ranges[-1:], ranges[:1]) if self.scan.is_closed else ([-np.inf], [-np.inf])
-        padded = np.concatenate((edges[0], ranges, edges[1]))
-        before = padded[self._first] < ranges[self._first] - margin
-        after = padded[self._last + 2] < ranges[self._last] - margin
+        ranges, beyond = self.scan.ranges, np.full(beams_out, -np.inf)
+        padded = ranges if self.scan.is_closed else np.concatenate((ranges, beyond))
+        before = padded.take(self._first - beams_out, mode="wrap") < ranges[self._first] - margin
+        after = padded.take(self._last + beams_out, mode="wrap") < ranges[self._last] - margin
         return before.astype(np.intp) + after
 
     def polar(self, x: Floats, y: Floats, is_kept: Flags) -> list[tuple[float, float]]:
@@ -80,34 +105,45 @@ class _Runs:
 
 
 def poles(ranges: Floats, angles: Floats, radius: float, noise: float) -> list[tuple[float, float]]:
-    """Free-standing circles of this radius. `noise` is the standard deviation of a range."""
+    """Free-standing circles of this radius. `noise` is the least deviation of a range."""
     if (scan := _ordered(ranges, angles)) is None or not radius > 0:
         return []
-    noise = max(noise, 0.02 * radius)  # No pole is perfectly round, or measured exactly.
+    # No pole is perfectly round, or measured exactly.
+    noises = np.maximum(_range_noises(scan), max(noise, 0.02 * radius))
     # Range changes most between a circle's tangent and the beam beside it.
-    largest_step = np.minimum(np.sqrt(2 * radius * scan.step * scan.ranges), radius)
-    runs = _split(scan, np.isfinite(scan.ranges), largest_step + 4 * noise)
-    runs = runs.where((runs.counts >= MIN_POLE_RETURNS) & (runs.width() < 2 * radius + 4 * noise))
+    largest_step = np.minimum(np.sqrt(2 * radius * (scan.step + _BLUR) * scan.ranges), radius)
+    runs = _split(scan, np.isfinite(scan.ranges), largest_step + 4 * noises)
+    runs = runs.without_mixed_edges(radius + 2 * noises)
+    depth = runs.mean(runs.ranges)
+    runs = runs.where(
+        (runs.counts >= MIN_POLE_RETURNS)
+        & ((runs.span - 2 * _BLUR) * depth < 2.2 * radius)
+        # Any farther, and it is blur that gives a pole that many returns, as it would a wire.
+        & ((MIN_POLE_RETURNS - 1) * scan.step * depth < 2 * radius)
+    )
     if not len(runs.counts):
         return []
-    x, y, circle_error = _fit_circles(runs, radius)
-    misfit = circle_error / noise**2
-    freedom = runs.counts - 2
-    lead_over_corner = _corner_error(runs) / noise**2 - misfit
+    variances = runs.mean(noises[runs.beams]) ** 2
+    outline = 2 * np.arcsin(radius / np.maximum(_centre_depth(runs, radius), radius))
+    # Blur spreads the returns past the outline. A sharp lidar's stop a little short of it.
+    x, y, circle_error = _fit_circles(runs.narrowed_to(0.95 * outline), radius)
+    misfit, freedom = circle_error / variances, runs.counts - 2
+    lead_over_corner = _corner_error(runs) / variances - misfit
 
     distance = np.maximum(np.hypot(x, y), radius)
-    outline = 2 * np.arcsin(radius / distance)
     hidden_ends = runs.hidden_ends(0.0)
     # Each true edge lies up to one step beyond the last return.
-    is_whole = (hidden_ends == 0) & (runs.span + 2 * scan.step > 0.85 * outline)
+    is_whole = (hidden_ends == 0) & (runs.span + 2 * scan.step > 0.9 * outline)
+    # A few returns may as well be a bump or a wall's end, so they need room around them.
+    is_whole &= (runs.counts >= _SHAPELY_RETURNS) | (runs.hidden_ends(-3 * radius, 2) == 0)
     is_mostly_seen = (hidden_ends == 1) & (runs.span > _MIN_VISIBLE_SHARE * outline)
     # At the limit of the lidar's reach, the tip of a wall seems to stand free.
     is_in_reach = distance < np.nanmax(scan.ranges)
     is_pole = (
         (misfit < freedom + 4 * np.sqrt(2 * freedom))
-        & (is_in_reach | (runs.counts >= 2 * MIN_POLE_RETURNS))
+        & (is_in_reach | (runs.counts >= 2 * _SHAPELY_RETURNS))
         & (x > runs.mean(runs.x))
-        & (runs.span < outline + scan.step + noise / distance)
+        & (runs.span < outline + 2 * _BLUR + np.sqrt(variances) / distance)
         # With part of the outline hidden, the curve alone must prove it.
         & ((is_whole & (lead_over_corner > -4)) | (is_mostly_seen & (lead_over_corner > 6)))
     )
@@ -166,6 +202,20 @@ def _ordered(ranges: Floats, angles: Floats) -> _Scan | None:
     return _Scan(ranges, angles, step, is_closed=(len(angles) + 1.5) * step > tau)
 
 
+def _range_noises(scan: _Scan) -> Floats:
+    """Each return's deviation, by how far those at like ranges lie off their neighbours' line."""
+    bends, ranges = np.abs(np.diff(scan.ranges, 2)) / np.sqrt(6), scan.ranges[1:-1]
+    is_smooth = bends < 0.05 + 0.01 * ranges  # The others are at edges.
+    bends, ranges = bends[is_smooth], ranges[is_smooth]
+    if len(ranges) < _NOISE_SAMPLE // 4:
+        return np.zeros(len(scan.ranges))
+    count = max(len(ranges) // _NOISE_SAMPLE, 1)
+    groups = np.argsort(ranges)[len(ranges) % count :].reshape(count, -1)
+    middle = groups.shape[1] // 2
+    noises = 1.48 * np.sort(bends[groups])[:, middle]  # A Gaussian's, from the median.
+    return np.asarray(np.interp(scan.ranges, ranges[groups[:, middle]], noises))
+
+
 def _split(scan: _Scan, is_used: Flags, largest_step: Floats) -> _Runs:
     """Runs of the used returns. They end at a jump in range, but not at a single lost return."""
     beams = np.flatnonzero(is_used)
@@ -190,11 +240,12 @@ def _centre_depth(runs: _Runs, radius: float) -> Floats:
 def _fit_circles(runs: _Runs, radius: float) -> tuple[Floats, Floats, Floats]:
     """Each centre's x and y by Gauss-Newton, and the sum of its squared range errors."""
     x, y = _centre_depth(runs, radius), np.zeros(len(runs.counts))
+    cosines, sines = np.cos(runs.angles), np.sin(runs.angles)
     for _ in range(4):
-        dx, dy = runs.spread(x) - runs.x, runs.spread(y) - runs.y
+        dx, dy = runs.spread(x) - runs.ranges * cosines, runs.spread(y) - runs.ranges * sines
         length = np.maximum(np.hypot(dx, dy), 1e-9)
         # Noise lies along the beam. The floor allows for the beam's width at a grazing angle.
-        incidence = (dx * np.cos(runs.angles) + dy * np.sin(runs.angles)) / length
+        incidence = (dx * cosines + dy * sines) / length
         weight = 1 / np.maximum(incidence, 0.5)
         error = weight * (length - radius)
         by_x, by_y = weight * dx / length, weight * dy / length

@@ -136,6 +136,48 @@ def test_clutter_is_hardly_ever_taken_for_a_pole():
     assert np.mean(np.array(errors) < 0.05) > 0.99
 
 
+def blurred(centres, radius, noise, seed):
+    """A beam is 0.7° wide, and returns the mean range of what it lights, nearer things first."""
+    fine = np.arange(720 * 5) * tau / (720 * 5)
+    ranges = cast(centres, angles=fine, radius=radius, seed=seed)[0]
+    lit = np.array([np.roll(ranges, shift)[::5] for shift in range(-3, 4)])
+    weights = np.where(lit < lit.min(axis=0) + 0.5, 1.0, 0.01)
+    return np.average(lit, 0, weights) + np.random.default_rng(seed).normal(0, noise, 720)
+
+
+@pytest.mark.parametrize("noise", [0.005, 0.03], ids=["as told", "three times noisier"])
+def test_thin_poles_are_found_by_a_lidar_that_blurs_edges(noise):
+    errors = []
+    for seed in range(20):
+        centres = np.array([0.8, 1.5j, -2.5, -4j]) * np.exp(0.01j * seed)
+        found = points(poles(blurred(centres, 0.055, noise, seed), CIRCLE, 0.055, NOISE))
+        errors.extend(np.abs(centres - each).min() for each in found)
+    assert len(errors) > 0.8 * 4 * 20
+    assert max(errors) < 0.06
+
+
+def test_a_return_between_a_pole_and_the_wall_is_left_out():
+    ranges, is_pole = cast([2j], radius=0.055)
+    first, *_, last = np.flatnonzero(is_pole)
+    ranges[[first - 1, last + 1]] = ranges[[first, last]] + 0.075
+    assert_found(poles(ranges, CIRCLE, 0.055, NOISE), [2j])
+
+
+@pytest.mark.parametrize(("behind", "expected"), [(0.5, [3.5]), (0.08, [])])
+def test_a_few_returns_are_a_pole_only_with_room_around_them(behind, expected):
+    wall = 3.5 + behind
+    ranges, is_pole = cast([3.5], [*ROOM, (wall - 1j, wall + 1j)], radius=0.055)
+    assert is_pole.sum() == 3
+    assert_found(poles(ranges, CIRCLE, 0.055, NOISE), expected)
+
+
+def test_the_end_of_a_thin_wall_is_no_pole():
+    for seed, turn in enumerate(np.linspace(-pi / 2, pi / 2, 60)):
+        tip = 2 + seed / 20
+        ranges, _ = cast(walls=[*ROOM, (tip, tip + np.exp(1j * turn))], seed=seed)
+        assert poles(ranges, CIRCLE, 0.055, NOISE) == []
+
+
 def test_tape_on_a_slanting_wall_is_found_and_a_bright_wall_is_not():
     ranges, _ = cast()
     hits = ranges * np.exp(1j * CIRCLE)
@@ -164,6 +206,21 @@ def test_any_scan_gives_finite_centres(ranges, step, radius):
     ranges, angles = np.array(ranges), step * np.arange(len(ranges))
     found = poles(ranges, angles, radius, 0.0) + reflectors(ranges, angles, ranges, 0.0, radius)
     assert np.isfinite(found).all()
+
+
+@needs_data
+def test_a_real_lidars_bright_poles_are_found_by_their_shape_too():
+    loadmat = pytest.importorskip("scipy.io").loadmat
+    log = loadmat(DATA / "unsw" / "Measurements_AAS01.mat", simplify_cells=True)["A"]
+    angles, is_found, others = np.linspace(-pi / 2, pi / 2, 361), [], []
+    for scan in log["scans"].T[::40]:
+        ranges = np.where(scan & 0x1FFF < 8000, (scan & 0x1FFF) / 100, np.nan)
+        bright = points(reflectors(ranges, angles, scan >> 13, 1, 0.055))
+        is_near = np.abs(bright[:, None] - points(poles(ranges, angles, 0.055, 0.014))) < 0.12
+        is_found.extend(is_near.any(axis=1))
+        others.append(np.sum(~is_near.any(axis=0)))
+    assert np.mean(is_found) > 0.85
+    assert np.mean(others) < 1.5
 
 
 @needs_data

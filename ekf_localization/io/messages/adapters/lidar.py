@@ -10,7 +10,7 @@ import numpy as np
 from ....core.readings import Located, Scanned
 from ....core.records import SECOND
 from ....geometry.se3 import Transform3
-from ....sensors.range import Range
+from ....sensors.lidar import Lidar
 from ..batch import Batch
 from ..scans import poles, reflectors
 from .registry import MAX_READINGS, Context, adapter
@@ -37,7 +37,7 @@ def _laser_scan(message: Any, context: Context) -> Iterator[Batch]:
             ranges, angles, intensities, sensor.min_intensity, sensor.landmark_radius
         )
     elif sensor.landmark_radius:
-        noise = sensor.kind(Range).deviations(0.0)[0]
+        noise = sensor.kind(Lidar).least_range_noise
         found = poles(ranges, angles, sensor.landmark_radius, noise)
     else:
         raise ValueError(
