@@ -197,10 +197,13 @@
 
     ## Error in range, on top of position_noise. [m]
     ## For a lidar, range_noise is 0.01 unless it is given.
+    ## For a sonar, range_noise is 0.08 unless it is given.
+    ## For a beacon, range_noise is 0.15 unless it is given.
     # range_noise: 0.02
 
     ## Further error per metre of range. [m/m]
     ## For a lidar, range_noise_per_metre is 0.002 unless it is given.
+    ## For a beacon, range_noise_per_metre is 0.005 unless it is given.
     # range_noise_per_metre: 0.015
 
     ## Error in bearing, on top of position_noise. [rad]
@@ -214,6 +217,11 @@
 
     ## How long most of a fix's error lasts. [s]
     # fix_error_time: 30.0
+
+    ## How far the ranges to one beacon or wall may be off, beyond range_offset. Each one's is
+    ## learnt while running. [m]
+    ## For a sonar, own_offset_sd is 0.05 unless it is given.
+    # own_offset_sd: 0.1
 
     ## A fix's error in heading beyond what it states. [rad]
     # fix_yaw_noise: 0.01
@@ -247,6 +255,7 @@
     # range_scale_sd: 0.03
 
     ## Added to every reported range. [m]
+    ## For a beacon, range_offset_sd is 0.3 unless it is given.
     # range_offset: 0.0
     # range_offset_sd: 0.03
 

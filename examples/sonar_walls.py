@@ -18,7 +18,12 @@ WORLDS = {
     "many walls": [SIDE, END, (7, -1.5, 3, -1.5), (2, -1, -1, -1), (-1, -1, -1, 1.5)],
 }
 SONARS = tuple(sonar(f"sonar_{at}", at * pi / 2) for at in range(4))
-ERRORS = {"odometry.heading_noise": 0.02, "odometry.turn_noise": 0.02, "learn_biases": False}
+ERRORS = {
+    "range_noise": 0.02,
+    "odometry.heading_noise": 0.02,
+    "odometry.turn_noise": 0.02,
+    "learn_biases": False,
+}
 
 
 def drive(walls: LandmarkMap) -> list:

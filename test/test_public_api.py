@@ -102,7 +102,7 @@ ODOMETRY_BIASES += " lateral_scale turn_loss pivot_offset gyro_bias gyro_scale"
 SENSOR_PARAMETERS = """sensor_frame use_ids measures landmark_radius min_intensity max_range
 tag_size camera_info_topic raw_corners tag_frame_prefixes
 position_noise range_noise range_noise_per_metre bearing_noise yaw_noise repeat_share pixel_noise"""
-SENSOR_PARAMETERS += " fix_noise fix_yaw_noise fix_error_time"
+SENSOR_PARAMETERS += " fix_noise fix_yaw_noise fix_error_time own_offset_sd"
 SENSOR_BIASES = """range_scale range_offset depth_share range_skew bearing_offset
 mount_x mount_y delay mount_z mount_roll mount_pitch corner_inset"""
 FLAGS = {

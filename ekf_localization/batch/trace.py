@@ -24,7 +24,7 @@ from ..sensors.view import View
 from ..settings import Settings, sensor_prefix
 from ..tracking.belief import target_of
 from ..tracking.fix_errors import FixErrors, prior_variances
-from ..tracking.lasting_errors import LastingErrors, repeat_keys
+from ..tracking.lasting_errors import LastingErrors, offset_keys, repeat_keys
 from ..tracking.map_errors import MapErrors
 from ..tracking.tag_survey import Height
 from .drive import Drive, Sighted
@@ -156,6 +156,9 @@ def _targets(
     sensor, matches = sighted.observation.sensor, sighted.matches
     sd = {each.name: each.sd for each in layout.biases if each.sensor == sensor}
     keys = errors.keys(matches, lambda measurement: Height.seen(measurement, bias, sd))
-    fresh = list(slots.claim(sensor, keys).values())
+    fresh = list(slots.claim(sensor, [*keys, *offset_keys(sensor, matches)]).values())
     targets = {to: errors.target(to, slots) for _, to in matches if isinstance(to, int)}
-    return [(each, target_of(to, targets), ()) for each, to in matches], fresh
+    return [
+        (each, slots.with_offset(target_of(to, targets), sensor, (each, to)), ())
+        for each, to in matches
+    ], fresh

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache
 from math import hypot, sqrt
 from typing import Any, ClassVar, NamedTuple, TypeVar
@@ -13,7 +14,7 @@ import numpy as np
 from ..core.landmark_map import FARTHEST, LandmarkMap
 from ..core.parameters import LONG_LOOKS, NEAR_AND_FAR, TURNS, Group, bias, noise, parameter
 from ..core.readings import Reading
-from ..filters.gaussian import Matrix, Vector
+from ..filters.gaussian import Gaussian, Matrix, Vector
 from ..geometry.mount import Mount
 from ..geometry.se2 import Pose, Twist
 
@@ -61,11 +62,25 @@ class Seen(NamedTuple):
     attitudes: Sequence[Matrix]  # Each tag's rotation in the map, were its facing 0.
 
 
-class Reference(NamedTuple):
+@dataclass(frozen=True)
+class Reference:
     """Something known exactly, which needs no place in any state: a wall, or north."""
 
     name: str
     coordinates: Values = (0.0,) * 4  # x, y, z and facing.
+    #: Where it is only the likeliest explanation: the shares of a sure match's information, and of
+    #: its correction, that this one gives.
+    weight: float = field(default=1.0, compare=False)
+    pull: float = field(default=1.0, compare=False)
+
+
+class Explanations(NamedTuple):
+    """What may have caused a measurement. Its first channel decides among them."""
+
+    references: list[Reference]
+    chances: Vector  # Of each, before the value is looked at.
+    otherwise: float  # The value's density under all other causes, times their chance.
+    at_random: float  # And its density if the sensor is faulty.
 
 
 class Location(NamedTuple):
@@ -101,6 +116,9 @@ class Kind(Group, ABC):
     #: Its own, for noises, biases and their `_sd` that it shares with other kinds. A value that
     #: the user gave wins. Not for `delay`, which is in the state before any kind is known.
     defaults: ClassVar[Mapping[str, float]] = {}
+
+    #: The deviation of a constant error in the first channel, which each target has for itself.
+    own_offset_sd: float = 0.0
 
     repeat_share: float = parameter(
         0.6,
@@ -140,6 +158,12 @@ class Kind(Group, ABC):
         self, measurement: Measurement, survey: LandmarkMap, sensor_in_map: Pose
     ) -> list[Reference] | None:
         """The one that was measured, or none in reach. None has it matched to a landmark."""
+        return None
+
+    def explanations(
+        self, measurement: Measurement, survey: LandmarkMap, sensor_in_map: Gaussian
+    ) -> Explanations | None:
+        """In place of `references`, where likelihood must choose among several."""
         return None
 
     def locate(self, values: Values, bias: Biases, sd: Biases) -> Location:

@@ -42,6 +42,7 @@ class Target(NamedTuple):
     coordinates: Sequence[float]  # x, y, z and facing.
     errors: Sequence[Error] = ()
     attitude: Matrix = UPRIGHT
+    offset_slot: int | None = None  # Of its own offset, in deviations.
 
 
 #: With the slot of each channel's repeating error, if it has any. Those are in deviations.
@@ -65,7 +66,7 @@ class KindModel:
         self.measurement: list[float] = []
         table, self._uncertain = [], []
         self._attitudes = [target.attitude for _, target, _ in pairs]
-        for at, (measurement, ((x, y, z, facing), errors, _), _) in enumerate(pairs):
+        for at, (measurement, ((x, y, z, facing), errors, _, _), _) in enumerate(pairs):
             values, height = measurement.values, measurement.height
             self.measurement += values[:width]
             table.append((x, y, 0.0 if height is None else z - height, facing, *values))
@@ -90,7 +91,9 @@ class KindModel:
         for distance, column in zip(self.distances.tolist(), self.measured.T.tolist(), strict=True):
             white += self.kind.variances(distance, column)
         self._repeats, share, scales = [], self.kind.repeat_share, view.noise_scales(self.kind)
-        for at, (_, _, repeat_slots) in enumerate(pairs):
+        for at, (_, target, repeat_slots) in enumerate(pairs):
+            if target.offset_slot is not None:
+                self._repeats.append((at * width, target.offset_slot, self.kind.own_offset_sd))
             for channel, row in enumerate(range(at * width, (at + 1) * width)):
                 stated = scales.distrust * white[row]
                 repeating = share * scales.repeating[channel] * stated

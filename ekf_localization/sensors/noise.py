@@ -24,6 +24,8 @@ class NoiseScales:
     _trends: list[float]
     #: On all of them. It rises for as long as most sightings contradict the other sensors.
     distrust: float = 1.0
+    #: For a kind with explanations: the chance that its values have to do with the map at all.
+    soundness: float = 0.8
 
     @classmethod
     def as_stated(cls, channels: int) -> NoiseScales:

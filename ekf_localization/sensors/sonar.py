@@ -1,62 +1,118 @@
-"""The distance to a wall."""
+"""The distance to whatever echoes first: a wall, its end, a corner, or something unmapped."""
 
-from math import atan2, cos, sin
+from collections.abc import Mapping
+from math import atan2, exp, nan, pi, sqrt
+from typing import ClassVar
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..core.landmark_map import LandmarkMap
 from ..core.readings import Echo, Reading
-from ..filters.gaussian import Matrix, Vector
+from ..filters.gaussian import Gaussian, Matrix, Vector, square_root
 from ..geometry.mount import Mount
-from ..geometry.se2 import Pose
-from .kind import ANGLES, Biases, Entry, Measurement, Reference, Seen, Values, register
-from .range import Range
+from .beacon import Beacon
+from .echoes import first_echoes, nearest_walls
+from .kind import (
+    ANGLES,
+    TINY,
+    Biases,
+    Channel,
+    Entry,
+    Explanations,
+    Measurement,
+    Reference,
+    Seen,
+    Values,
+    register,
+)
+from .range import RANGE
+
+#: Shares of all echoes: from things that are not on the map, and those that went to a wall twice.
+_CLUTTER, _TWICE = 0.15, 0.03
+#: Of the pulses that meet a wall at an angle, the share that it scatters back. The rest glance off.
+_SCATTERED = 0.2
+#: Metres: the mean range of clutter, and of an echo that has glanced off one wall to another.
+_CLUTTER_RANGE, _GLANCING_RANGE = 1.5, 2.5
+_VAGUENESS = 0.1  # Of the range of an echo that was scattered or went twice, as a share of it.
+_NARROWEST = 0.2  # Radians. Some drivers state no beam width.
+_SPREAD = 0.7  # The deviation of an echo's direction, in beam widths.
+_MOST_WALLS, _LEAST_CHANCE = 16, 0.003
+#: Evenly spread draws from a unit Gaussian in x, y and yaw: a rank-1 lattice.
+_DRAWS = ndtri((np.outer(np.arange(19), (1, 7, 11)) % 19 + 0.5) / 19)
 
 
 @register
-class Sonar(Range):
-    """range = range_scale · |d · n| + range_offset, with n the wall's normal"""
+class Sonar(Beacon):
+    """range = range_scale · |d · n| + range_offset, with n along the echo's path"""
 
     name = "sonar"
+    #: That it echoed at all shows that the reflector lies about ahead, which holds the heading.
+    channels = (RANGE, Channel("off_axis", "rad", repeat=1))
+    defaults: ClassVar[Mapping[str, float]] = {"range_noise": 0.08, "own_offset_sd": 0.05}
 
     def read(self, reading: Reading, mount: Mount) -> Values | None:
         if isinstance(reading, Echo) and abs(reading.beam_width) < ANGLES[1]:
-            return reading.range, reading.beam_width
+            return reading.range, 0.0, max(reading.beam_width, _NARROWEST)
         return None
 
     def distance(self, dx: Vector, dy: Vector, dz: Vector, facing: Vector) -> Vector:
-        return np.abs(dx * np.cos(facing) + dy * np.sin(facing))
+        normal = _normal(dx, dy, facing)
+        return dx * np.cos(normal) + dy * np.sin(normal)
 
-    columns = ("dx", "dy", "range_scale", "range_offset")
+    def expect(self, seen: Seen) -> list[Entry]:
+        return [*super().expect(seen), _normal(seen.dx, seen.dy, seen.facing) - seen.yaw]
+
+    columns = ("dx", "dy", "yaw", "range_scale", "range_offset")
 
     def jacobian(self, seen: Seen) -> list[list[Entry]]:
-        c, s = np.cos(seen.facing), np.sin(seen.facing)
-        k = seen.bias["range_scale"] * np.sign(seen.dx * c + seen.dy * s)
-        return [[k * c, k * s, seen.distance, 1]]
+        normal, k = _normal(seen.dx, seen.dy, seen.facing), seen.bias["range_scale"]
+        c, s, turn = np.cos(normal), np.sin(normal), np.isnan(seen.facing) / seen.distance
+        return [[k * c, k * s, 0, seen.distance, 1], [-turn * s, turn * c, -1, 0, 0]]
 
-    def references(
-        self, measurement: Measurement, survey: LandmarkMap, sensor_in_map: Pose
-    ) -> list[Reference] | None:
+    def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:
+        beam_width = values[2] if len(values) else 1.0
+        return [*super().variances(distance), (_SPREAD * beam_width) ** 2]
+
+    def explanations(
+        self, measurement: Measurement, survey: LandmarkMap, sensor_in_map: Gaussian
+    ) -> Explanations | None:
         if not len(survey.walls):
             return None
-        if (wall := echoing_wall(survey.walls, sensor_in_map, measurement.values[1])) is None:
-            return []
-        x, y, end_x, end_y = survey.walls[wall].tolist()
-        return [Reference(f"wall_{wall + 1}", (x, y, 0.0, atan2(end_x - x, y - end_y)))]
+        (measured, _, beam_width), (x, y, _) = measurement.values, sensor_in_map.mean.tolist()
+        near = nearest_walls(survey.walls, x, y, _MOST_WALLS)
+        poses = sensor_in_map.mean + _DRAWS.dot(square_root(sensor_in_map.covariance).T)
+        distances, chances, ahead = first_echoes(survey.walls[near], poses, beam_width)
+        glancing = measured / _GLANCING_RANGE**2 * 4 * exp(-2 * measured / _GLANCING_RANGE)
+        oblique = _SCATTERED * _about(ahead, measured) + (1 - _SCATTERED) * glancing
+        twice = _TWICE * np.sum(chances * _about(2 * distances, measured), axis=1)
+        indirect = float(np.mean(twice + (1 - chances.sum(axis=1)) * oblique))
+        clutter = exp(-measured / _CLUTTER_RANGE) / _CLUTTER_RANGE
+        direct = (1 - _CLUTTER) * (1 - _TWICE) * chances.mean(axis=0)
+        likely = np.flatnonzero(direct > _LEAST_CHANCE).tolist()
+        return Explanations(
+            [_reflector(survey.walls, near[at % len(near)], at // len(near)) for at in likely],
+            direct[likely],
+            _CLUTTER * clutter + (1 - _CLUTTER) * indirect + TINY,
+            (clutter + glancing) / 2 + TINY,
+        )
 
     def clue(self, measurement: Measurement, bias: Biases, sd: Biases) -> dict[str, Values]:
         return {}
 
 
-def echoing_wall(walls: Matrix, sensor_in_map: Pose, beam_width: float) -> int | None:
-    """The nearest wall whose normal lies in the beam and has its foot on the segment.
+def _normal(dx: Vector, dy: Vector, facing: Vector) -> Vector:
+    """Away from the sensor. A point faces no way, and is met head on."""
+    is_behind = dx * np.cos(facing) + dy * np.sin(facing) < 0
+    return np.where(np.isnan(facing), np.arctan2(dy, dx), facing + pi * is_behind)
 
-    A smooth wall met at any other angle reflects the pulse away.
-    """
-    starts, spans = walls[:, :2] - sensor_in_map[:2], walls[:, 2:] - walls[:, :2]
-    along = -np.sum(starts * spans, axis=1) / np.sum(spans**2, axis=1)
-    feet = starts + along[:, None] * spans
-    distances = np.hypot(*feet.T)
-    ahead = feet @ (cos(sensor_in_map.yaw), sin(sensor_in_map.yaw))
-    echoes = (along >= 0) & (along <= 1) & (ahead > distances * cos(beam_width / 2))
-    return int(np.argmin(np.where(echoes, distances, np.inf))) if echoes.any() else None
+
+def _about(expected: Matrix, measured: float) -> Matrix:
+    sd = _VAGUENESS * measured
+    return np.exp(-(((expected - measured) / sd) ** 2) / 2) / (sd * sqrt(2 * pi))
+
+
+def _reflector(walls: Matrix, wall: int, part: int) -> Reference:
+    x, y, end_x, end_y = walls[wall].tolist()
+    face = x, y, 0.0, atan2(end_x - x, y - end_y)
+    return Reference(f"wall_{wall + 1}", (face, (x, y, 0.0, nan), (end_x, end_y, 0.0, nan))[part])

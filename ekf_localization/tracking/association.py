@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from ..sensors.face import DISTANCE
-from ..sensors.kind import Measurement, Reference
+from ..sensors.kind import Explanations, Measurement, Reference
 from ..sensors.view import View
 from .belief import Belief
+from .by_likelihood import likeliest, sensor_in_map
 from .by_position import match_by_position
 from .joint_compatibility import Search, branch_and_bound
 from .lasting_errors import Match
@@ -88,6 +89,11 @@ class Association:
                 matches.append((each, landmark))
             elif each.id is None and each.kind.locates:
                 anonymous.append(each)
+            elif each.id is None and (explanations := self._explanations(each)):
+                if reference := likeliest(belief, self._view, each, explanations):
+                    matches.append((each, reference))
+                else:
+                    self.record(set_aside(belief, self._view, [each], "unmatched"))
             else:
                 self.unmapped.append(each)
         return matches, anonymous
@@ -95,6 +101,10 @@ class Association:
     def _is_oriented(self, outcome: Outcome) -> bool:
         landmark = self._belief.find(outcome.landmark_id or "")
         return landmark is not None and self._belief.facing(landmark) is not None
+
+    def _explanations(self, measurement: Measurement) -> Explanations | None:
+        sensor = sensor_in_map(self._belief, self._view)
+        return measurement.kind.explanations(measurement, self._belief.survey, sensor)
 
     def _references(self, measurement: Measurement) -> list[Reference] | None:
         sensor_in_map = self._view.sensor_in_map(self._belief.robot.mean.tolist())

@@ -21,7 +21,7 @@ from ..sensors.model import Pair, Target
 from ..sensors.view import View
 from ..settings import Settings
 from .fix_errors import prior_variances
-from .lasting_errors import Feature, LastingErrors, Match, repeat_keys
+from .lasting_errors import Feature, LastingErrors, Match, offset_keys, repeat_keys
 from .learnt_noise import LearntNoise
 from .tag_survey import Facing, Height, TagSurvey
 
@@ -142,7 +142,8 @@ class Belief(ABC):
     def track_errors(self, sensor: int, matches: Sequence[Match]) -> None:
         """Make room in the state for the lasting errors of these matches."""
         repeating = repeat_keys(sensor, matches) if matches[0][0].kind.repeat_share else []
-        constant = self._constant_errors(sensor, matches)
+        offsets = offset_keys(sensor, matches) if self.settings.learn_biases else []
+        constant = [*self._constant_errors(sensor, matches), *offsets]
         for key, slot in self._lasting.claim(sensor, [*repeating, *constant]).items():
             if slot == len(self._fades):
                 self._fades = np.append(self._fades, (0.0, 0.0))
@@ -241,9 +242,14 @@ class Belief(ABC):
     def _paired(
         self, sensor: int, matches: Sequence[Match], landmarks: Mapping[int, Target]
     ) -> list[Pair]:
-        slots = self._lasting.repeat_slots
+        slots, offset = self._lasting.repeat_slots, self._lasting.with_offset
         return [
-            (each, target_of(to, landmarks), slots(sensor, each.kind, to)) for each, to in matches
+            (
+                each,
+                offset(target_of(to, landmarks), sensor, (each, to)),
+                slots(sensor, each.kind, to),
+            )
+            for each, to in matches
         ]
 
     def _prior(self) -> Gaussian:

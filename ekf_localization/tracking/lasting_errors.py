@@ -9,12 +9,15 @@ moves, and then pass to another landmark.
 from collections import deque
 from collections.abc import Hashable, Sequence
 from math import expm1, inf
+from typing import NamedTuple
 
 from ..sensors.kind import Kind, Measurement, Reference
+from ..sensors.model import Target
 
 _FEWEST_PAIRS = 16  # A room's worth of landmarks, so that none is dropped on a glance away.
 _MEMORY = 50  # Messages of each sensor, over which its busiest one is remembered.
 _FADED = 3.0  # Repeat distances of travel, after which 5% of an error is left.
+_MOST_OFFSETS = 24
 
 #: A landmark's number, or a reference.
 Feature = int | Reference
@@ -23,6 +26,23 @@ Match = tuple[Measurement, Feature]
 
 def repeat_keys(sensor: int, matches: Sequence[Match]) -> list[Hashable]:
     return [(sensor, to, pair) for each, to in matches for pair in range(each.kind.repeat_pairs())]
+
+
+class _OwnOffset(NamedTuple):
+    sensor: int | None
+    target: int | str
+    pair: int = -1  # Unlike that of any repeating error.
+
+
+def _offset_key(sensor: int, feature: Feature) -> Hashable:
+    """A beacon's offset is another for each radio. A wall is as far off for every sonar."""
+    if isinstance(feature, int):
+        return _OwnOffset(sensor, feature)
+    return _OwnOffset(None, feature.name)
+
+
+def offset_keys(sensor: int, matches: Sequence[Match]) -> list[Hashable]:
+    return [_offset_key(sensor, to) for each, to in matches if each.kind.own_offset_sd]
 
 
 class LastingErrors:
@@ -56,6 +76,11 @@ class LastingErrors:
         """The share of its error that was new when it was last claimed."""
         return self._renewals[(slot - self.first) // 2]
 
+    def with_offset(self, target: Target, sensor: int, match: Match) -> Target:
+        if not match[0].kind.own_offset_sd:
+            return target
+        return target._replace(offset_slot=self.slot(_offset_key(sensor, match[1])))
+
     def claim(self, sensor: int, keys: Sequence[Hashable]) -> dict[Hashable, int]:
         """Give every key a pair of slots. Returns the pairs that are new to theirs."""
         pairs, fresh = self._pairs, {}
@@ -87,7 +112,9 @@ class LastingErrors:
 
     def _enough(self) -> int:
         """So many pairs that sensors which take turns do not evict each other's landmarks."""
-        return max(_FEWEST_PAIRS, 2 * sum(map(max, self._recent_claims.values())))
+        # Beacons take turns too, each with an offset, a repeating error and one on the map.
+        beacons = min(sum(type(key) is _OwnOffset for key in self._pairs), _MOST_OFFSETS)
+        return max(_FEWEST_PAIRS, 2 * sum(map(max, self._recent_claims.values())), 3 * beacons + 3)
 
     def _free_pair(self) -> int:
         if self._pairs:

@@ -14,10 +14,11 @@ from ..core.readings import Sighting
 from ..core.records import Verdict
 from ..filters import Innovation, chi_square_gate
 from ..geometry.se2 import Pose, wrap
-from ..sensors.kind import Channel, Measurement, Values
+from ..sensors.kind import Channel, Measurement, Reference, Values
 from ..sensors.model import MeasurementModel
 from ..sensors.view import View
 from .belief import Belief
+from .by_likelihood import weighed
 from .lasting_errors import Feature, Match
 from .learnt_noise import with_heavy_tails
 from .spatial import relinearized, swayed
@@ -129,6 +130,9 @@ def gate(belief: Belief, view: View, innovations: Innovations) -> Verdicts:
 # x ← x ⊞ K ν,  P ← (I − K H) P
 def correct(belief: Belief, view: View, innovations: Innovations, gated: Verdicts) -> list[Outcome]:
     matches, joint, groups = innovations
+    if gated.passed is not None and isinstance(matches[0][1], Reference):
+        fused = [m for m, said in zip(matches, gated.verdicts, strict=True) if said == "fused"]
+        gated = gated._replace(passed=weighed(gated.passed, fused))
     if belief.settings.learn_noise and not matches[0][0].kind.is_companion:
         _fuse_and_learn(belief, view, innovations, gated)
     elif gated.passed is not None:

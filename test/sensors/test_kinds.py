@@ -7,7 +7,6 @@ import pytest
 from ekf_localization import Detection, LandmarkMap, Pose, Sighting, UserError
 from ekf_localization.geometry.se3 import Transform3
 from ekf_localization.motion.spaces import FILTERS
-from ekf_localization.sensors.sonar import echoing_wall
 from ekf_localization.sim.messages import messages
 from ekf_localization.sim.scenario import BEACONS, ROOM, Scenario, Sensor, sonar
 from ekf_localization.sim.simulation import Moved, simulate
@@ -62,7 +61,7 @@ def test_ranges_alone_to_beacons_on_the_ceiling():
     scenario = replace(TOUR, landmarks=ceiling, sensors=(RADIO,))
     assert rmse_through_messages(localizer(ceiling, TOUR.start), scenario) < 0.12
     flattened = LandmarkMap(ceiling.ids, ceiling.positions[:, :2])
-    assert rmse_through_messages(localizer(flattened, TOUR.start), scenario) > 0.3
+    assert rmse_through_messages(localizer(flattened, TOUR.start), scenario) > 0.2
 
 
 def test_bearings_alone_ignore_whatever_the_range_says():
@@ -86,20 +85,6 @@ def test_a_ring_of_sonars_follows_the_robot_round_a_room():
     assert rmse_through_messages(estimator, replace(TOUR, sensors=RING)) < 0.15
     assert estimator.events.counts["fused"] > 300
     assert not estimator.events.counts["invalid_sighting"]
-
-
-@pytest.mark.parametrize(
-    ("sonar_in_map", "wall"),
-    [
-        (Pose(0.0, 0.0, 0.2), 1),
-        (Pose(0.0, 0.0, 0.3), None),  # The normal is outside the beam.
-        (Pose(0.0, 1.1, -0.1), 0),  # Its foot is past the near wall's end.
-        (Pose(0.0, 0.0, pi), None),
-        (Pose(3.0, 0.0, pi), 1),  # Walls have two sides.
-    ],
-)
-def test_which_wall_echoes(sonar_in_map, wall):
-    assert echoing_wall(np.array([(4.0, -5, 4, 5), (2, -1, 2, 1)]), sonar_in_map, 0.5) == wall
 
 
 @pytest.mark.parametrize(

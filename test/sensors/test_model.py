@@ -1,6 +1,6 @@
 """Every kind's Jacobian against finite differences, through the view and the stacked model."""
 
-from math import pi
+from math import nan, pi
 
 import numpy as np
 import pytest
@@ -46,12 +46,15 @@ def test_all_planar_kinds_in_one_detection(seed, height):
         (Sighting("a", 3.0, 0.4, 1.0), Target((6.0, 1.0, 2.0, 0.3)), ()),
         (Sighting("b", 3.0, -2.0), Target((-6.0, 5.0, 0, 0), in_plane), (FREE + 4, FREE + 5)),
         (Sighting("c", 3.0, None), Target((1.0, -7.0, 1.0, 0), in_space), (FREE + 6,)),
-        (Echo(None, 2.0, 0.5), Target((9.0, 9.0, 0.0, -0.9)), (FREE + 3,)),
+        (Echo(None, 2.0, 0.5), Target((9.0, 9.0, 0.0, -0.9)), (FREE + 3, FREE + 2)),
+        (Echo(None, 2.0, 0.5), Target((9.0, 7.0, 0.0, nan), offset_slot=FREE + 2), ()),
         (Scanned(None, 4.0, 0.3), Target((3.0, 5.0, 0.0, 0.0)), ()),
         (Sighting("d", None, 1.0), Target((0.0, 8.0, 0.0, 0.0), in_plane), (FREE + 7,)),
     ]
     pairs = [(SENSOR.measure(reading, mount), *rest) for reading, *rest in readings]
     pairs.append((pairs[0][0].companions[0], *pairs[0][1:]))
+    (ranging,) = Settings({"measures": "range"}).sensors
+    pairs.append((ranging.measure(Scanned("e", 3.0, 0.1), mount), Target((1.0, 7.0, 0, 0)), ()))
     placed = Placed(None, Transform3.from_pose(Pose(1.0, 2.0, 0.5)), (1.0, 0.2, 2.0), 0.01)
     fix, origin = ANTENNA.measure(placed, mount), Target((0.0,) * 4, in_plane)
     pairs += [(each, origin, ()) for each in (fix, *fix.companions)]
