@@ -18,14 +18,15 @@ class Lidar(RangeBearing):
     defaults: ClassVar[Mapping[str, float]] = {
         "range_noise": 0.01,
         "range_noise_per_metre": 0.002,
-        "range_scale_sd": 0.002,
+        "range_scale_sd": 0.005,
         "depth_share_sd": 0.0,
         "range_skew_sd": 0.0,
     }
 
     @property
     def least_range_noise(self) -> float:
-        return hypot(self.position_noise, self.range_noise)
+        """Of one return. Calibration fits the noise of a pole's centre, which is far smaller."""
+        return max(hypot(self.position_noise, self.range_noise), self.defaults["range_noise"])
 
     def read(self, reading: Reading, mount: Mount) -> Values | None:
         return super().read(reading, mount) if isinstance(reading, Scanned) else None

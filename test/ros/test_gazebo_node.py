@@ -11,7 +11,7 @@ from ekf_localization.geometry.se2 import Pose
 from ekf_localization.geometry.se3 import Transform3
 from ekf_localization.io.messages import outgoing
 from ekf_localization.io.messages.outgoing import ODOMETRY, TRANSFORMS, Outgoing
-from support.live import POSE, needs_type, planar, starting_at
+from support.live import POSE, message_class, needs_type, planar, starting_at
 from support.paths import ROOT
 
 WORLD = ROOT / "gazebo" / "landmarks.sdf"
@@ -58,6 +58,37 @@ def test_turtlebot3s_parameters_start_at_the_spawn_pose_and_read_the_scan(graph)
     odometry = outgoing.odometry(SECOND, "odom", "base_footprint", Pose(0.0, 0.0, 0.0))
     graph.play([Outgoing(SECOND, "odom", ODOMETRY, odometry)], poses)
     assert planar(poses[-1]) == pytest.approx((-2.0, -0.5, 0.0))
+
+
+def test_a_node_shows_a_lidars_defaults_and_takes_the_shared_one_if_told(graph):
+    from rclpy.parameter import Parameter
+
+    def call(verb, **request):
+        service = message_class(f"rcl_interfaces/srv/{verb.title()}Parameters")
+        return graph.call(f"ekf_localization/{verb}_parameters", service, **request)
+
+    def shown():
+        names = ["range_noise", "sensors.scan.range_noise"]
+        return [each.double_value for each in call("get", names=names).values]
+
+    poses = graph.listen("/ekf_localization/pose", POSE)
+    files = ("--params-file", str(ROOT / "config" / "turtlebot3.yaml"))
+    graph.start("localization", {"min_intensity": 1.0}, *files)
+    scan = {
+        "header": outgoing.header(SECOND, "base_link"),
+        "angle_increment": 0.1,
+        "range_max": 10.0,
+        "ranges": [3.0, 1.0, 3.0],
+        "intensities": [0.0, 1.0, 0.0],
+    }
+    first, second = (
+        Outgoing(stamp, "odom", ODOMETRY, outgoing.odometry(stamp, "odom", "base_link", Pose()))
+        for stamp in (SECOND, 2 * SECOND)
+    )
+    graph.play([first, Outgoing(SECOND, "scan", "sensor_msgs/msg/LaserScan", scan), second], poses)
+    graph.until(lambda: shown() == [0.02, 0.01])
+    call("set", parameters=[Parameter("range_noise", value=0.02).to_parameter_msg()])
+    graph.until(lambda: shown() == [0.02, 0.02])
 
 
 @pytest.mark.parametrize("entry_point", ["localization", "slam"])

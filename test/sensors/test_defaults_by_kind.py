@@ -54,6 +54,11 @@ def test_a_given_value_wins_even_if_it_is_the_shared_default(prefix):
     assert estimator.settings.sensors[0].kind(Lidar).range_noise == 0.02
 
 
+def test_a_calibrated_noise_does_not_starve_the_pole_finder():
+    calibrated = Settings({"range_noise": 0.001, "position_noise": 0.004}).sensors[0]
+    assert calibrated.kind(Lidar).least_range_noise == 0.01
+
+
 def test_retuning_changes_only_what_is_named():
     estimator = driven(localizer(**BOTH))
     assert estimator.settings.is_left_to_a_kind("range_noise")
