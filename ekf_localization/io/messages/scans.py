@@ -217,11 +217,12 @@ def _range_noises(scan: _Scan) -> Floats:
 
 
 def _split(scan: _Scan, is_used: Flags, largest_step: Floats) -> _Runs:
-    """Runs of the used returns. They end at a jump in range, but not at a single lost return."""
+    """Runs of the used returns. They end at a jump in range, but not at one lost or dim return."""
     beams = np.flatnonzero(is_used)
     previous = np.roll(beams, 1)
     gap = (beams - previous) % len(is_used)
-    is_adjacent = (gap == 1) | ((gap == 2) & np.isnan(scan.ranges[beams - 1]))
+    is_elsewhere = np.abs(scan.ranges[beams - 1] - scan.ranges[beams]) > largest_step[beams]
+    is_adjacent = (gap == 1) | ((gap == 2) & ~is_elsewhere)
     jump = np.abs(scan.ranges[beams] - scan.ranges[previous])
     is_start = ~is_adjacent | (jump > np.minimum(largest_step[beams], largest_step[previous]))
     if not scan.is_closed or not is_start.any():

@@ -87,6 +87,14 @@ def test_a_lost_return_does_not_split_a_landmark():
     assert_found(reflectors(ranges, CIRCLE, 200.0 * is_pole, 100, RADIUS), [2j])
 
 
+def test_a_dim_return_splits_a_reflector_only_if_it_passed_through_a_gap():
+    ranges, is_pole = cast([2j])
+    is_pole[181] = False
+    assert_found(reflectors(ranges, CIRCLE, 200.0 * is_pole, 100, RADIUS), [2j])
+    ranges[181] = 4.5
+    assert len(reflectors(ranges, CIRCLE, 200.0 * is_pole, 100, 0.0)) == 2
+
+
 def test_thin_poles():
     ranges, _ = cast([1.0, 1.5j], radius=0.04)
     assert_found(poles(ranges, CIRCLE, 0.04, NOISE), [1.0, 1.5j])
