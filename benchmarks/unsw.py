@@ -21,7 +21,7 @@ from ekf_localization.io.maps import map_text
 from ekf_localization.io.messages import outgoing
 from ekf_localization.io.messages.outgoing import IMU, ODOMETRY, TRANSFORMS, Outgoing
 from ekf_localization.io.messages.scans import poles, reflectors
-from ekf_localization.offline.alignment import aligned_rmse, moved, rigid_fit
+from ekf_localization.offline.alignment import aligned_rmse
 from ekf_localization.sensors.lidar import Lidar
 
 from .convert import parser_with_folders
@@ -130,7 +130,7 @@ def _finder_rows(log: dict[str, np.ndarray]) -> Rows:
 
 
 def _tracking_rows(bag: Path, survey: LandmarkMap) -> Rows:
-    """There is no true path, so each is compared with the one that intensity and the map give."""
+    """There is no true path, so paths are compared with the one that intensity and the map give."""
     on_map, surveyed = ("--map", bag / "map.yaml"), survey.positions[:, :2]
     reference = _replay(bag, _BY_INTENSITY, *on_map, *_START).trajectory.poses[:, :2]
     for name, finder, flags in (
@@ -140,14 +140,14 @@ def _tracking_rows(bag: Path, survey: LandmarkMap) -> Rows:
         ("SLAM by radius", _BY_RADIUS, ("--slam", *_START)),
     ):
         run = _replay(bag, finder, *flags)
-        path, of_map = run.trajectory.poses[:, :2], ("", "")
         if isinstance(run.estimator, Slam):
             built = run.estimator.landmark_map().positions[:, :2]
             nearest = built[np.linalg.norm(surveyed[:, None] - built, axis=2).argmin(axis=1)]
-            path = moved(rigid_fit(nearest, surveyed), path)
-            of_map = f"{aligned_rmse(nearest, surveyed):.3f}", str(len(built))
-        apart = np.sqrt(np.mean(np.sum((path - reference[-len(path) :]) ** 2, axis=1)))
-        yield name, f"{apart:.3f}", *of_map
+            yield name, "", f"{aligned_rmse(nearest, surveyed):.3f}", len(built)
+        else:
+            path = run.trajectory.poses[:, :2]
+            apart = np.sum((path - reference[-len(path) :]) ** 2, axis=1)
+            yield name, f"{np.sqrt(apart.mean()):.3f}", "", ""
 
 
 def main() -> None:

@@ -250,7 +250,7 @@
     # mount_z_sd: 0.1
 
     ## Reported range over true range.
-    ## For a lidar, range_scale_sd is 0.005 unless it is given.
+    ## For a lidar, range_scale_sd is 0.002 unless it is given.
     # range_scale: 1.0
     # range_scale_sd: 0.03
 

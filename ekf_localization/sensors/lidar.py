@@ -18,7 +18,7 @@ class Lidar(RangeBearing):
     defaults: ClassVar[Mapping[str, float]] = {
         "range_noise": 0.01,
         "range_noise_per_metre": 0.002,
-        "range_scale_sd": 0.005,
+        "range_scale_sd": 0.002,
         "depth_share_sd": 0.0,
         "range_skew_sd": 0.0,
     }
