@@ -68,10 +68,9 @@ class Reference:
 
     name: str
     coordinates: Values = (0.0,) * 4  # x, y, z and facing.
-    #: Where it is only the likeliest explanation: the shares of a sure match's information, and of
-    #: its correction, that this one gives.
-    weight: float = field(default=1.0, compare=False)
-    pull: float = field(default=1.0, compare=False)
+    #: Where it is only the likeliest explanation, for each channel: the shares of a sure match's
+    #: information, and of its correction, that this one gives.
+    shares: Sequence[tuple[float, float]] = field(default=(), compare=False)
 
 
 class Explanations(NamedTuple):

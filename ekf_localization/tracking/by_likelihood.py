@@ -1,13 +1,13 @@
 """A lone number with several explanations, such as an echo: probabilistic data association."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from math import tau
 
 import numpy as np
 
 from ..filters import Gaussian, Innovation, chi_square_gate
-from ..sensors.kind import Explanations, Measurement, Reference
+from ..sensors.kind import TINY, Explanations, Measurement, Reference
 from ..sensors.model import MeasurementModel
 from ..sensors.view import View
 from .belief import Belief
@@ -16,6 +16,9 @@ from .lasting_errors import Match
 #: A smaller chance of being the likeliest reference is not worth an update.
 _LEAST_CHANCE = 0.25
 _LEAST_WEIGHT = 0.02
+#: The weight of further channels, such as an echo's direction. They only say that it was in the
+#: beam, which is no news while the pose already has it there.
+_FURTHER = 0.3
 _SWITCH = 0.003  # The chance that a sensor fails, or recovers, from one measurement to the next.
 
 
@@ -60,20 +63,18 @@ def likeliest(
     shifts, gains = shared * residuals / variances, shared**2 / variances
     shift = chances.dot(shifts)
     gain = chances.dot(gains - shifts**2) + shift**2
-    if not shifts[best]:
-        return references[best]
-    weight = min(max(gain / gains[best], _LEAST_WEIGHT), 1.0)
-    return replace(references[best], weight=weight, pull=min(max(shift / shifts[best], 0.0), 1.0))
+    weight = min(max(gain / (gains[best] + TINY), _LEAST_WEIGHT), 1.0)
+    pull = min(max(shift / (shifts[best] or TINY), 0.0), 1.0)
+    further = [(_FURTHER * chances[best],) * 2] * (len(measurement.kind.channels) - 1)
+    return replace(references[best], shares=[(weight, pull), *further])
 
 
-def weighed(innovation: Innovation, matches: Sequence[Match]) -> Innovation:
+def weighed(innovation: Innovation, matches: Iterable[Match]) -> Innovation:
     """The innovation of these matches, with no more effect than `likeliest` gave each."""
-    references = [
-        to for each, to in matches if isinstance(to, Reference) for _ in each.kind.channels
-    ]
-    if len(references) != len(innovation.residual):
+    shares = [each for _, to in matches if isinstance(to, Reference) for each in to.shares]
+    if len(shares) != len(innovation.residual):
         return innovation
-    weights, pulls = np.array([(each.weight, each.pull) for each in references]).T
+    weights, pulls = np.transpose(shares)
     doubts = np.sqrt(1 / weights - 1)
     extra = innovation.covariance * np.outer(doubts, doubts)
     return Innovation(

@@ -73,7 +73,7 @@ def test_a_corner_corrects_the_pose_along_the_line_to_it():
 
 
 def test_an_echo_shows_that_the_sonar_faces_its_wall():
-    assert after_an_echo(4.0, yaw=0.5, yaw_sd=0.5).robot_in_map.yaw < 0.3
+    assert after_an_echo(4.0, yaw=0.5, yaw_sd=0.5).robot_in_map.yaw < 0.45
 
 
 SONARS = tuple(sonar(f"sonar_{at}", at * pi / 2) for at in range(3))
