@@ -28,7 +28,7 @@ from ..tracking.update import Outcome
 MAX_DETECTIONS = 2500
 _BURST = 5  # Neighbours are kept together, since they show how errors repeat.
 _GROSS = 15.0  # Standard deviations. No noise is that far off, so the sighting is false.
-_RESTARTS = ("relocalized", "gate_widened", "while_slipping", "followed_fixes")
+_RESTARTS = ("relocalized", "pose_corrected", "matched_anew", "while_slipping", "followed_fixes")
 _TRACKING_PERIOD = SECOND // 12  # Finer odometry would only slow the search for the path.
 _Stamped = TypeVar("_Stamped", RawDetection, TurnRate)
 

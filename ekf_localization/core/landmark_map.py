@@ -14,6 +14,8 @@ FARTHEST = 1e8  # Metres from the origin. UTM coordinates fit.
 LARGEST_TAG = 5.0  # Metres. A larger number is in centimetres or millimetres.
 #: A tag lying flatter than this (the sine of its normal's angle from vertical) faces no direction.
 LEAST_UPRIGHT = 0.5
+#: Metres. Past it, a map's covariances are its frame's error, which distorts no constellation.
+LOCAL_MAP_ERROR = 0.07
 _ROUNDING = 0.05  # Of a quaternion's length. People write 0.7 for √½.
 
 

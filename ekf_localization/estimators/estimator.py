@@ -58,7 +58,6 @@ class Estimator(ABC):
             self._fixes,
             self.events,
             self._configured_start(),
-            self.landmark_map,
             self._on_placed,
         )
         # These begin with the first odometry message.
@@ -91,8 +90,8 @@ class Estimator(ABC):
             self._dead_reckoning.add(odometry.stamp, step.arc)
         self._monitor.saw_odometry(odometry.stamp)
         self._fuse_what_is_ready()
-        estimate = self.estimate()
-        return self.estimate() if self._placement.recover(estimate) else estimate
+        self._placement.recover()
+        return self.estimate()
 
     def add_turn_rate(self, sample: TurnRate) -> None:
         """Give a gyro's sample. It takes effect with the odometry that follows."""
@@ -129,7 +128,7 @@ class Estimator(ABC):
         else:
             association.defer()
         self._report(observation.sensor, association)
-        self._placement.remember(view, association.outcomes)
+        self._placement.weigh(view, association)
         self._check_biases()
 
     def _fuse(self, view: View, association: Association) -> None:
@@ -151,8 +150,7 @@ class Estimator(ABC):
                 return set_aside(self._belief, view, view.observation.measurements, "searching")
             self._placement.place(*start, view.moment, "started_by_fixes", "fixes put the robot at")
             view = timeline.predict(view.observation)
-        assert self._placement.relocalizer is not None
-        return [self._fixes.fuse(view, self._placement.relocalizer.backs_pose)]
+        return [self._fixes.fuse(view, self._placement.doubt.backs_pose)]
 
     def heard_from(self, sensor: int) -> None:
         """Note one message of a sensor, whatever it held. Health takes its rate from these."""
@@ -196,13 +194,11 @@ class Estimator(ABC):
 
     def estimate(self) -> Estimate | None:
         """The estimate at the newest odometry. From fixes it may have a position but no heading."""
-        relocalizer = self._placement.relocalizer
-        if not (self._timeline and relocalizer and self._guard.last):
+        if not (self._timeline and self._guard.last):
             return None
         if self._placement.has_pose:
             robot_in_map, covariance = self._timeline.current()
-            if (extra := relocalizer.extra_covariance()) is not None:
-                covariance = covariance + extra
+            covariance = self._placement.covering_rivals(robot_in_map, covariance)
             if self._fixes:
                 covariance = self._fixes.widened(covariance)
         elif self._fixes and (rough := self._fixes.rough_pose()):
@@ -215,9 +211,7 @@ class Estimator(ABC):
 
     def hypotheses(self) -> list[Pose]:
         """While searching or lost: the poses that fit, the likeliest first."""
-        relocalizer = self._placement.relocalizer
-        is_unsure = self._placement.is_lost or not self._placement.has_pose
-        return relocalizer.hypotheses() if relocalizer and is_unsure else []
+        return self._placement.hypotheses()
 
     def take_outcomes(self) -> list[Outcome]:
         """What became of each sighting since the last call."""

@@ -1,21 +1,30 @@
-"""Whether the robot has a pose, and how it gets one: given, resumed after a crash, or found."""
+"""Whether the robot has a pose, and how it gets one: given, resumed after a crash, or won."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from ..core.events import Events
-from ..core.landmark_map import LandmarkMap
-from ..core.records import Estimate, Odometry
+from ..core.records import Odometry
 from ..filters.gaussian import Matrix
 from ..geometry.se2 import Pose
 from ..health.suspects import Suspects
 from ..recovery.checkpoint import Checkpoint, EarlierRun
+from ..recovery.clues import STEADY, count_objects
+from ..recovery.doubt import Doubt
 from ..recovery.fixes import Fixes
 from ..recovery.relocalizer import Relocalizer
+from ..recovery.rival import Rival
 from ..sensors.view import View
+from ..tracking.association import Association
 from ..tracking.belief import Belief
 from ..tracking.slip import SlipWatch
 from ..tracking.timeline import Timeline
-from ..tracking.update import Outcome
+
+_SURE = 0.995  # The leader's share of the weight that confirms its pose.
+_WORDING = {
+    "slip": ("pose_corrected", "the landmarks show slip or a nudge, so the pose moved to"),
+    "match": ("matched_anew", "other matches fit the sightings better, so the pose moved to"),
+    "rough map": ("rough_map", "the map is less exact than it claims, which is allowed for at"),
+}
 
 
 class Placement:
@@ -25,22 +34,18 @@ class Placement:
         fixes: Fixes,
         events: Events,
         start: tuple[Pose, Matrix] | None,
-        get_map: Callable[[], LandmarkMap],
         on_placed: Callable[[str], None],
     ) -> None:
         self._belief, self._fixes, self._events = belief, fixes, events
-        self._start, self._get_map, self._on_placed = start, get_map, on_placed
-        self.has_pose = False
+        self._start, self._on_placed = start, on_placed
+        self.has_pose = self.is_lost = False
         self.recalled: EarlierRun | None = None
         # These begin with the first odometry message.
-        self.relocalizer: Relocalizer | None = None
+        self.doubt: Doubt
+        self._relocalizer: Relocalizer
         self._timeline: Timeline | None = None
         self._slip: SlipWatch
         self._suspects: Suspects
-
-    @property
-    def is_lost(self) -> bool:
-        return self.relocalizer is not None and self.relocalizer.is_lost
 
     def begin(
         self, odometry: Odometry, timeline: Timeline, slip: SlipWatch, suspects: Suspects
@@ -81,47 +86,89 @@ class Placement:
         assert self._timeline is not None
         self._timeline.place(robot_in_map, covariance, stamp)
         self.has_pose = True
+        self._forget_clues()
+        self._announce(robot_in_map, kind, wording)
+
+    def hypotheses(self) -> list[Pose]:
+        is_unsure = self._timeline is not None and (self.is_lost or not self.has_pose)
+        return self._relocalizer.hypotheses() if is_unsure else []
+
+    def covering_rivals(self, robot_in_map: Pose, covariance: Matrix) -> Matrix:
+        if not self.doubt.contest.is_open:
+            return covariance
+        width = min(self._belief.width, self._fixes.reach())
+        return self.doubt.contest.covering(robot_in_map, covariance, width)
+
+    def weigh(self, view: View, association: Association) -> None:
+        """Score every hypothesis on a detection that the leader has judged."""
+        self.doubt.weigh(view, association, self._suspects.offsets)
+        self._decide()
+
+    def recover(self) -> None:
+        """Take a step of any search that is on."""
+        if self._relocalizer.step():
+            self._decide()
+            self._confirm()
+
+    def _decide(self) -> None:
+        contest, was_lost = self.doubt.contest, self.is_lost
+        if (winner := contest.winner()) is not None:
+            self._crown(winner)
+        self.is_lost = contest.is_lost
+        if self.is_lost and not was_lost:
+            self._events.note("lost", "the landmarks contradict the pose, so the search is on")
+
+    def _crown(self, winner: Rival) -> None:
+        assert self._timeline is not None
+        belief, had_pose, basis = self._belief, self.has_pose, self._relocalizer.basis
+        self.doubt.contest.crown(
+            winner, self.doubt.fork(winner.cause, winner.odds) if had_pose else None
+        )
+        robot_in_map, covariance = winner.timeline.current()
+        if winner.cause != "found" and belief.adopt(winner.belief):
+            self._timeline.adopt(winner.timeline)
+        else:
+            self._timeline.place(robot_in_map, covariance, None)
+        self.has_pose = True
+        self.doubt.start_afresh()
+        self._suspects.pose_was_wrong()
+        if winner.cause != "found":
+            self._announce(robot_in_map, *_WORDING[winner.cause])
+            return
+        if basis is not None:
+            belief.tags.orientations.drop(basis)
+        self._relocalizer.start_afresh(winner.basis)
+        belief.is_pose_confirmed = belief.is_complete or winner.basis is None
+        kind = "relocalized" if had_pose else "localized"
+        source = f" from tag {winner.basis:.40} alone," if winner.basis else ""
+        self._announce(robot_in_map, kind, f"{kind}{source} at")
+
+    def _confirm(self) -> None:
+        """A search has just had its chance to find a better pose."""
+        belief, contest = self._belief, self.doubt.contest
+        if not self.has_pose or contest.shares()[0] < _SURE:
+            return
+        agreeing = count_objects(
+            [c for c in self.doubt.memory.clues if c.fits and c.hits >= STEADY]
+        )
+        if agreeing > 1:
+            self._relocalizer.basis = None
+        if belief.is_pose_confirmed:
+            return
+        # One or two landmarks may never refute elsewhere. It is enough that all of them agree.
+        if (agreeing > 1 and not contest.elsewhere) or len(belief.snapshot()) <= min(agreeing, 2):
+            belief.is_pose_confirmed = True
+            self._events.note("confirmed", "mapped landmarks confirm the pose, so mapping goes on")
+
+    def _announce(self, robot_in_map: Pose, kind: str, wording: str) -> None:
+        assert self._timeline is not None
         self._slip.forget()
         self._fixes.pose_was_set(self._timeline.odometry.newest)
-        self._forget_clues()
         self._events.note(kind, "{} x {:.2f}, y {:.2f}, yaw {:.2f}".format(wording, *robot_in_map))
         self._on_placed(kind)
 
-    def remember(self, view: View, outcomes: Sequence[Outcome]) -> None:
-        """Keep a detection's outcomes as clues to the pose."""
-        assert self.relocalizer is not None
-        was_lost = self.is_lost
-        self.relocalizer.remember(view, outcomes, self._suspects.offsets)
-        if self.has_pose and self.is_lost and not was_lost:
-            self._events.note("lost", "several landmarks contradict the pose, so the search is on")
-
-    def recover(self, estimate: Estimate | None) -> bool:
-        """Take a step of any search that is on. Returns whether it changed the estimate."""
-        tracked, relocalizer = estimate if self.has_pose else None, self.relocalizer
-        assert relocalizer is not None
-        if tracked and not relocalizer.is_needed:
-            return False
-        was_confirmed = self._belief.is_pose_confirmed
-        found = relocalizer.step(tracked and tracked.robot_in_map)
-        if self._belief.is_pose_confirmed and not was_confirmed:
-            self._events.note("confirmed", "mapped landmarks confirm the pose, so mapping goes on")
-        if found:
-            robot_in_map, covariance, basis = found
-            kind = "relocalized" if tracked else "localized"
-            source = f" from tag {basis.clue.id:.40} alone," if basis else ""
-            self.place(robot_in_map, covariance, None, kind, f"{kind}{source} at")
-            if basis and self.relocalizer:
-                self.relocalizer.rest_on(basis)
-        elif tracked and relocalizer.is_stuck():
-            wording = "the only landmark in view keeps disagreeing, so the gate was widened at"
-            self.place(tracked.robot_in_map, tracked.covariance, None, "gate_widened", wording)
-        else:
-            return False
-        return True
-
     def _forget_clues(self, hint: Pose | None = None) -> None:
-        if self._timeline is not None:
-            self.relocalizer = Relocalizer(
-                self._belief, self._timeline.odometry, self._get_map, self._fixes, hint
-            )
+        if (timeline := self._timeline) is not None:
+            self.doubt, self.is_lost = Doubt(self._belief, timeline, self.has_pose), False
+            self._relocalizer = Relocalizer(self._belief, timeline, self.doubt, self._fixes, hint)
             self._suspects.pose_was_wrong()

@@ -11,7 +11,6 @@ from ..filters.gaussian import Matrix
 from ..geometry.se2 import Pose
 from ..health.monitor import Health
 from ..mapping.correlations import Correlations, correlations_of, restore
-from ..mapping.landmarks import Landmark
 from ..mapping.slam_belief import SlamBelief
 from ..mapping.upkeep import MapKeeper
 from ..sensors.view import View
@@ -22,6 +21,7 @@ from .estimator import Estimator
 
 # With no fixes the start defines the map's frame, so it is all but exact.
 _EXACT = 1e-10 * np.eye(3)
+_SURE_ENOUGH_TO_MAP = 0.95  # The share of the weight that the pose must have.
 
 
 class Slam(Estimator):
@@ -68,20 +68,7 @@ class Slam(Estimator):
 
     def landmark_map(self) -> LandmarkMap:
         """The confirmed landmarks, as they stand now."""
-        belief = self._slam
-        rows = [row for row, each in enumerate(belief.order) if belief.landmarks[each].is_confirmed]
-        records = [belief.landmarks[belief.order[row]] for row in rows]
-        further = np.reshape([belief.height_and_yaw(belief.order[row]) for row in rows], (-1, 2))
-        return LandmarkMap(
-            [record.id for record in records],
-            np.column_stack((belief.positions[rows], further[:, 0])),
-            belief.covariances()[rows],
-            yaws=further[:, 1],
-            walls=belief.survey.walls,
-            orientations=list(map(Landmark.orientation, records, further[:, 1].tolist())),
-            sizes=[record.edge for record in records],
-            datum=self.datum,
-        )
+        return self._slam.snapshot(self.datum)
 
     def joint_covariance(self, ids: Sequence[str]) -> Matrix:
         """The covariance of x₁, y₁, x₂, … of these landmarks."""
@@ -96,11 +83,7 @@ class Slam(Estimator):
     @property
     def _is_in_doubt(self) -> bool:
         """Landmarks mapped from a wrong pose would stay wrong, so mapping stops early."""
-        relocalizer = self._placement.relocalizer
-        doubt = relocalizer.doubt if relocalizer else None
-        return doubt is not None and (
-            self._placement.is_lost or (not doubt.in_favour and any(c.id for c in doubt.against))
-        )
+        return self._placement.doubt.contest.shares()[0] < _SURE_ENOUGH_TO_MAP
 
     def _configured_start(self) -> tuple[Pose, Matrix] | None:
         if self._slam.landmarks or self._slam.survey or self.settings.fix_topics:

@@ -8,8 +8,9 @@ from operator import add, is_
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.datum import Datum
 from ..core.ids import IdIndex
-from ..core.landmark_map import LandmarkMap
+from ..core.landmark_map import LOCAL_MAP_ERROR, LandmarkMap
 from ..core.layout import POSE, YAW, X, Y
 from ..core.records import Verdict
 from ..core.spatial_index import SpatialIndex
@@ -28,6 +29,7 @@ from ..settings import Settings
 from ..tracking.belief import Belief, LearntBiases
 from ..tracking.by_position import locate
 from ..tracking.lasting_errors import Match
+from ..tracking.mapped_belief import MappedBelief
 from ..tracking.spatial import sway_noise
 from ..tracking.tag_survey import ROUGH_FACING_SD, UNORIENTED, Facing, Height
 from .landmarks import Landmark, Tail
@@ -109,6 +111,30 @@ class SlamBelief(Belief):
 
     def all_entries(self, landmarks: Iterable[int]) -> list[int]:
         return [at for n in landmarks for at in self.tail.entries(n, self.landmarks[n].size)]
+
+    def snapshot(self, datum: Datum | None = None) -> LandmarkMap:
+        rows = [row for row, each in enumerate(self.order) if self.landmarks[each].is_confirmed]
+        records = [self.landmarks[self.order[row]] for row in rows]
+        further = np.reshape([self.height_and_yaw(self.order[row]) for row in rows], (-1, 2))
+        return LandmarkMap(
+            [record.id for record in records],
+            np.column_stack((self.positions[rows], further[:, 0])),
+            self.covariances()[rows],
+            yaws=further[:, 1],
+            walls=self.survey.walls,
+            orientations=list(map(Landmark.orientation, records, further[:, 1].tolist())),
+            sizes=[record.edge for record in records],
+            datum=datum,
+        )
+
+    def fork(self) -> Belief:
+        """Most of a landmark's covariance is its frame's, which distorts no constellation."""
+        landmarks = self.snapshot()
+        sizes = np.trace(landmarks.covariances, axis1=1, axis2=2) / (2 * LOCAL_MAP_ERROR**2)
+        landmarks.covariances = landmarks.covariances / np.maximum(sizes, 1.0)[:, None, None]
+        other = MappedBelief(landmarks, self.settings)
+        other.take_robot_from(self)
+        return other
 
     def find(self, landmark_id: str) -> int | None:
         return self._by_id.match(landmark_id)

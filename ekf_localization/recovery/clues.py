@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import count
 from math import cos, dist, hypot, inf, sin, sqrt
 from typing import NamedTuple
 
@@ -20,11 +21,10 @@ MAX_CLUES = 40  # More than any search uses, so that clutter does not push the r
 STEADY = 3
 _STRETCH = 0.4  # Metres of path, from each of which a lone range or bearing is kept.
 _USELESS_DRIFT = 0.6  # Radians of odometry's error, after which a clue could lie anywhere.
-#: Real errors have heavy tails, so a miss within both of these says nothing against the pose.
-_NEAR_DEVIATIONS, _NEAR_METRES = 6.0, 0.2
+_AWAY = 2.0  # Metres plus radians out of view, after which an object is fresh evidence.
 
 _OFF_THE_MAP: tuple[Verdict, ...] = ("unknown_id", "unmatched", "new", "tentative")
-_FITS = {"fused": True, "withheld": True, "gated": False} | dict.fromkeys(_OFF_THE_MAP, False)
+FITS = {"fused": True, "withheld": True, "gated": False} | dict.fromkeys(_OFF_THE_MAP, False)
 _UNSAID = dict.fromkeys(("range", "bearing"), (None, 1.0))
 _LOOKS = 10  # Of one tag's face. More would only repeat the same errors.
 
@@ -82,6 +82,11 @@ class Clue:
     #: How many times running it has not fitted, and since when.
     misfits: int = 0
     misfit_since: int = 0
+    #: Whether it misses although others have vouched for the pose.
+    is_excused: bool = False
+    #: The same for all the sightings that count as one piece of evidence.
+    key: int = 0
+    branched_at: int | None = None
     #: Where it lies along the path, if it has both a range and a bearing.
     point: tuple[float, float] | None = field(init=False, default=None)
 
@@ -97,7 +102,8 @@ def clues_from(
     state: Gaussian,
     robot_in_path: Pose,
     odometer: Odometer,
-) -> Iterator[Clue]:
+) -> Iterator[tuple[int, Clue]]:
+    """Each with the `id()` of its measurement."""
     bias, bias_sd = view.bias(state.mean.tolist()), view.layout.deviations(view.sensor, state)
     sensor_in_path = robot_in_path.compose(view.mount(bias))
     for outcome in outcomes:
@@ -107,18 +113,17 @@ def clues_from(
         if not (said := measurement.kind.clue(measurement, bias, bias_sd)):
             continue
         (distance, range_sd), (bearing, bearing_sd) = (_UNSAID | said).values()
-        readings, deviations = (distance, bearing), (range_sd, bearing_sd)
-        fits = _FITS.get(outcome.verdict)
+        widening = view.noise_scales(measurement.kind).widening(measurement.kind.repeat_share)
+        readings, deviations = (distance, bearing), (widening * range_sd, widening * bearing_sd)
+        fits = FITS.get(outcome.verdict)
         miss = 0.0 if fits else outcome.miss(distance or TYPICAL_RANGE)
-        if outcome.verdict == "gated" and miss < _NEAR_METRES:
-            fits = None if (outcome.squared_distance or 0.0) < _NEAR_DEVIATIONS**2 else fits
         name = name and (outcome.landmark_id or name)
         height = None if measurement.kind.is_spatial else measurement.height
         clue = Clue(name, odometer, sensor_in_path, height, readings, deviations, fits, miss)
         clue.hits = measurement.weight(view.velocity)
         for face in measurement.companions:
             clue.looks += (Look(sensor_in_path, face, bias, bias_sd),)
-        yield clue
+        yield id(measurement), clue
 
 
 class Memory:
@@ -126,17 +131,22 @@ class Memory:
         #: The most recently seen last.
         self.clues: list[Clue] = []
         self._by_id: dict[str | None, list[Clue]] = {}
+        self._keys = count()
 
     def add(self, clue: Clue, noise: OdometrySettings) -> None:
-        weight = clue.hits
+        weight, clue.key = clue.hits, next(self._keys)
         if (before := self._same_object(clue, noise)) is not None:
             clue.hits += before.hits
             clue.looks = clue.looks and (before.looks + clue.looks)[-_LOOKS:]
             clue.misfits, clue.misfit_since = before.misfits, before.misfit_since
+            clue.is_excused = before.is_excused and not clue.fits
+            now, then = clue.odometer, before.odometer
             if clue.point is None and _stretch(before) != _stretch(clue):
                 before.fits, before.misfits = None, 0  # From a new place it is a further clue.
             else:
                 self._forget(before)
+                if now.metres - then.metres + now.radians - then.radians < _AWAY:
+                    clue.key, clue.branched_at = before.key, before.branched_at
         if clue.fits is False:
             clue.misfit_since = clue.misfit_since if clue.misfits else clue.odometer.stamp
             clue.misfits += weight
@@ -178,6 +188,10 @@ class Memory:
             heading_sd = min(heading_sd, 0.05)  # Past that, it may as well be its neighbour.
         reach = 3 * hypot(range_sd, position_sd, distance * bearing_sd, distance * heading_sd)
         return found if nearest < reach else None
+
+
+def count_objects(clues: Sequence[Clue]) -> int:
+    return len({clue.id or at for at, clue in enumerate(clues)})
 
 
 def _stretch(clue: Clue) -> int:

@@ -2,40 +2,34 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from math import log
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.landmark_map import LandmarkMap
+from ..core.landmark_map import LOCAL_MAP_ERROR, LandmarkMap
 from ..core.spatial_index import SpatialIndex
 from ..filters.gaussian import Matrix, Vector
 from ..geometry.se2 import Pose, wrap
-from ..motion.wheels import OdometrySettings
 from ..sensors.kind import TYPICAL_RANGE
-from .clues import STEADY, Clue, Odometer
+from ..tracking.belief import Belief
+from .clues import Clue, Odometer
+from .evidence import ID_CREDIT, credit, softplus, spans
 
-#: The log odds that a clue is a mapped landmark, by how often it was seen.
-_CREDIT = {1: -5.0, 2: -2.0, STEADY: 3.0}
-#: A decoded id is that much less likely to be an accident.
-_ID_CREDIT = log(20)
 _GATE = 16.0  # Four deviations, squared. A clue any further off is taken for clutter.
-#: Metres. Past it, a map's covariances are its frame's error, which distorts no constellation.
-_MOST_MAP_ERROR = 0.07
 _MAP_MARGIN = 2.0  # Metres round the landmarks in which the robot may also be.
 
 
 class Atlas:
     """A map, prepared for searching."""
 
-    def __init__(self, landmarks: LandmarkMap, is_complete: bool) -> None:
-        self.landmarks, self.is_complete = landmarks, is_complete
+    def __init__(self, landmarks: LandmarkMap) -> None:
+        self.landmarks = landmarks
         self.positions = landmarks.positions[:, :2]
         self.sides = np.ptp(self.positions, axis=0) + 2 * _MAP_MARGIN
         self.area = float(self.sides.prod())
         variances = np.trace(landmarks.covariances, axis1=1, axis2=2) / 2
-        self.error = min(float(np.sqrt(np.median(variances))), _MOST_MAP_ERROR)
+        self.error = min(float(np.sqrt(np.median(variances))), LOCAL_MAP_ERROR)
 
     @cached_property
     def tree(self) -> Any:
@@ -71,7 +65,8 @@ class Constellation:
         clues: Sequence[Clue],
         robot_in_path: Pose,
         now: Odometer,
-        noise: OdometrySettings,
+        belief: Belief,
+        unmapped_share: float,
     ) -> None:
         self.atlas, self.clues = atlas, clues
         self.sensors = np.array([robot_in_path.between(clue.sensor_in_path) for clue in clues])
@@ -84,15 +79,18 @@ class Constellation:
         self.points = self.sensors[:, :2] @ (1, 1j) + self.readings[:, 0] * np.exp(1j * headings)
 
         position_sd, heading_sd = np.transpose(
-            [now.drift_since(clue.odometer, noise) for clue in clues]
+            [now.drift_since(clue.odometer, belief.settings.odometry) for clue in clues]
         )
-        position_sd = np.hypot(position_sd, atlas.error)
+        position_sd = np.hypot(position_sd, max(atlas.error, belief.noise.map_error))
         ranges = np.maximum(np.nan_to_num(self.readings[:, 0], nan=TYPICAL_RANGE), 0.1)
         drift = np.column_stack((position_sd, np.hypot(heading_sd, position_sd / ranges)))
         deviations = np.hypot([clue.deviations for clue in clues], drift)
         self.reach = np.hypot(deviations[:, 0], ranges * deviations[:, 1])
         self._weights = np.where(np.isnan(self.readings), 0.0, 1 / deviations)
-        self.gains = self._gains(deviations, ranges)
+        credits = [credit(clue, unmapped_share) for clue in clues]
+        self.gains = self._gains(deviations, ranges) + credits
+        #: The support that a pose has by chance.
+        self.chance = sum(map(softplus, credits))
 
     def fit(self, poses: Matrix) -> Fit:
         """A clue with no id is set against whichever landmark it falls nearest."""
@@ -130,15 +128,17 @@ class Constellation:
         is_outdone = (rivals & (ranked[:, None, :] > ranked[:, :, None])).any(axis=2)
         return np.where(is_outdone, 0.0, support)
 
+    def evidence_at(self, robot_in_map: Pose) -> float:
+        return float(self.support(self.fit(np.array([robot_in_map]))).sum() - self.chance)
+
     def _gains(self, deviations: Matrix, ranges: Vector) -> Vector:
         """The support of a perfect fit: how unlikely it is by chance."""
         atlas = self.atlas
-        spans = np.array((max(2 * np.median(ranges), 5.0), np.pi))
-        ratios = np.maximum(spans / (np.sqrt(2 * np.pi) * deviations), 1.0)
-        gains = np.sum(np.log(ratios) * (self._weights > 0), axis=1) + _ID_CREDIT
+        ratios = np.maximum(
+            np.array(spans(float(np.median(ranges)))) / (np.sqrt(2 * np.pi) * deviations), 1.0
+        )
+        gains = np.sum(np.log(ratios) * (self._weights > 0), axis=1) + ID_CREDIT
         if (anonymous := self.known < 0).any():
             areas = 2 * np.pi * deviations[:, 0] * deviations[:, 1] * ranges
-            # Where the map is still growing, an object may well be missing from it.
-            penalty = 0.0 if atlas.is_complete else _CREDIT[STEADY]
-            gains[anonymous] = -np.log(areas * atlas.density)[anonymous] - penalty
-        return gains + [_CREDIT[min(clue.hits, STEADY)] for clue in self.clues]
+            gains[anonymous] = -np.log(areas * atlas.density)[anonymous]
+        return gains

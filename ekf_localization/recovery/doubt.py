@@ -1,61 +1,213 @@
-"""Reading the clues for signs that the tracked pose is wrong."""
+"""Raises rivals where a sighting leaves room for them, and scores them on those that follow."""
 
-from __future__ import annotations
+from collections.abc import Collection, Mapping, Sequence
+from math import log
 
-from collections.abc import Collection, Sequence
-from typing import NamedTuple
+import numpy as np
 
+from ..core.layout import POSE
 from ..core.records import SECOND
-from .clues import STEADY, Clue, Odometer
+from ..sensors.view import View
+from ..tracking.association import Association
+from ..tracking.belief import Belief
+from ..tracking.timeline import Timeline
+from .clues import STEADY, Clue, Memory, Odometer, clues_from
+from .contest import Contest
+from .evidence import Odds, Testimony, testimonies
+from .rival import Cause, Rival
 
-#: How long one tag must contradict the pose, unopposed. Driving may soon bring up a second one.
-_LONE_PARKED, _LONE_DRIVING = 2 * SECOND, 12 * SECOND
+#: Log odds against the leader, when a steady object first misses.
+CARRIED_OFF, _SLIPPED, _ROUGH_MAP = log(2e-3), log(5e-3), log(1e-3)
+_MATCHED = log(0.5)
+#: Slip leaves a robot this near its pose (m, m, rad), or as far as the miss, up to so many times.
+_SLIP, _LONGEST_SLIP = np.array((0.4, 0.4, 0.25)), 2.5
+_ROUGHEST_MAP = 1.0  # Metres of miss. A larger one is no error of a survey.
+#: Log odds a metre, and a second parked or driving, that the leader loses to one tag that keeps
+#: contradicting it unopposed. Time counts only for a miss too far for a tag that was knocked.
+_PER_METRE, _PER_SECOND_PARKED, _PER_SECOND_DRIVING, _FAR = 0.7, 3.0, 0.5, 2.0
+#: SLAM without ids cannot tell a kidnap from new ground, unless a search finds it soon.
+_NEW_GROUND_AFTER = 3 * SECOND
+#: Of steady objects without ids: the share taken to be unmapped at first, at least and at most,
+_UNMAPPED, _FEWEST_UNMAPPED, _MOST_UNMAPPED = 0.1, 0.05, 0.6
+_FIRST_WEIGHT, _LAST_WEIGHT = 6, 30  # and how many objects that share counts for.
 
 
-class Doubt(NamedTuple):
-    """Clutter never repeats, and a blind stretch leaves no clue, so neither raises one."""
+class Doubt:
+    def __init__(self, belief: Belief, timeline: Timeline, has_pose: bool) -> None:
+        self._belief, self._timeline = belief, timeline
+        self.memory, self.contest = Memory(), Contest(has_pose)
+        timeline.before_trimming = self.contest.advance
+        if has_pose:
+            self.contest.elsewhere = Odds(CARRIED_OFF)
+        self.unmapped_share, self._objects = _UNMAPPED, _FIRST_WEIGHT
+        #: When the misses began that elsewhere would explain. None while nothing misses.
+        self.since: int | None = None
+        self._is_opposed = False  # Whether anything has fitted since then.
+        self._last_contradicted: Odometer | None = None
 
-    #: Real objects that keep contradicting the pose.
-    against: list[Clue]
-    #: How many others have agreed with it since the first of those.
-    in_favour: int
-    since: int
+    def odometer(self, stamp: int) -> Odometer:
+        return Odometer(stamp, *self._timeline.odometry.totals_at(stamp))
 
-    @classmethod
-    def of(cls, clues: Sequence[Clue], suspects: Collection[str]) -> Doubt | None:
-        against = [clue for clue in clues if clue.misfits >= STEADY and clue.id not in suspects]
-        if not against:
+    @property
+    def misses(self) -> list[Clue]:
+        """The steady objects that contradict the pose."""
+        return [c for c in self.memory.clues if c.misfits >= STEADY and not c.is_excused]
+
+    def backs_pose(self, since: int) -> bool | None:
+        """Whether landmarks have agreed with it since then. None if they contradict it."""
+        is_unopposed = self.since is not None and not self._is_opposed
+        if self.contest.is_lost or (is_unopposed and not any(clue.id for clue in self.misses)):
             return None
-        since = min(clue.misfit_since for clue in against)
+        clues = self.memory.clues
         agreeing = [c for c in clues if c.fits and c.hits >= STEADY and c.odometer.stamp >= since]
-        return cls(against, count_objects(agreeing), since)
+        # A wrong pose will find one landmark without an id that fits.
+        return len(agreeing) > 1 or any(clue.id for clue in agreeing)
 
-    @property
-    def is_outvoted(self) -> bool:
-        """The pose is right, and those objects were moved or are not on the map."""
-        return self.in_favour >= max(2, count_objects(self.against))
+    def weigh(self, view: View, association: Association, suspects: Collection[str]) -> None:
+        """Take in a detection, and what the leader has made of it."""
+        contest, now = self.contest, self.odometer(view.moment)
+        clues = self._remember(view, association, now, suspects)
+        if misses := [c for c in clues.values() if c.misfits >= STEADY and not c.is_excused]:
+            self._raise_rivals(misses, list(clues.values()))
+        if not (contest.is_open or association.open_matches):
+            return
+        heard = {at: clue for at, clue in clues.items() if not (clue.id and clue.is_excused)}
+        rivals = contest.rivals[:]
+        said = testimonies(heard, association.outcomes, self._belief, self.unmapped_share)
+        self._branch(None, view, association, heard)
+        for rival in rivals:
+            self._follow(rival, view, heard)
+        if contest.has_leader:
+            contest.hear_leader(said)
+            self._note_support(said, list(heard.values()), misses, now)
+        contest.prune(view.moment, self._timeline.current() if contest.has_leader else None)
+        self._settle(now)
 
-    @property
-    def is_grave(self) -> bool:
-        """One moved tag cannot explain it. Without ids, neither can a stray pole or two."""
-        weight = sum(1.0 if name else 2 / 3 for name, _ in _objects(self.against))
-        return weight >= 2 and 2 * self.in_favour < count_objects(self.against)
+    def fork(self, cause: Cause, odds: Odds, parent: Rival | None = None) -> Rival:
+        """A copy of a rival's filter, or of the leader's. It has yet to enter the contest."""
+        belief = (parent.belief if parent else self._belief).fork()
+        timeline = (parent.timeline if parent else self._timeline).fork(belief)
+        return Rival(cause, belief, timeline, odds, timeline.odometry.newest)
 
-    @property
-    def is_unopposed_without_ids(self) -> bool:
-        """Unlike a tag that was moved, this says that earlier matches may have been accidents."""
-        return not self.in_favour and not any(clue.id for clue in self.against)
+    def start_afresh(self) -> None:
+        """The leader is another filter now, so what the old one made of each object is void."""
+        for clue in self.memory.clues:
+            clue.fits, clue.misfits, clue.is_excused = None, 0, False
+        self.since = None
 
-    def is_lone(self, then: Odometer, now: Odometer) -> bool:
-        """Whether one tag is all that there is to go by. The doubt arose `then`."""
-        patience = _LONE_PARKED if now.metres - then.metres < 0.1 else _LONE_DRIVING
-        is_alone = not self.in_favour and count_objects(self.against) == 1
-        return is_alone and now.stamp - then.stamp > patience
+    def _remember(
+        self, view: View, association: Association, now: Odometer, suspects: Collection[str]
+    ) -> dict[int, Clue]:
+        belief, noise = self._belief, self._belief.settings.odometry
+        robot_in_path = self._timeline.odometry.pose_at(view.moment)
+        clues = dict(clues_from(association.outcomes, view, belief.robot, robot_in_path, now))
+        for clue in clues.values():
+            self.memory.add(clue, noise)
+            clue.is_excused |= clue.id in suspects
+            if clue.hits == STEADY and clue.id is None and clue.fits is not None:
+                self._learn_unmapped_share(not clue.fits)
+        self.memory.forget_stale(now, noise)
+        return clues
 
+    def _learn_unmapped_share(self, is_unmapped: bool) -> None:
+        if self._belief.is_complete and not self.contest.is_lost:
+            self._objects = min(self._objects + 1, _LAST_WEIGHT)
+            share = self.unmapped_share + (is_unmapped - self.unmapped_share) / self._objects
+            self.unmapped_share = min(max(share, _FEWEST_UNMAPPED), _MOST_UNMAPPED)
 
-def count_objects(clues: Sequence[Clue]) -> int:
-    return len(_objects(clues))
+    def _raise_rivals(self, misses: Sequence[Clue], seen: Sequence[Clue]) -> None:
+        """The leader's account is that these were moved, or are not on the map."""
+        contest, belief = self.contest, self._belief
+        is_news = any(clue.misfits == STEADY for clue in misses)
+        if self.since is None or (is_news and contest.weight(contest.elsewhere) < CARRIED_OFF):
+            self.since, self._is_opposed = min(clue.misfit_since for clue in misses), False
+            if contest.weight(contest.elsewhere) < CARRIED_OFF:
+                contest.elsewhere = Odds(CARRIED_OFF)
+        elif not is_news:
+            return
+        fitting = sum(clue.fits is True for clue in seen)
+        is_new_ground = not belief.is_complete and fitting and not any(c.id for c in misses)
+        if fitting > 2 * len(misses) or is_new_ground or not belief.can_be_searched():
+            return
+        causes, miss = {each.cause for each in contest.rivals}, max(clue.miss for clue in misses)
+        if "slip" not in causes:
+            slipped = self.fork("slip", Odds(_SLIPPED))
+            stretch = min(max(0.7 * miss / _SLIP[0], 1.0), _LONGEST_SLIP)
+            slipped.belief.renew(POSE, np.ones(3), (_SLIP * (stretch, stretch, 1.0)) ** 2)
+            contest.enter(slipped)
+        if "rough map" not in causes and belief.is_complete and belief.settings.learn_noise:
+            self._raise_rough_map(misses[0])
 
+    def _raise_rough_map(self, clue: Clue) -> None:
+        pass
 
-def _objects(clues: Sequence[Clue]) -> set[tuple[str | None, int]]:
-    return {(clue.id, 0 if clue.id else at) for at, clue in enumerate(clues)}
+    def _follow(self, rival: Rival, leaders: View, clues: Mapping[int, Clue]) -> None:
+        if not clues and self._belief.settings.gives_fixes(leaders.sensor):
+            return
+        rival.belief.settings = self._belief.settings
+        try:
+            view, association = rival.follow(leaders.observation)
+        except np.linalg.LinAlgError:
+            self.contest.rivals = [each for each in self.contest.rivals if each is not rival]
+            return
+        rival.odds.own.add(
+            testimonies(clues, association.outcomes, rival.belief, self.unmapped_share)
+        )
+        self._branch(rival, view, association, clues)
+
+    def _branch(
+        self, parent: Rival | None, view: View, association: Association, clues: Mapping[int, Clue]
+    ) -> None:
+        """A rival for each landmark that a sighting could be. The parent leaves it open."""
+        for measurement, _ in association.open_matches:
+            clue = clues.get(id(measurement))
+            if clue is not None and clue.branched_at in (None, clue.odometer.stamp):
+                clue.branched_at = clue.odometer.stamp
+                break
+        else:
+            return
+        for match in (each for each in association.open_matches if each[0] is measurement):
+            odds = parent.odds.copy() if parent else Odds(0.0)
+            odds.prior += _MATCHED
+            child = self.fork("match", odds, parent)
+            child.cause = "found" if parent and parent.cause == "found" else "match"
+            outcomes = child.commit(view, match)
+            if parent is None:  # The leader's own word on the rest is heard next.
+                outcomes += [o for o in association.outcomes if o.measurement is not measurement]
+            said = clues if parent is None else {id(measurement): clue}
+            odds.own.add(testimonies(said, outcomes, child.belief, self.unmapped_share))
+            self.contest.enter(child)
+
+    def _note_support(
+        self, said: Sequence[Testimony], seen: Sequence[Clue], misses: Sequence[Clue], now: Odometer
+    ) -> None:
+        if any(clue.fits and clue.hits >= STEADY for clue in seen):
+            self._is_opposed, self.contest.impatience, self._last_contradicted = True, 0.0, None
+        elif tags := [clue for clue in misses if clue.id]:
+            before, self._last_contradicted = self._last_contradicted or now, now
+            seconds, metres = (now.stamp - before.stamp) / SECOND, now.metres - before.metres
+            if 0 < seconds < 2 and len({clue.id for clue in self.misses}) == 1:
+                rate = _PER_SECOND_DRIVING if metres > 0.01 * seconds else _PER_SECOND_PARKED
+                self.contest.impatience += _PER_METRE * metres * (tags[0].miss < _FAR)
+                self.contest.impatience += rate * seconds * (tags[0].miss >= _FAR)
+
+    def _settle(self, now: Odometer) -> None:
+        """Once elsewhere has lost to objects that fit, those that miss are excused."""
+        contest = self.contest
+        if self.since is None:
+            return
+        misses = self.misses
+        is_new_ground = not (self._belief.is_complete or any(clue.id for clue in misses)) and (
+            self._is_opposed
+            or now.stamp - self.since > _NEW_GROUND_AFTER
+            or not self._belief.can_be_searched()
+        )
+        if is_new_ground:
+            contest.elsewhere = None if self._belief.is_pose_confirmed else Odds(CARRIED_OFF)
+        is_refuted = contest.weight(contest.elsewhere) < CARRIED_OFF
+        if is_new_ground or (is_refuted and self._is_opposed and contest.shares()[0] > 0.5):
+            for clue in misses:
+                clue.is_excused = True
+            self.since = None
+            if self._belief.is_pose_confirmed:
+                contest.elsewhere = None

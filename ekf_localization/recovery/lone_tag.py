@@ -7,7 +7,7 @@ heading is scored, so a mirror image or a view from straight ahead widens the co
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import dist, hypot
+from math import hypot
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,6 @@ from ..filters import chi_square_gate
 from ..filters.gaussian import Matrix, Vector
 from ..geometry.rotations import about_z
 from ..geometry.se2 import Pose, wrap
-from ..motion.spaces import ADDITIVE
 from ..tracking.belief import Belief
 from ..tracking.tag_survey import Facing
 from .clues import Clue
@@ -25,17 +24,6 @@ _TURNS = np.radians(np.arange(0.0, 360.0, 0.5))  # Of odometry's path, to lay it
 _WIDEST_HEADING = 0.35  # Radians, one deviation. Any wider is shown as several poses instead.
 _SEEN_AGAIN = 2.0  # A factor on the variance, since the filter will meet the same errors.
 _WORTH_SHOWING = 0.01  # A pose's likelihood, over the best one's.
-#: Metres and radians. Within both of the tracked pose, it is likelier that the tag was knocked.
-_FAR, _TURNED = 1.0, 0.6
-
-
-class Basis(NamedTuple):
-    """What a pose from one tag rests on."""
-
-    clue: Clue
-    #: Covers the pose that it overruled, since it may be the tag that was moved.
-    rival_covariance: Matrix | None = None
-    overruling: frozenset[str | None] = frozenset()
 
 
 class LoneTag(NamedTuple):
@@ -44,18 +32,9 @@ class LoneTag(NamedTuple):
     covariance: Matrix
     paths_in_map: list[Pose]  # The likeliest first.
 
-    def basis(self, tracked: Pose | None, before: Basis | None) -> Basis | None:
-        """None unless it should be taken. A tag overrules a tracked pose only once."""
-        if self.covariance[2, 2] > _WIDEST_HEADING**2:
-            return None
-        if tracked is None:
-            return Basis(self.clue)
-        offset = ADDITIVE.minus(np.array(tracked), np.array(self.robot_in_map))
-        overruling = before.overruling if before else frozenset()
-        is_near = dist(tracked[:2], self.robot_in_map[:2]) < _FAR and abs(offset[2]) < _TURNED
-        if is_near or self.clue.id in overruling:
-            return None
-        return Basis(self.clue, np.outer(offset, offset) / 4, overruling | {self.clue.id})
+    @property
+    def is_sharp(self) -> bool:
+        return bool(self.covariance[2, 2] <= _WIDEST_HEADING**2)
 
 
 def lone_tag(belief: Belief, clues: Sequence[Clue], robot_in_path: Pose) -> LoneTag | None:

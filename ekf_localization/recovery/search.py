@@ -1,6 +1,6 @@
 """The search over the whole map. It yields between batches, so that the node keeps answering."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from math import log
 from typing import NamedTuple
 
@@ -10,16 +10,13 @@ from ..filters.gaussian import Matrix, Vector
 from ..geometry.se2 import Pose, wrap
 from .clues import Clue
 from .constellation import Constellation, Fit
+from .contest import MARGIN
 from .seeds import seeds
 
-MAX_HYPOTHESES = 32  # Poses. They are only shown, since two already forbid a claim.
-#: The log odds by which the best pose must beat every other, and beat "all of it is clutter".
-MARGIN = log(200)
+MAX_HYPOTHESES = 32  # Poses. Those that get no filter are shown, and forbid a claim.
 #: Radians, one deviation. Tags with ids cannot be mismatched, so the filter can sharpen more.
 _WIDEST_HEADING, _WIDEST_HEADING_AMONG_TAGS = 0.35, 0.9
 _REFINED = 160  # The best seeds: several for each hypothesis.
-#: Wheel slip leaves a robot this near its last pose (m, m, rad). A kidnap leaves it anywhere.
-SLIP = np.array((0.4, 0.4, 0.25))
 #: The chance that a fix is far off, and the deviations round it in which seeds are sought.
 _WRONG_FIX, _AREA_REACH = 1e-3, 5.0
 #: Keeps a direction that the clues leave open from being infinitely wide.
@@ -29,8 +26,17 @@ _FLOOR = np.diag((1e-4, 1e-4, 0.1))
 class Hypothesis(NamedTuple):
     robot_in_map: Pose
     covariance: Matrix
+    #: Against chance: of this very pose, and with the odds of the robot's being just there.
+    evidence: float
     log_odds: float
     explains: list[Clue]
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether a filter can track from it."""
+        are_tags = all(clue.id and clue.point for clue in self.explains)
+        widest = _WIDEST_HEADING_AMONG_TAGS if are_tags else _WIDEST_HEADING
+        return bool(self.covariance[2, 2] < widest**2)
 
 
 class Prior(NamedTuple):
@@ -46,7 +52,7 @@ class Prior(NamedTuple):
 
 
 def search(
-    seen: Constellation, prior: Prior | None, area: Prior | None = None
+    seen: Constellation, prior: Prior | None, area: Prior | None, tracked: Pose | None
 ) -> Generator[None, None, list[Hypothesis]]:
     """Distinct poses that fit, the likeliest first. `area` is where fixes put the robot."""
     within = area and (complex(*area.robot_in_map[:2]), _AREA_REACH * area.deviations.item(0))
@@ -59,8 +65,7 @@ def search(
             best = np.argsort(-scores, kind="stable")[:_REFINED]
             poses, scores = poses[best], scores[best]
         yield
-    if prior is not None:
-        poses = np.vstack((poses, prior.robot_in_map))
+    poses = np.vstack((poses, *filter(None, (prior and prior.robot_in_map, tracked))))
     if not len(poses):
         return []
     # Gauss-Newton under a Cauchy loss that narrows, for lone ranges and bearings start far off.
@@ -77,18 +82,6 @@ def search(
         if step % 2 == 0:
             yield
     return _distinct(seen, poses, prior, area)
-
-
-def certain(hypotheses: Sequence[Hypothesis]) -> Hypothesis | None:
-    """The best, if it is the only one that can be right and is sharp enough to track from."""
-    if not hypotheses:
-        return None
-    best, *rivals = hypotheses
-    runner_up = max([0.0, *(each.log_odds for each in rivals)])
-    are_tags = all(clue.id and clue.point for clue in best.explains)
-    widest = _WIDEST_HEADING_AMONG_TAGS if are_tags else _WIDEST_HEADING
-    is_sharp = best.covariance[2, 2] < widest**2
-    return best if is_sharp and best.log_odds - runner_up > MARGIN else None
 
 
 def _information(fit: Fit, weights: Matrix) -> Matrix:
@@ -110,7 +103,8 @@ def _distinct(
     if prior is not None:
         density += prior.density(poses)
     volumes = 1.5 * log(2 * np.pi) - np.linalg.slogdet(information)[1] / 2
-    log_odds = support.sum(axis=1) + np.minimum(volumes + np.log(density), 0.0)
+    evidence = support.sum(axis=1) - seen.chance
+    log_odds = evidence + np.minimum(volumes + np.log(density), 0.0)
 
     hypotheses: list[Hypothesis] = []
     is_open = support.any(axis=1) & (log_odds > log_odds.max() - 2 * MARGIN)
@@ -118,7 +112,15 @@ def _distinct(
         best = int(np.argmax(np.where(is_open, log_odds, -np.inf)))
         (x, y, yaw), covariance = poses[best].tolist(), np.linalg.inv(information[best])
         explains = [clue for clue, each in zip(seen.clues, support[best], strict=True) if each > 0]
-        hypotheses.append(Hypothesis(Pose(x, y, wrap(yaw)), covariance, log_odds[best], explains))
+        hypotheses.append(
+            Hypothesis(
+                Pose(x, y, wrap(yaw)),
+                covariance,
+                evidence.item(best),
+                log_odds.item(best),
+                explains,
+            )
+        )
         offsets = _differences(poses, poses[best])
         spread = np.linalg.inv(covariance + np.diag((0.05, 0.05, 0.03)) ** 2)
         is_open &= np.sum(offsets @ spread * offsets, axis=1) > 16.0

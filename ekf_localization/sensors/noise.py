@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import sqrt
 
 #: Variances. Innovations cannot show an error that all sightings share, so some room is kept.
 _LEAST, _MOST = 0.25, 1e4
@@ -41,6 +42,10 @@ class NoiseScales:
             self.distrust * (white + repeat_share * (repeating - white))
             for white, repeating in zip(self.white, self.repeating, strict=True)
         ]
+
+    def widening(self, repeat_share: float) -> float:
+        """A factor on every channel's deviation that covers them all. It is never below 1."""
+        return sqrt(max(1.0, *self.total(repeat_share)))
 
     # MacKay's rule. Given a sighting, an error of unit variance has a mean m and a variance v.
     # If the noise is right, m² averages 1 − v: the share of the error that could be seen.

@@ -23,6 +23,8 @@ class Association:
         self.of_companions: list[Outcome] = []
         #: The measurements of things that are not on the map.
         self.unmapped: list[Measurement] = []
+        #: What the ambiguous ones could be.
+        self.open_matches: list[Match] = []
 
     def associate(self) -> Iterator[list[Match]]:
         """The surest matches first. Fuse and `record` each round, and it narrows the next."""
@@ -36,6 +38,7 @@ class Association:
                 yield found.matches
             self.record(set_aside(self._belief, self._view, found.ambiguous, "ambiguous"))
             self.unmapped += found.unmapped
+            self.open_matches += found.open_matches
 
     def companions(self) -> list[Match]:
         """The last round: how the tags are turned whose positions fitted."""

@@ -1,5 +1,7 @@
 """The state, and the part that differs between localization and SLAM: its landmarks."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from math import exp, sqrt
@@ -74,9 +76,9 @@ class Belief(ABC):
         return Pose(*self.robot.mean[POSE].tolist())
 
     @property
-    def is_vague(self) -> bool:
-        """Whether fixes carry the pose, but too loosely for one sighting to name its landmark."""
-        return False
+    def width(self) -> float:
+        """One deviation of where a robot is that could be anywhere on the map."""
+        return 2.0
 
     @property
     def travel(self) -> float:
@@ -202,6 +204,10 @@ class Belief(ABC):
         self._replace(POSE.stop, self.layout.prior)
         self._drifted = 0.0
 
+    def adopt(self, other: Belief) -> bool:
+        """Take over all that one of its forks has learnt. False if only the pose can be."""
+        return False
+
     def can_be_searched(self) -> bool:
         return True
 
@@ -221,10 +227,6 @@ class Belief(ABC):
         """Where a spatial sighting puts its tag. That needs no pose."""
         bias = self.layout.values(sensor, self.robot.mean.tolist())
         return Height.seen(measurement, bias, self.layout.deviations(sensor, self.robot))
-
-    def densities(self, landmarks: Sequence[int]) -> Vector | None:
-        """Landmarks per square metre around these, where a sighting may fit one by accident."""
-        return None
 
     def targets(self, sensor: int, matches: Sequence[Match]) -> tuple[Gaussian, list[Pair]]:
         """A Gaussian that covers the robot and what these are matched to, and where each is."""
@@ -278,6 +280,21 @@ class Belief(ABC):
 
     def _constant_errors(self, sensor: int, matches: Sequence[Match]) -> Sequence[Hashable]:
         return ()
+
+    def density_near(self, landmark: int) -> float:
+        return self.densities([landmark]).item()
+
+    @abstractmethod
+    def fork(self) -> Belief:
+        """A filter for a rival to run. It localizes on the map as that stands now."""
+
+    @abstractmethod
+    def snapshot(self) -> LandmarkMap:
+        """The confirmed landmarks, as they stand now."""
+
+    @abstractmethod
+    def densities(self, landmarks: Sequence[int]) -> Vector:
+        """Objects per square metre that a sighting which fits each of these might be instead."""
 
     @abstractmethod
     def nearby(self, points: Matrix, radii: Vector, most: int) -> list[list[int]]:

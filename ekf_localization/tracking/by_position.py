@@ -22,8 +22,8 @@ _CANDIDATES_EACH = 5
 _UNMAPPED_GATES = 2.0
 #: Where something unmapped has this chance of falling in a pair's ellipse, the pair needs backing.
 _CHANCE_OF_A_COINCIDENCE = 0.25
-#: Where fixes carry the robot meanwhile, waiting for that backing costs less.
-_CHANCE_WITH_FIXES = 0.02
+#: On a complete map a rival tries the pair meanwhile, so waiting for that backing costs less.
+_CHANCE_WITH_RIVALS = 0.02
 _EVIDENCE_NEEDED = log(1000)  # Log odds, for that backing.
 
 
@@ -31,6 +31,8 @@ class Matching(NamedTuple):
     matches: list[Match]
     ambiguous: list[Measurement]
     unmapped: list[Measurement]
+    #: What the ambiguous could be, for rivals to try. SLAM has none: it maps them twice instead.
+    open_matches: list[Match]
 
 
 def match_by_position(
@@ -46,7 +48,7 @@ def match_by_position(
         (at, each) for at, landmarks in enumerate(near) for each in landmarks if each not in taken
     ]
     if not pairs:
-        return Matching([], [], list(sightings))
+        return Matching([], [], list(sightings), [])
     _, innovation, rows = innovate(belief, view, [(sightings[at], each) for at, each in pairs])
     if rows[-1].stop > 2 * len(pairs):  # The first two channels place a landmark in the plane.
         innovation = innovation.select([row for own in rows for row in own[:2]])
@@ -62,16 +64,16 @@ def match_by_position(
         return Pairing([close[at] for at in found.pairs], found.ambiguous)
 
     chosen, ambiguous = pair_up()
-    doubtful: list[int] = []
-    if (densities := belief.densities([landmark for _, landmark in pairs])) is not None:
-        densities = densities * [locations[at].area for at, _ in pairs]
-        chance = _CHANCE_WITH_FIXES if belief.is_complete else _CHANCE_OF_A_COINCIDENCE
-        doubtful = _doubtful(innovation, densities, chosen, chance)
-        if fitting := {pairs[pair][0] for pair in doubtful if distances[pair] <= gate}:
-            distances[doubtful] = np.inf
-            chosen, ambiguous = pair_up()
-            if belief.is_complete:
-                ambiguous |= fitting - {pairs[pair][0] for pair in chosen}
+    possible = [pairs[pair] for pair in np.flatnonzero(distances <= gate).tolist()]
+    densities = belief.densities([landmark for _, landmark in pairs])
+    densities = densities * [locations[at].area for at, _ in pairs]
+    chance = _CHANCE_WITH_RIVALS if belief.is_complete else _CHANCE_OF_A_COINCIDENCE
+    doubtful = _doubtful(innovation, densities, chosen, chance)
+    if fitting := {pairs[pair][0] for pair in doubtful if distances[pair] <= gate}:
+        distances[doubtful] = np.inf
+        chosen, ambiguous = pair_up()
+        if belief.is_complete:
+            ambiguous |= fitting - {pairs[pair][0] for pair in chosen}
 
     matched = dict(pairs[pair] for pair in chosen)
     open_pairs = [
@@ -88,6 +90,11 @@ def match_by_position(
         [(sightings[at], landmark) for at, landmark in sorted(matched.items())],
         [sightings[at] for at in sorted(ambiguous)],
         [each for at, each in enumerate(sightings) if at not in matched and at not in ambiguous],
+        [
+            (sightings[at], landmark)
+            for at, landmark in (possible if belief.is_complete else ())
+            if at in ambiguous and landmark not in matched.values()
+        ],
     )
 
 

@@ -6,8 +6,11 @@ landmark in view holds a pair of unit-variance slots for that error. They fade a
 moves, and then pass to another landmark.
 """
 
+from __future__ import annotations
+
 from collections import deque
 from collections.abc import Hashable, Sequence
+from copy import copy
 from math import expm1, inf
 from typing import NamedTuple
 
@@ -54,6 +57,12 @@ class LastingErrors:
         self._renewals: dict[int, float] = {}  # By pair.
         #: Travel so far, in repeat distances.
         self.travel = 0.0
+
+    def copy(self) -> LastingErrors:
+        other = copy(self)
+        other._pairs, other._renewals = self._pairs.copy(), self._renewals.copy()
+        other._recent_claims = {sensor: n.copy() for sensor, n in self._recent_claims.items()}
+        return other
 
     @property
     def end(self) -> int:

@@ -38,6 +38,8 @@ class LearntNoise:
     def __init__(self) -> None:
         self._scales: dict[tuple[int, str], NoiseScales] = {}
         self._last_fused: dict[int, int] = {}
+        #: Metres, one deviation: each landmark's error, beyond any that the map states.
+        self.map_error = 0.0
         self.of_odometry = NoiseScales.as_stated(len(_ODOMETRY))
         self._untested = _NO_MOTION  # Odometry's noise and travel since the last correction.
 
@@ -46,6 +48,7 @@ class LearntNoise:
         other._scales = {key: scales.copy() for key, scales in self._scales.items()}
         other._last_fused = self._last_fused.copy()
         other.of_odometry, other._untested = self.of_odometry.copy(), self._untested
+        other.map_error = self.map_error
         return other
 
     def note_motion(self, covariance: Matrix, travel: float) -> None:

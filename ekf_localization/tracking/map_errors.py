@@ -1,6 +1,9 @@
 """A landmark's error on the map is the same at every sighting, so it must not average out."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable, Sequence
+from copy import copy
 
 import numpy as np
 
@@ -19,6 +22,11 @@ class MapErrors:
         self._survey, self._tags = survey, tags
         self._uncertain = set(np.flatnonzero(survey.covariances.any(axis=(1, 2))).tolist())
         self._heights: dict[int, Height] = {}
+
+    def copy(self) -> MapErrors:
+        other = copy(self)
+        other._heights = self._heights.copy()
+        return other
 
     def keys(
         self, matches: Sequence[Match], seen_height: Callable[[Measurement], Height]

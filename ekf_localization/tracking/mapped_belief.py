@@ -1,23 +1,30 @@
 """The robot alone, among landmarks that stay where the map says."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
-from functools import partial
+from copy import copy
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..core.landmark_map import LandmarkMap
-from ..core.layout import X, Y
+from ..core.records import Verdict
 from ..core.spatial_index import SpatialIndex
 from ..filters import Gaussian, Innovation, LinearFit
 from ..filters.gaussian import Matrix, Vector
+from ..geometry.se2 import Pose
+from ..sensors.kind import TINY
 from ..sensors.model import Target
+from ..sensors.view import View
 from ..settings import Settings
 from .belief import Belief
-from .lasting_errors import Match
+from .lasting_errors import LastingErrors, Match
 from .map_errors import MapErrors
 from .tag_survey import Facing
 
-_VAGUE = 0.4  # Metres, one deviation. As much as slip leaves, which the gate copes with.
+_MATCHES_REMEMBERED = 50  # Landmarks: as many as one message can hold.
+_STILL_IN_VIEW = 1.0  # Repeat distances since a landmark was last fused.
 
 
 class MappedBelief(Belief):
@@ -26,16 +33,64 @@ class MappedBelief(Belief):
         variances = np.trace(landmark_map.covariances, axis1=1, axis2=2)
         self._index = SpatialIndex(landmark_map.positions[:, :2], variances.max(initial=0.0))
         self._errors = MapErrors(landmark_map, self.tags)
+        self._densities: dict[int, float] = {}
+        self._fused_at: dict[int, float] = {}  # The travel then, for sightings without ids.
         self.robot = self._prior()
 
-    @property
-    def is_vague(self) -> bool:
-        if not self.settings.fix_topics:
-            return False
-        return self.robot.covariance.item(X, X) + self.robot.covariance.item(Y, Y) > 2 * _VAGUE**2
+    @cached_property
+    def width(self) -> float:
+        return (
+            max(2.0, 0.3 * (np.ptp(self.survey.positions[:, :2], axis=0).max() + 4.0))
+            if len(self.survey)
+            else 2.0
+        )
 
-    def densities(self, landmarks: Sequence[int]) -> Vector | None:
-        return self._index.densities(self.places(landmarks)) if self.is_vague else None
+    def fork(self) -> MappedBelief:
+        other = copy(self)
+        other._lasting, other._errors = self._lasting.copy(), self._errors.copy()
+        other._fades, other._blunders = self._fades.copy(), self._blunders.copy()
+        other.noise, other._fused_at = self.noise.copy(), self._fused_at.copy()
+        other.is_frozen = False
+        return other
+
+    def adopt(self, other: Belief) -> bool:
+        vars(self).update(vars(other), settings=self.settings)
+        return True
+
+    def take_robot_from(self, other: Belief) -> None:
+        """Its pose, biases and noises."""
+        self.layout, self.noise, first = other.layout, other.noise.copy(), other._lasting.first
+        self.robot = other.robot.marginal(range(first))
+        self._lasting, self._fades = LastingErrors(first), np.zeros(first)
+
+    def snapshot(self) -> LandmarkMap:
+        return self.survey
+
+    def place(self, robot_in_map: Pose, covariance: Matrix) -> None:
+        super().place(robot_in_map, covariance)
+        self._fused_at = {}
+
+    def density_near(self, landmark: int) -> float:
+        if (density := self._densities.get(landmark)) is None:
+            density = self._densities[landmark] = self._index.densities(
+                self.places([landmark])
+            ).item()
+        return density
+
+    def densities(self, landmarks: Sequence[int]) -> Vector:
+        """What fits a landmark that is being followed is no new object."""
+        since = self.travel - _STILL_IN_VIEW
+        followed = [self._fused_at.get(each, -np.inf) > since for each in landmarks]
+        return np.where(followed, TINY, list(map(self.density_near, landmarks)))
+
+    def verdict_on_fit(self, view: View, match: Match) -> Verdict:
+        measurement, feature = match
+        if measurement.id is None and isinstance(feature, int):
+            self._fused_at.pop(feature, None)
+            self._fused_at[feature] = self.travel
+            if len(self._fused_at) > _MATCHES_REMEMBERED:
+                del self._fused_at[next(iter(self._fused_at))]
+        return super().verdict_on_fit(view, match)
 
     def find(self, landmark_id: str) -> int | None:
         return self.survey.match(landmark_id)

@@ -1,6 +1,10 @@
 """Keeps the filter at the stamp of the last detection, and carries it forward for publishing."""
 
+from __future__ import annotations
+
 from bisect import bisect_right
+from collections.abc import Callable
+from copy import copy
 from math import cos, sin
 from operator import itemgetter
 from typing import NamedTuple
@@ -46,11 +50,24 @@ class Timeline:
         self._ahead: list[tuple[int, Motion]] = []
         self._known: _Known | None = None
         self.slips_until = stamp - HISTORY
+        #: Told the stamp before which odometry is about to be dropped. Its forks must pass that.
+        self.before_trimming: Callable[[int], None] | None = None
+
+    def fork(self, belief: Belief) -> Timeline:
+        """For a fork of its belief."""
+        other = copy(self)
+        other._belief, other._ahead, other._known = belief, [], None
+        return other
+
+    def adopt(self, fork: Timeline) -> None:
+        self._filter_stamp, self._ahead = fork._filter_stamp, []
 
     def append(self, stamp: int, arc: Twist, step: Step) -> None:
         self.odometry.append(stamp, arc, step)
         if (oldest := self.odometry.due_for_trimming()) is not None:
             self.advance(oldest)
+            if self.before_trimming:
+                self.before_trimming(oldest)
             self.odometry.trim(oldest)
 
     def place(self, robot_in_map: Pose, covariance: Matrix, stamp: int | None) -> None:
@@ -67,6 +84,8 @@ class Timeline:
     def predict(self, observation: Observation) -> View:
         """Bring the filter up to a detection, and say where its sensor was."""
         belief, moment = self._belief, self.moment_of(observation)
+        # A fork's delay may differ from the one by which the detection was let in.
+        moment = min(max(moment, self.odometry.oldest), self.odometry.newest)
         self.advance(moment)
         self.forget_motion()
         delay, velocity = self._delay(observation.sensor), self.odometry.velocity_at(moment)

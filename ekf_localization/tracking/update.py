@@ -36,6 +36,8 @@ class Outcome(NamedTuple):
     landmark_id: str | None = None
     residual: tuple[float, ...] = ()
     squared_distance: float | None = None
+    #: √det S, over the first one or two channels. They place a landmark in the plane.
+    spread: float = 1.0
 
     @property
     def sighting(self) -> Sighting:
@@ -85,6 +87,12 @@ class Verdicts(NamedTuple):
     verdicts: list[Verdict]
     squared_distances: list[float]
     passed: Innovation | None
+
+
+def update(belief: Belief, view: View, matches: Sequence[Match]) -> list[Outcome]:
+    belief.track_errors(view.sensor, matches)
+    innovations = innovate(belief, view, matches)
+    return correct(belief, view, innovations, gate(belief, view, innovations))
 
 
 # ν = z − h(x),  S = H P Hᵀ + R
@@ -152,6 +160,7 @@ def correct(belief: Belief, view: View, innovations: Innovations, gated: Verdict
             belief.name_of(feature),
             tuple(residuals[rows.start : rows.stop]),
             distance,
+            _spread(joint, rows),
         )
         for (measurement, feature), rows, verdict, distance in zip(
             matches, groups, gated.verdicts, gated.squared_distances, strict=True
@@ -184,6 +193,11 @@ def set_aside(
         return []
     stamp, sensor_in_map = view.observation.stamp, view.sensor_in_map(belief.robot.mean.tolist())
     return [Outcome(stamp, view.sensor, each, verdict, sensor_in_map) for each in measurements]
+
+
+def _spread(joint: Innovation, rows: range) -> float:
+    entry, i, j = joint.covariance.item, rows.start, rows.start + 1
+    return sqrt(abs(entry(i, i) * entry(j, j) - entry(i, j) ** 2 if j in rows else entry(i, i)))
 
 
 def _rows(sizes: Iterable[int]) -> list[range]:

@@ -91,7 +91,7 @@ def test_wheels_that_spin_neither_lock_the_gate_nor_teach_a_bias(wheels, make):
     errors = np.abs([error(*pair) for pair in run(estimator, scenario)])
     counts, biases = estimator.events.counts, estimator.biases()
     assert counts["wheel_slip"] == 1
-    assert not counts["lost"] + counts["gate_widened"] + counts["skid_steer"]
+    assert not counts["lost"] + counts["pose_corrected"] + counts["skid_steer"]
     assert counts["gated"] < 0.05 * counts["fused"]
     assert errors[:, :2].max() < 0.2
     assert errors[:, 2].max() < 0.25

@@ -1,0 +1,139 @@
+"""The hypotheses about the pose, and which of them is published.
+
+The leader is the estimator's own filter. Rivals are filters too. "Elsewhere" stands for every
+pose that has none, on this map or off it. All weights are log odds against the leader or, while
+there is no pose, against elsewhere.
+"""
+
+from collections.abc import Sequence
+from math import exp, inf, log, pi
+
+import numpy as np
+
+from ..core.records import SECOND
+from ..filters.gaussian import Matrix
+from ..geometry.se2 import Pose
+from ..motion.spaces import ADDITIVE
+from .evidence import Odds, Testimony
+from .rival import Rival, Spread, say_the_same
+
+MAX_RIVALS = 8  # Bounds the work of one detection.
+#: By which a pose from the search must beat all the others together.
+MARGIN = log(200)
+_LEAD = log(2)  # Any other needs only this, since the covariance covers the loser.
+#: Below the best, a hypothesis is dropped. The leader falls no further, so that it can come back.
+_REFUTED = 14.0
+_MATTERS = 0.01  # The share from which the covariance covers it.
+_LINGERS = 10 * SECOND  # With less than that, it is followed for so long.
+_SETTLING = SECOND  # A new match may be steady after this, and has then shown its worth.
+_OVERRULED = log(0.2)  # At most, for a leader that has lost without being refuted.
+
+
+class Contest:
+    def __init__(self, has_leader: bool) -> None:
+        self.has_leader = has_leader
+        self.rivals: list[Rival] = []
+        self.elsewhere: Odds | None = None
+        #: The weight of the best pose that there was no room to follow.
+        self.unfollowed = -inf
+        #: Added to every other weight while the leader meets nothing but contradiction.
+        self.impatience = 0.0
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self.rivals) or self.elsewhere is not None
+
+    def weight(self, odds: Odds | None) -> float:
+        return -inf if odds is None else odds.log + self.impatience
+
+    def shares(self) -> tuple[float, float, list[float]]:
+        """The leader's, elsewhere's and each rival's."""
+        weights = [0.0, *map(self.weight, (self.elsewhere, *(r.odds for r in self.rivals)))]
+        best = max(weights)
+        total = sum(parts := [exp(each - best) for each in weights])
+        return parts[0] / total, parts[1] / total, [part / total for part in parts[2:]]
+
+    @property
+    def is_lost(self) -> bool:
+        if not (self.has_leader and self.is_open):
+            return False
+        _, elsewhere, shares = self.shares()
+        found = (s for each, s in zip(self.rivals, shares, strict=True) if each.cause == "found")
+        return elsewhere + sum(found) > 0.5
+
+    def enter(self, rival: Rival) -> None:
+        self.rivals.append(rival)
+        if len(self.rivals) > MAX_RIVALS:
+            self.rivals.remove(last := min(self.rivals, key=lambda each: each.odds.log))
+            if last.cause == "found":
+                self.unfollowed = max(self.unfollowed, self.weight(last.odds))
+
+    def advance(self, stamp: int) -> None:
+        for rival in self.rivals:
+            rival.timeline.advance(stamp)
+
+    def hear_leader(self, testimonies: Sequence[Testimony]) -> None:
+        for odds in self._all_odds():
+            odds.leaders.add(testimonies)
+
+    def prune(self, now: int, leader: Spread | None) -> None:
+        """Drop the rivals that have lost, and those that only repeat a better one."""
+        best = max([0.0, *map(self.weight, self._all_odds())])
+        if self.has_leader and best > _REFUTED:
+            for odds in self._all_odds():
+                odds.prior -= best - _REFUTED
+            self.unfollowed, best = self.unfollowed - (best - _REFUTED), _REFUTED
+        if self.weight(self.elsewhere) < best - _REFUTED:
+            self.elsewhere = None
+        for rival, share in zip(self.rivals, self.shares()[2], strict=True):
+            rival.mattered_at = now if share > _MATTERS else rival.mattered_at
+        standing = [] if leader is None or self.is_lost else [leader]
+        ranked, self.rivals = sorted(self.rivals, key=lambda each: -each.odds.log), []
+        for rival in ranked:
+            if self.weight(rival.odds) < best - _REFUTED or now - rival.mattered_at > _LINGERS:
+                continue
+            spread, is_new = rival.timeline.current(), now - rival.born < _SETTLING
+            if rival.cause == "rough map" or (rival.cause == "match" and is_new):
+                self.rivals.append(rival)
+            elif not any(say_the_same(spread, other) for other in standing):
+                self.rivals.append(rival)
+                standing.append(spread)
+
+    def winner(self) -> Rival | None:
+        if not self.rivals:
+            return None
+        best = max(self.rivals, key=lambda each: each.odds.log)
+        weight, others = self.weight(best.odds), [0.0, self.weight(self.elsewhere)]
+        if best.cause != "found":
+            return best if weight > max(others) + _LEAD else None
+        others += [self.weight(each.odds) for each in self.rivals if each is not best]
+        return best if weight > np.logaddexp.reduce([*others, self.unfollowed]) + MARGIN else None
+
+    def crown(self, winner: Rival, deposed: Rival | None) -> None:
+        """`deposed` carries on the old leader's filter."""
+        self.rivals.remove(winner)
+        for odds in self._all_odds():
+            odds.rebase(winner.odds)
+        old = winner.odds.reversed()
+        old.prior += min(_OVERRULED - old.log, 0.0) if self.impatience else 0.0
+        if deposed is None:
+            self.elsewhere = old
+        else:
+            deposed.odds = old
+            self.enter(deposed)
+        self.has_leader, self.unfollowed, self.impatience = True, -inf, 0.0
+
+    # P = Σ share · (P_rival + δ δᵀ), about the leader's pose.
+    def covering(self, robot_in_map: Pose, covariance: Matrix, width: float) -> Matrix:
+        """`width` is one deviation of how far away elsewhere is."""
+        _, elsewhere, shares = self.shares()
+        parts = [(elsewhere, np.diag((width, width, pi / 2)) ** 2)] * (elsewhere > _MATTERS)
+        for rival, share in zip(self.rivals, shares, strict=True):
+            if share > _MATTERS:
+                pose, own = rival.timeline.current()
+                offset = ADDITIVE.minus(np.array(pose), np.array(robot_in_map))
+                parts.append((share, own + np.outer(offset, offset)))
+        return covariance + sum(share * part for share, part in parts)
+
+    def _all_odds(self) -> list[Odds]:
+        return [*(each.odds for each in self.rivals), *filter(None, [self.elsewhere])]

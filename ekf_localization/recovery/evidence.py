@@ -1,0 +1,152 @@
+"""How strongly an object speaks for a pose: its likelihood there, over that at a pose by chance.
+
+    evidence = log( (1 − p) + p · e^fit )
+
+p is the chance that it is a mapped landmark, and `fit` the log ratio if it is. So a miss counts
+against a pose, but boundedly. An object counts once, however often it is seen.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from math import exp, inf, log, log1p, pi, sqrt
+from typing import NamedTuple
+
+from ..sensors.kind import TYPICAL_RANGE
+from ..tracking.belief import Belief
+from ..tracking.learnt_noise import TAILS
+from ..tracking.update import Outcome
+from .clues import FITS, STEADY, Clue
+
+#: The log odds of p for an object seen once, and twice. Most clutter does not repeat.
+_FLEETING = {1: -5.0, 2: -2.0}
+_TRUE_ID = log(100)  # The same for a steady one with an id.
+#: Only one of some twenty ids would fit.
+ID_CREDIT = log(20)
+#: The chance that a tag has been moved, and how far (m, one deviation).
+_MOVED, _MOVED_BY = 0.02, 0.7
+_ROOT_OF_TAU = sqrt(2 * pi)
+
+
+def credit(clue: Clue, unmapped_share: float) -> float:
+    """The log odds that it is a mapped landmark."""
+    steady = _TRUE_ID if clue.id else log(1 / unmapped_share - 1)
+    return _FLEETING.get(clue.hits, steady)
+
+
+def spans(distance: float) -> tuple[float, float]:
+    """Over which a range and a bearing fall by chance."""
+    return max(2 * distance, 5.0), pi
+
+
+def softplus(log_odds: float) -> float:
+    return max(log_odds, 0.0) + log1p(exp(-abs(log_odds)))
+
+
+class Testimony(NamedTuple):
+    """Of one sighting, under one hypothesis."""
+
+    key: int
+    credit: float
+    fit: float
+    is_matched: bool
+
+
+def testimonies(
+    clues: Mapping[int, Clue], outcomes: Iterable[Outcome], belief: Belief, unmapped_share: float
+) -> list[Testimony]:
+    """`clues` are by the `id()` of their measurements. One with no outcome matched nothing."""
+    by_measurement = {id(each.measurement): each for each in outcomes}
+    found = []
+    for measurement, clue in clues.items():
+        outcome = by_measurement.get(measurement)
+        if (fits := outcome is not None and FITS.get(outcome.verdict)) is not None:
+            was_compared = outcome is not None and (fits or outcome.verdict == "gated")
+            fit = _fit(clue, outcome, belief) if outcome and was_compared else -inf
+            found.append(Testimony(clue.key, credit(clue, unmapped_share), fit, fits))
+    return found
+
+
+def _fit(clue: Clue, outcome: Outcome, belief: Belief) -> float:
+    distance = max(clue.readings[0] or TYPICAL_RANGE, 0.1)
+    units = [channel.unit for channel in outcome.measurement.kind.channels[:2]]
+    tail = (TAILS + len(units)) / 2 * log1p((outcome.squared_distance or 0.0) / TAILS)
+    density = -tail - log(_ROOT_OF_TAU ** len(units) * outcome.spread)
+    if clue.id is None:
+        assert isinstance(outcome.feature, int)
+        return density - log(distance * belief.density_near(outcome.feature))
+    chance, moved = ID_CREDIT, log(_MOVED) - (outcome.miss(distance) / _MOVED_BY) ** 2 / 2
+    for unit in units:
+        chance += log(spans(distance)[unit == "rad"])
+        moved -= log(_ROOT_OF_TAU * _MOVED_BY / (distance if unit == "rad" else 1.0))
+    return chance + moved + softplus(density - moved)
+
+
+class _Entry(NamedTuple):
+    #: As of its first match, which has paid for the pose's doubt. Later ones only repeat it.
+    fit: float | None
+    miss: float
+    matched_share: float
+    evidence: float
+
+
+class Ledger:
+    """The evidence for one hypothesis, object by object."""
+
+    def __init__(self, counted: Iterable[int] = ()) -> None:
+        """The objects in `counted` add only what changes from their next sighting on."""
+        self._counted = frozenset(counted)
+        self._entries: dict[int, _Entry] = {}
+        self.total = 0.0
+
+    def copy(self) -> Ledger:
+        other = Ledger(self._counted)
+        other._entries, other.total = self._entries.copy(), self.total
+        return other
+
+    def add(self, testimonies: Iterable[Testimony]) -> None:
+        for key, odds, fit, is_matched in testimonies:
+            before = self._entries.pop(key, None)
+            first, miss, share, earlier = before or (None, -inf, float(is_matched), 0.0)
+            if not is_matched:
+                miss = fit
+            elif first is None:
+                first = fit
+            share += (is_matched - share) / STEADY
+            evidence = (1 - share) * softplus(odds + miss) - softplus(odds)
+            evidence += share * softplus(odds + (first or 0.0))
+            self._entries[key] = _Entry(first, miss, share, evidence)
+            if before or key not in self._counted:
+                self.total += evidence - earlier
+        while len(self._entries) > _MOST_ENTRIES:
+            del self._entries[next(iter(self._entries))]
+
+
+_MOST_ENTRIES = 200  # More objects than the clues' memory holds.
+
+
+class Odds:
+    """Of a hypothesis against the leader, by what both have made of the same sightings."""
+
+    def __init__(self, prior: float, counted: Iterable[int] = ()) -> None:
+        self.prior, self.own = prior, Ledger(counted)
+        self.leaders = self.own.copy()
+
+    @property
+    def log(self) -> float:
+        return self.prior + self.own.total - self.leaders.total
+
+    def copy(self) -> Odds:
+        other = Odds(self.prior)
+        other.own, other.leaders = self.own.copy(), self.leaders.copy()
+        return other
+
+    def reversed(self) -> Odds:
+        """The leader's, against this hypothesis."""
+        other = Odds(-self.prior)
+        other.own, other.leaders = self.leaders.copy(), self.own.copy()
+        return other
+
+    def rebase(self, new_leader: Odds) -> None:
+        wanted, self.leaders = self.log - new_leader.log, new_leader.own.copy()
+        self.prior += wanted - self.log
