@@ -112,7 +112,7 @@ class Placement:
 
     def _decide(self) -> None:
         contest, was_lost = self.doubt.contest, self.is_lost
-        if (winner := contest.winner()) is not None:
+        if contest.rivals and (winner := contest.winner(self.doubt.leader)) is not None:
             self._crown(winner)
         self.is_lost = contest.is_lost
         if self.is_lost and not was_lost:

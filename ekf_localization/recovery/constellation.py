@@ -88,6 +88,7 @@ class Constellation:
         self.reach = np.hypot(deviations[:, 0], ranges * deviations[:, 1])
         self._weights = np.where(np.isnan(self.readings), 0.0, 1 / deviations)
         credits = [credit(clue, unmapped_share) for clue in clues]
+        self.credits = dict(zip((clue.key for clue in clues), credits, strict=True))
         self.gains = self._gains(deviations, ranges) + credits
         #: The support that a pose has by chance.
         self.chance = sum(map(softplus, credits))

@@ -6,21 +6,22 @@ there is no pose, against elsewhere.
 """
 
 from collections.abc import Sequence
-from math import exp, inf, log, pi
+from math import dist, exp, inf, log, pi
 
 import numpy as np
 
 from ..core.records import SECOND
 from ..filters.gaussian import Matrix
-from ..geometry.se2 import Pose
+from ..geometry.se2 import Pose, wrap
 from ..motion.spaces import ADDITIVE
 from .evidence import Odds, Testimony
 from .rival import Rival, Spread, say_the_same
 
 MAX_RIVALS = 8  # Bounds the work of one detection.
-#: By which a pose from the search must beat all the others together.
-MARGIN = log(200)
-_LEAD = log(2)  # Any other needs only this, since the covariance covers the loser.
+#: By which a rival must beat all the hypotheses together that put the robot somewhere else.
+MARGIN = log(100)
+_LEAP = (1.0, 0.3)  # Metres and radians that make it somewhere else.
+_LEAD = log(2)  # Over a leader nearer than that, which the covariance will go on covering.
 #: Below the best, a hypothesis is dropped. The leader falls no further, so that it can come back.
 _REFUTED = 14.0
 _MATTERS = 0.01  # The share from which the covariance covers it.
@@ -99,15 +100,20 @@ class Contest:
                 self.rivals.append(rival)
                 standing.append(spread)
 
-    def winner(self) -> Rival | None:
+    def winner(self, leader: Pose | None) -> Rival | None:
         if not self.rivals:
             return None
         best = max(self.rivals, key=lambda each: each.odds.log)
-        weight, others = self.weight(best.odds), [0.0, self.weight(self.elsewhere)]
-        if best.cause != "found":
-            return best if weight > max(others) + _LEAD else None
-        others += [self.weight(each.odds) for each in self.rivals if each is not best]
-        return best if weight > np.logaddexp.reduce([*others, self.unfollowed]) + MARGIN else None
+        if (weight := self.weight(best.odds)) < _LEAD:
+            return None
+        pose = best.timeline.current()[0]
+        others = [self.weight(self.elsewhere), self.unfollowed]
+        others += [
+            self.weight(r.odds) for r in self.rivals if _are_apart(r.timeline.current()[0], pose)
+        ]
+        if leader is None or best.cause == "found" or _are_apart(leader, pose):
+            others.append(0.0)
+        return best if weight > np.logaddexp.reduce(others) + MARGIN else None
 
     def crown(self, winner: Rival, deposed: Rival | None) -> None:
         """`deposed` carries on the old leader's filter."""
@@ -137,3 +143,7 @@ class Contest:
 
     def _all_odds(self) -> list[Odds]:
         return [*(each.odds for each in self.rivals), *filter(None, [self.elsewhere])]
+
+
+def _are_apart(first: Pose, second: Pose) -> bool:
+    return dist(first[:2], second[:2]) > _LEAP[0] or abs(wrap(first.yaw - second.yaw)) > _LEAP[1]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.layout import POSE
 from ..core.records import SECOND
+from ..geometry.se2 import Pose
 from ..sensors.view import View
 from ..tracking.association import Association
 from ..tracking.belief import Belief
@@ -20,7 +21,7 @@ from .rival import Cause, Rival
 CARRIED_OFF, _SLIPPED, _ROUGH_MAP = log(2e-3), log(5e-3), log(1e-3)
 _MATCHED = log(0.5)
 #: Slip leaves a robot this near its pose (m, m, rad), or as far as the miss, up to so many times.
-_SLIP, _LONGEST_SLIP = np.array((0.4, 0.4, 0.25)), 2.5
+_SLIP, _LONGEST_SLIP = np.array((0.4, 0.4, 0.25)), 3.0
 _ROUGHEST_MAP = 1.0  # Metres of miss. A larger one is no error of a survey.
 #: Log odds a metre, and a second parked or driving, that the leader loses to one tag that keeps
 #: contradicting it unopposed. Time counts only for a miss too far for a tag that was knocked.
@@ -47,6 +48,10 @@ class Doubt:
 
     def odometer(self, stamp: int) -> Odometer:
         return Odometer(stamp, *self._timeline.odometry.totals_at(stamp))
+
+    @property
+    def leader(self) -> Pose | None:
+        return self._timeline.current()[0] if self.contest.has_leader else None
 
     @property
     def misses(self) -> list[Clue]:
@@ -130,9 +135,9 @@ class Doubt:
         if fitting > 2 * len(misses) or is_new_ground or not belief.can_be_searched():
             return
         causes, miss = {each.cause for each in contest.rivals}, max(clue.miss for clue in misses)
-        if "slip" not in causes:
+        if "slip" not in causes and min(clue.miss for clue in misses) < _FAR:
             slipped = self.fork("slip", Odds(_SLIPPED))
-            stretch = min(max(0.7 * miss / _SLIP[0], 1.0), _LONGEST_SLIP)
+            stretch = min(max(miss / _SLIP[0], 1.0), _LONGEST_SLIP)
             slipped.belief.renew(POSE, np.ones(3), (_SLIP * (stretch, stretch, 1.0)) ** 2)
             contest.enter(slipped)
         if "rough map" not in causes and belief.is_complete and belief.settings.learn_noise:

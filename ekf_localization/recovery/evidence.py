@@ -25,6 +25,7 @@ _TRUE_ID = log(100)  # The same for a steady one with an id.
 ID_CREDIT = log(20)
 #: The chance that a tag has been moved, and how far (m, one deviation).
 _MOVED, _MOVED_BY = 0.02, 0.7
+_MOST_ENTRIES = 200  # More objects than the clues' memory holds.
 _ROOT_OF_TAU = sqrt(2 * pi)
 
 
@@ -74,7 +75,8 @@ def _fit(clue: Clue, outcome: Outcome, belief: Belief) -> float:
     density = -tail - log(_ROOT_OF_TAU ** len(units) * outcome.spread)
     if clue.id is None:
         assert isinstance(outcome.feature, int)
-        return density - log(distance * belief.density_near(outcome.feature))
+        least = 1 / (pi * distance**2)  # This very object is one in its circle.
+        return density - log(distance * max(belief.density_near(outcome.feature), least))
     chance, moved = ID_CREDIT, log(_MOVED) - (outcome.miss(distance) / _MOVED_BY) ** 2 / 2
     for unit in units:
         chance += log(spans(distance)[unit == "rad"])
@@ -89,13 +91,18 @@ class _Entry(NamedTuple):
     matched_share: float
     evidence: float
 
+    def worth(self, credit: float) -> float:
+        share = self.matched_share
+        matched, missed = softplus(credit + (self.fit or 0.0)), softplus(credit + self.miss)
+        return share * matched + (1 - share) * missed - softplus(credit)
+
 
 class Ledger:
     """The evidence for one hypothesis, object by object."""
 
-    def __init__(self, counted: Iterable[int] = ()) -> None:
-        """The objects in `counted` add only what changes from their next sighting on."""
-        self._counted = frozenset(counted)
+    def __init__(self, counted: Mapping[int, float]) -> None:
+        """`counted` has the credit of objects that a search has scored. They add only changes."""
+        self._counted = counted
         self._entries: dict[int, _Entry] = {}
         self.total = 0.0
 
@@ -113,23 +120,20 @@ class Ledger:
             elif first is None:
                 first = fit
             share += (is_matched - share) / STEADY
-            evidence = (1 - share) * softplus(odds + miss) - softplus(odds)
-            evidence += share * softplus(odds + (first or 0.0))
-            self._entries[key] = _Entry(first, miss, share, evidence)
-            if before or key not in self._counted:
-                self.total += evidence - earlier
+            entry = _Entry(first, miss, share, 0.0)
+            if before is None and key in self._counted:
+                earlier = entry.worth(self._counted[key])
+            self._entries[key] = entry = entry._replace(evidence=entry.worth(odds))
+            self.total += entry.evidence - earlier
         while len(self._entries) > _MOST_ENTRIES:
             del self._entries[next(iter(self._entries))]
-
-
-_MOST_ENTRIES = 200  # More objects than the clues' memory holds.
 
 
 class Odds:
     """Of a hypothesis against the leader, by what both have made of the same sightings."""
 
-    def __init__(self, prior: float, counted: Iterable[int] = ()) -> None:
-        self.prior, self.own = prior, Ledger(counted)
+    def __init__(self, prior: float, counted: Mapping[int, float] | None = None) -> None:
+        self.prior, self.own = prior, Ledger(counted or {})
         self.leaders = self.own.copy()
 
     @property

@@ -27,7 +27,8 @@ _LONGEST_PAUSE = 16 * SECOND  # Between searches that keep upholding the pose.
 _MOST_CLUES_SEARCHED = 24  # Comparing them costs the square of their number.
 #: Of the steady objects. Where so many match nothing, another pose might explain them all.
 _UNEXPLAINED_SHARE = 0.25
-_WRONG_ALL_ALONG = log(0.02)  # The log odds of that, before the search.
+_WRONG_ALL_ALONG = log(0.05)  # The log odds of that, before the search.
+_FACE_FITS = log(25)  # A face agrees with a pose by chance that seldom.
 _SAME_POSE = 16.0  # Squared deviations.
 #: A robot that nobody moved is this near to where its last run ended (m, m, rad).
 _UNMOVED = (0.1, 0.1, 0.07)
@@ -170,10 +171,12 @@ class Relocalizer:
         for each, pose, covariance in news:
             if each.is_sharp and level + each.log_odds > -MARGIN:
                 cause: Cause = "match" if attempt.is_narrowing else "found"
-                self._enter(cause, pose, covariance, level + each.log_odds, attempt.seen.clues)
+                self._enter(cause, pose, covariance, level + each.log_odds, attempt.seen)
             else:
                 contest.unfollowed = max(contest.unfollowed, level + each.log_odds)
-        if contest.winner() is None and (self._doubt.since is not None or not contest.has_leader):
+        if contest.winner(attempt.tracked) is None and (
+            self._doubt.since is not None or not contest.has_leader
+        ):
             self._from_one_tag(hypotheses, attempt, level, now)
 
     def _is_the_leaders(self, pose: Pose, covariance: Matrix) -> bool:
@@ -214,24 +217,29 @@ class Relocalizer:
             return
         contest.unfollowed = -inf
         covariance = found.covariance + self._slack(found.clue.odometer, now)
-        if any(_holds(each.timeline, found.robot_in_map, covariance) for each in contest.rivals):
-            return
         weight = level + max([0.0, *(each.log_odds for each in hypotheses)])
-        if contest.has_leader:
-            weight = weight if len(explained) > 1 else contest.weight(contest.elsewhere)
-            if contest.elsewhere:
-                contest.elsewhere.prior -= max(
-                    contest.weight(contest.elsewhere) - weight + MARGIN + 1, 0
-                )
+        if len(explained) > 1:
+            weight += _FACE_FITS
+        elif contest.has_leader:
+            weight = contest.weight(contest.elsewhere)
         else:
-            weight = max(weight, MARGIN + 1)
-        rival = self._enter("found", found.robot_in_map, covariance, weight, attempt.seen.clues)
+            weight = MARGIN + 1
+        for rival in [r for r in contest.rivals if r.cause == "found"]:
+            if _holds(rival.timeline, found.robot_in_map, covariance):
+                if rival.basis is not None:
+                    return
+                contest.rivals.remove(rival)
+        if contest.elsewhere:
+            contest.elsewhere.prior -= max(
+                contest.weight(contest.elsewhere) - weight + MARGIN + 1, 0
+            )
+        rival = self._enter("found", found.robot_in_map, covariance, weight, attempt.seen)
         rival.basis = found.clue.id
 
     def _enter(
-        self, cause: Cause, pose: Pose, covariance: Matrix, weight: float, clues: Sequence[Clue]
+        self, cause: Cause, pose: Pose, covariance: Matrix, weight: float, seen: Constellation
     ) -> Rival:
-        odds = Odds(weight - self._contest.impatience, [clue.key for clue in clues])
+        odds = Odds(weight - self._contest.impatience, seen.credits)
         rival = self._doubt.fork(cause, odds)
         rival.timeline.place(pose, covariance, None)
         self._contest.enter(rival)

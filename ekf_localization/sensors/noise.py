@@ -50,13 +50,19 @@ class NoiseScales:
     # MacKay's rule. Given a sighting, an error of unit variance has a mean m and a variance v.
     # If the noise is right, m² averages 1 − v: the share of the error that could be seen.
     def learn(
-        self, channel: int, repeats: bool, squared_mean: float, seen: float, weight: float = 1.0
+        self,
+        channel: int,
+        repeats: bool,
+        squared_mean: float,
+        seen: float,
+        weight: float = 1.0,
+        least: float = _LEAST,
     ) -> None:
         scales, at = self.repeating if repeats else self.white, 2 * channel + repeats
         excess = weight * (min(squared_mean, _LARGEST_ERROR * seen) - seen)
         trend = self._trends[at] = self._trends[at] + (excess - self._trends[at]) / _TREND
         change = excess / _FALL + max(trend - 1.0, 0.0) * weight * seen / _RISE
-        scales[channel] = min(max(scales[channel] * (1.0 + change), _LEAST), _MOST)
+        scales[channel] = min(max(scales[channel] * (1.0 + change), least), _MOST)
 
     def note_dispute(self, is_contradicted: bool) -> None:
         factor = _CONTRADICTED if is_contradicted else 1 / _CONTRADICTED

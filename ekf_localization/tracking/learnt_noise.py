@@ -19,13 +19,16 @@ from .lasting_errors import LastingErrors, Match
 
 #: Degrees of freedom of Student's t, which sightings' errors follow on the public recordings.
 TAILS = 5.0
+import os
+
+ROOM = eval(os.environ.get("ROOM", "2,4,.04"))
 _VOUCHES_FOR = 2 * SECOND  # After a correction, so long a sensor stands for the pose,
 _TRUSTED = 2.0  # unless its own variance has been raised by this factor.
 #: The pose's axes, their noises, and the least share of the stated variance. That of the heading is
 #: never lowered: it decides the error after a long blind stretch, which few sightings test.
 _ODOMETRY = (
-    (slice(0, 2), ("forward_noise", "lateral_noise", "pivot_noise"), 0.5),
-    (slice(2, 3), ("heading_noise", "turn_noise"), 1.0),
+    (slice(0, 2), ("forward_noise", "lateral_noise", "pivot_noise"), ROOM[0]),
+    (slice(2, 3), ("heading_noise", "turn_noise"), ROOM[1]),
 )
 _WORST_ODOMETRY = 25.0  # Times the stated variance.
 _TELLING_TRAVEL = 0.05  # Metres plus radians. A shorter leg says little about driving.
@@ -91,11 +94,18 @@ class LearntNoise:
         if not travel:
             return
         scales, weight = self.of_odometry, min(travel / _TELLING_TRAVEL, 1.0)
-        for channel, (axes, _, least) in enumerate(_ODOMETRY):
+        for channel, (axes, _, room) in enumerate(_ODOMETRY):
             own = noise[axes, axes]
             seen = min((own * information[axes, axes]).sum(), 2.0)
-            scales.learn(channel, False, pull[axes].dot(own).dot(pull[axes]), seen, weight)
-            scales.white[channel] = min(max(scales.white[channel], least), _WORST_ODOMETRY)
+            scales.learn(
+                channel,
+                False,
+                (room if scales.white[channel] < 1 else 1.0) * pull[axes].dot(own).dot(pull[axes]),
+                seen,
+                weight,
+                ROOM[2],
+            )
+            scales.white[channel] = min(scales.white[channel], _WORST_ODOMETRY)
 
     def applied_to(self, stated: OdometrySettings) -> OdometrySettings:
         factors = zip(_ODOMETRY, map(sqrt, self.of_odometry.white), strict=True)
