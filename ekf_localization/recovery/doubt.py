@@ -1,13 +1,15 @@
 """Raises rivals where a sighting leaves room for them, and scores them on those that follow."""
 
 from collections.abc import Collection, Mapping, Sequence
-from math import log
+from math import dist, log
 
 import numpy as np
 
 from ..core.layout import POSE
 from ..core.records import SECOND
+from ..filters.gaussian import Vector
 from ..geometry.se2 import Pose
+from ..sensors.kind import TYPICAL_RANGE
 from ..sensors.view import View
 from ..tracking.association import Association
 from ..tracking.belief import Belief
@@ -134,17 +136,33 @@ class Doubt:
         is_new_ground = not belief.is_complete and fitting and not any(c.id for c in misses)
         if fitting > 2 * len(misses) or is_new_ground or not belief.can_be_searched():
             return
-        causes, miss = {each.cause for each in contest.rivals}, max(clue.miss for clue in misses)
-        if "slip" not in causes and min(clue.miss for clue in misses) < _FAR:
-            slipped = self.fork("slip", Odds(_SLIPPED))
-            stretch = min(max(miss / _SLIP[0], 1.0), _LONGEST_SLIP)
-            slipped.belief.renew(POSE, np.ones(3), (_SLIP * (stretch, stretch, 1.0)) ** 2)
-            contest.enter(slipped)
-        if "rough map" not in causes and belief.is_complete and belief.settings.learn_noise:
-            self._raise_rough_map(misses[0])
+        causes, gaps = {each.cause for each in contest.rivals}, list(map(self._gap, misses))
+        if "slip" not in causes and min(gaps) < _FAR:
+            stretch = min(max(max(gaps) / _SLIP[0], 1.0), _LONGEST_SLIP)
+            self._loosened("slip", _SLIPPED, _SLIP * (stretch, stretch, 1.0))
+        may_be_rough = belief.is_complete and belief.settings.learn_noise
+        if may_be_rough and "rough map" not in causes and min(gaps) < _ROUGHEST_MAP:
+            sd = max(min(gaps) / 2, 2 * belief.noise.map_error)
+            rival = self._loosened("rough map", _ROUGH_MAP, np.array((sd, sd, sd / TYPICAL_RANGE)))
+            rival.belief.noise.map_error = sd
 
-    def _raise_rough_map(self, clue: Clue) -> None:
-        pass
+    def _gap(self, clue: Clue) -> float:
+        """How far it lies from its landmark or, with no id, from the nearest."""
+        if clue.miss or clue.point is None:
+            return clue.miss
+        odometry = self._timeline.odometry
+        path_in_map = self._timeline.current()[0].compose(
+            odometry.pose_at(odometry.newest).inverse()
+        )
+        point = path_in_map.apply(*clue.point)
+        (near,) = self._belief.nearby(np.array([point]), np.array([_FAR]), 1)
+        return dist(point, self._belief.places(near)[0]) if near else _FAR
+
+    def _loosened(self, cause: Cause, log_odds: float, deviations: Vector) -> Rival:
+        rival = self.fork(cause, Odds(log_odds))
+        rival.belief.renew(POSE, np.ones(3), deviations**2)
+        self.contest.enter(rival)
+        return rival
 
     def _follow(self, rival: Rival, leaders: View, clues: Mapping[int, Clue]) -> None:
         if not clues and self._belief.settings.gives_fixes(leaders.sensor):

@@ -19,18 +19,17 @@ from .lasting_errors import LastingErrors, Match
 
 #: Degrees of freedom of Student's t, which sightings' errors follow on the public recordings.
 TAILS = 5.0
-import os
 
-ROOM = eval(os.environ.get("ROOM", "2,4,.04"))
 _VOUCHES_FOR = 2 * SECOND  # After a correction, so long a sensor stands for the pose,
 _TRUSTED = 2.0  # unless its own variance has been raised by this factor.
-#: The pose's axes, their noises, and the least share of the stated variance. That of the heading is
-#: never lowered: it decides the error after a long blind stretch, which few sightings test.
+#: The pose's axes, their noises, and the room that a lowered variance keeps. The heading's decides
+#: the error after a long blind stretch, which few sightings test.
 _ODOMETRY = (
-    (slice(0, 2), ("forward_noise", "lateral_noise", "pivot_noise"), ROOM[0]),
-    (slice(2, 3), ("heading_noise", "turn_noise"), ROOM[1]),
+    (slice(0, 2), ("forward_noise", "lateral_noise", "pivot_noise"), 1.25),
+    (slice(2, 3), ("heading_noise", "turn_noise"), 4.0),
 )
-_WORST_ODOMETRY = 25.0  # Times the stated variance.
+_BEST_ODOMETRY, _WORST_ODOMETRY = 0.04, 25.0  # Times the stated variance.
+_LOOKS_PER_LANDMARK = 3.0  # Repeat distances in view. Its error on the map is one for them all.
 _TELLING_TRAVEL = 0.05  # Metres plus radians. A shorter leg says little about driving.
 _NO_MOTION = np.zeros((3, 3)), 0.0
 
@@ -88,6 +87,16 @@ class LearntNoise:
                 mean, variance = corrected.mean.item(slot), corrected.covariance.item(slot, slot)
                 scales.learn(channel, True, mean**2, max(1 - variance, 0.0), lasting.renewal(slot))
 
+            if self.map_error and (first := lasting.slot(feature)) is not None:
+                self._learn_map(corrected, first, lasting.renewal(first) / _LOOKS_PER_LANDMARK)
+
+    def _learn_map(self, corrected: Gaussian, first_slot: int, weight: float) -> None:
+        scales = NoiseScales.as_stated(1)
+        for slot in (first_slot, first_slot + 1):
+            mean, variance = corrected.mean.item(slot), corrected.covariance.item(slot, slot)
+            scales.learn(0, True, mean**2, max(1 - variance, 0.0), weight)
+        self.map_error *= sqrt(scales.repeating[0])
+
     def _learn_odometry(self, pull: Vector, information: Matrix) -> None:
         """`pull` is Hᵀ S⁻¹ ν and `information` is Hᵀ S⁻¹ H, both by the pose."""
         (noise, travel), self._untested = self._untested, _NO_MOTION
@@ -97,14 +106,9 @@ class LearntNoise:
         for channel, (axes, _, room) in enumerate(_ODOMETRY):
             own = noise[axes, axes]
             seen = min((own * information[axes, axes]).sum(), 2.0)
-            scales.learn(
-                channel,
-                False,
-                (room if scales.white[channel] < 1 else 1.0) * pull[axes].dot(own).dot(pull[axes]),
-                seen,
-                weight,
-                ROOM[2],
-            )
+            squared_mean = pull[axes].dot(own).dot(pull[axes])
+            squared_mean *= room if scales.white[channel] < 1 else 1.0
+            scales.learn(channel, False, squared_mean, seen, weight, _BEST_ODOMETRY)
             scales.white[channel] = min(scales.white[channel], _WORST_ODOMETRY)
 
     def applied_to(self, stated: OdometrySettings) -> OdometrySettings:

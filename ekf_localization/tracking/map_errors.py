@@ -8,7 +8,7 @@ from copy import copy
 import numpy as np
 
 from ..core.landmark_map import LandmarkMap
-from ..filters.gaussian import diagonal_matrix, square_root
+from ..filters.gaussian import diagonal_matrix, identity, square_root
 from ..sensors.kind import Measurement
 from ..sensors.model import Error, Target
 from .lasting_errors import LastingErrors, Match
@@ -29,10 +29,15 @@ class MapErrors:
         return other
 
     def keys(
-        self, matches: Sequence[Match], seen_height: Callable[[Measurement], Height]
+        self,
+        matches: Sequence[Match],
+        seen_height: Callable[[Measurement], Height],
+        is_rough: bool = False,
     ) -> list[Hashable]:
         """The pairs that these matches need. A height that is taken anew gets a new pair."""
-        keys: list[Hashable] = [each for _, each in matches if each in self._uncertain]
+        keys: list[Hashable] = [
+            to for _, to in matches if to in self._uncertain or (is_rough and isinstance(to, int))
+        ]
         for measurement, tag in matches:
             if measurement.kind.is_spatial and isinstance(tag, int):
                 if not measurement.kind.is_companion:
@@ -41,10 +46,11 @@ class MapErrors:
                 keys.append((self._heights[tag], tag))
         return keys
 
-    def target(self, landmark: int, slots: LastingErrors) -> Target:
+    def target(self, landmark: int, slots: LastingErrors, roughness: float = 0.0) -> Target:
+        """`roughness` is a deviation on top of what the map states."""
         (x, y, z), errors = self._survey.positions[landmark].tolist(), []
-        if landmark in self._uncertain:
-            spread = square_root(self._survey.covariances[landmark])
+        if roughness or landmark in self._uncertain:
+            spread = square_root(self._survey.covariances[landmark] + roughness**2 * identity(2))
             errors.append(Error(spread, slots.slot(landmark)))
         if (height := self._heights.get(landmark)) is None:
             return Target((x, y, z, self._survey.yaws.item(landmark)), errors)

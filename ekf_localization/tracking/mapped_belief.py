@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.landmark_map import LandmarkMap
 from ..core.records import Verdict
-from ..core.spatial_index import SpatialIndex
+from ..core.spatial_index import REACH, SpatialIndex
 from ..filters import Gaussian, Innovation, LinearFit
 from ..filters.gaussian import Matrix, Vector
 from ..geometry.se2 import Pose
@@ -105,16 +105,21 @@ class MappedBelief(Belief):
         return self.tags.facing(landmark)
 
     def nearby(self, points: Matrix, radii: Vector, most: int) -> list[list[int]]:
-        return self._index.nearby(points, radii, most)
+        return self._index.nearby(points, radii + REACH * self.noise.map_error, most)
 
     def correct(self, landmarks: Sequence[int], innovation: Innovation) -> None:
         self.robot = self.filter.correct(self.robot, innovation)
 
     def _landmarks(self, landmarks: Sequence[int]) -> tuple[Gaussian, dict[int, Target]]:
-        return self.robot, {each: self._errors.target(each, self._lasting) for each in landmarks}
+        errors, roughness = self._errors, self.noise.map_error
+        return self.robot, {
+            each: errors.target(each, self._lasting, roughness) for each in landmarks
+        }
 
     def _constant_errors(self, sensor: int, matches: Sequence[Match]) -> Sequence[Hashable]:
-        return self._errors.keys(matches, partial(self.seen_height, sensor))
+        return self._errors.keys(
+            matches, partial(self.seen_height, sensor), self.noise.map_error > 0
+        )
 
     def _propagate(self, fit: LinearFit) -> None:
         self.robot = self.filter.propagate(self.robot, fit)
