@@ -255,6 +255,7 @@
     # range_scale_sd: 0.03
 
     ## Added to every reported range. [m]
+    ## For a sonar, range_offset_sd is 0.1 unless it is given.
     ## For a beacon, range_offset_sd is 0.3 unless it is given.
     # range_offset: 0.0
     # range_offset_sd: 0.03

@@ -49,7 +49,7 @@ class Sonar(Beacon):
     name = "sonar"
     #: That it echoed at all shows that the reflector lies about ahead, which holds the heading.
     channels = (RANGE, Channel("off_axis", "rad", repeat=1))
-    defaults: ClassVar[Mapping[str, float]] = {"range_noise": 0.08, "own_offset_sd": 0.05}
+    defaults: ClassVar[Mapping[str, float]] = {"range_noise": 0.08, "range_offset_sd": 0.1, "own_offset_sd": 0.05}
 
     def read(self, reading: Reading, mount: Mount) -> Values | None:
         if isinstance(reading, Echo) and abs(reading.beam_width) < ANGLES[1]:

@@ -19,7 +19,9 @@ _LEAST_WEIGHT = 0.02
 #: The weight of further channels, such as an echo's direction. They only say that it was in the
 #: beam, which is no news while the pose already has it there.
 _FURTHER = 0.3
-_SWITCH = 0.003  # The chance that a sensor fails, or recovers, from one measurement to the next.
+#: The chances that a sensor fails, and that it recovers, from one measurement to the next.
+#: One unmapped object can fit many times running, so it takes some twenty fits to come back.
+_FAILS, _RECOVERS = 0.01, 1e-9
 
 
 def sensor_in_map(belief: Belief, view: View) -> Gaussian:
@@ -49,7 +51,7 @@ def likeliest(
     likelihoods = priors * np.exp(-squared / 2) / np.sqrt(tau * variances)
     # A sensor that keeps missing may be faulty, and then what fits does so by accident.
     scales = view.noise_scales(measurement.kind)
-    sound = scales.soundness + _SWITCH * (1 - 2 * scales.soundness)
+    sound = (1 - _FAILS) * scales.soundness + _RECOVERS * (1 - scales.soundness)
     if_sound = sound * (likelihoods.sum() + otherwise)
     density = if_sound + (1 - sound) * at_random
     scales.soundness, chances = if_sound / density, sound * likelihoods / density
