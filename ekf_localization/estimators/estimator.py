@@ -51,7 +51,7 @@ class Estimator(ABC):
         self._gyro = Gyro(belief.settings.imu_topic, self.events)
         self._intake = Intake(belief.settings.sensor_topics, self.events)
         self._placeholders, self._fixes = Placeholders(), Fixes()
-        self._monitor = HealthMonitor(belief)
+        self._monitor = HealthMonitor(belief, self.events, self.landmark_map)
         self._outcomes: deque[Outcome] = deque(maxlen=_MAX_UNTAKEN_OUTCOMES)
         self._placement = Placement(
             belief,
@@ -88,7 +88,8 @@ class Estimator(ABC):
             self._begin(odometry)
         else:
             self._dead_reckoning.add(odometry.stamp, step.arc)
-        self._monitor.saw_odometry(odometry.stamp)
+        assert self._timeline is not None
+        self._monitor.saw_odometry(self._timeline.odometry)
         self._fuse_what_is_ready()
         self._placement.recover()
         return self.estimate()
@@ -127,7 +128,7 @@ class Estimator(ABC):
             self._slip.remember(view, association.outcomes)
         else:
             association.defer()
-        self._report(observation.sensor, association)
+        self._report(observation, association)
         self._placement.weigh(view, association)
         self._check_biases()
 
@@ -199,6 +200,8 @@ class Estimator(ABC):
         if self._placement.has_pose:
             robot_in_map, covariance = self._timeline.current()
             covariance = self._placement.covering_rivals(robot_in_map, covariance)
+            if turn := self._monitor.unlearnt_heading():
+                covariance = covariance + np.diag((0.0, 0.0, turn**2))
             if self._fixes:
                 covariance = self._fixes.widened(covariance)
         elif self._fixes and (rough := self._fixes.rough_pose()):
@@ -258,7 +261,7 @@ class Estimator(ABC):
             )
             self._intake.clear()
             self._gyro = Gyro(self.settings.imu_topic, self.events)
-            self._monitor = HealthMonitor(self._belief)
+            self._monitor = HealthMonitor(self._belief, self.events, self.landmark_map)
         self._timeline = Timeline(self._belief, odometry.stamp)
         self._slip = SlipWatch(self._belief, self._timeline, self.events)
         self._dead_reckoning = DeadReckoning(
@@ -275,6 +278,8 @@ class Estimator(ABC):
         if self._timeline is None:
             return
         for observation in self._intake.ready(self._timeline, self._monitor.is_starting):
+            if self._monitor.is_repeat(observation, self._timeline.odometry):
+                continue
             try:
                 self._step(self._timeline, observation)
             except np.linalg.LinAlgError:
@@ -282,13 +287,13 @@ class Estimator(ABC):
                     "singular", "dropped a detection that is too exact to fuse; raise its noise"
                 )
 
-    def _report(self, sensor: int, association: Association) -> None:
+    def _report(self, observation: Observation, association: Association) -> None:
         for outcome in association.outcomes:
             self.events.counts[outcome.verdict] += 1
         for outcome in association.of_companions:
             self.events.counts[f"{outcome.measurement.kind.name}_{outcome.verdict}"] += 1
         self._outcomes.extend(association.outcomes)
-        self._monitor.saw_outcomes(sensor, association.outcomes)
+        self._monitor.saw_outcomes(observation, association.outcomes)
 
     def _check_biases(self) -> None:
         self._belief.allow_for_blunders()
@@ -296,5 +301,5 @@ class Estimator(ABC):
             self._belief.reset_biases()
             self.events.warn(
                 "biases_reset",
-                "the learnt biases ran wild and were reset; check the map and the mounts",
+                "the learnt biases ran wild and were reset; the diagnostics name any cause found",
             )

@@ -1,25 +1,33 @@
 """How the estimator is doing, and what to change when it is not doing well."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
-from math import hypot
+from math import hypot, sqrt
 from statistics import fmean, median
 from typing import Literal, NamedTuple
 
+from ..core.events import Events
+from ..core.landmark_map import LandmarkMap
 from ..core.records import SECOND
-from ..motion.odometry_buffer import HISTORY
+from ..geometry.se2 import wrap
+from ..motion.odometry_buffer import HISTORY, OdometryBuffer
+from ..sensors.kind import Observation
 from ..tracking.belief import Belief
 from ..tracking.update import Outcome
-from .suspects import ScaleCheck, Suspects
-from .tags import survey_warnings, tilt_warning
+from . import advice
+from .causes import Diagnosis
+from .inquiry import RAISED, Inquiry, learnt_noise
+from .repeats import Repeats
+from .suspects import Suspects
+from .tags import TILTS, survey_warnings, tilt_warning
 
 State = Literal["waiting", "searching", "tracking", "dead_reckoning", "lost"]
 
 _DEAD_RECKONING_AFTER = 3 * SECOND  # A few periods of the slowest detector.
 _SILENT_AFTER = 5 * SECOND  # Some detectors send nothing while they see nothing, so it is longer.
 _RECENT = 100  # Messages or sightings: enough for a share to be good to a tenth.
-_NAMED_SUSPECTS = 10  # As many as one line of a log can hold.
+_UNSOUND = 0.05  # The chance that a sensor's values have to do with the map.
 
 
 class Health(NamedTuple):
@@ -39,7 +47,7 @@ class _Input:
         self.delays: deque[int] = deque(maxlen=_RECENT)
         self.outcomes: deque[Outcome] = deque(maxlen=_RECENT)
         self.is_heard = False
-        self.scale_check = ScaleCheck()
+        self.repeats = Repeats()
 
     def rate(self, now: int) -> float:
         span = now - self.arrivals[0] if self.arrivals else 0
@@ -47,8 +55,9 @@ class _Input:
 
 
 class HealthMonitor:
-    def __init__(self, belief: Belief) -> None:
-        self._belief = belief
+    def __init__(self, belief: Belief, events: Events, get_map: Callable[[], LandmarkMap]) -> None:
+        self._belief, self._events = belief, events
+        self._inquiry = Inquiry(belief, get_map)
         self._odometry = _Input()
         self._sensors = [_Input() for _ in belief.settings.sensors]
         self._first: int | None = None
@@ -60,8 +69,9 @@ class HealthMonitor:
     def is_starting(self) -> bool:
         return self._first is None or self._now - self._first < HISTORY
 
-    def saw_odometry(self, stamp: int) -> None:
-        self._now = stamp
+    def saw_odometry(self, odometry: OdometryBuffer) -> None:
+        self._now = stamp = odometry.newest
+        self._inquiry.step(odometry, self.suspects.offsets)
         self._odometry.arrivals.append(stamp)
         if self._first is None:
             self._first = stamp
@@ -76,9 +86,29 @@ class HealthMonitor:
         if self._first is not None:
             self._sensors[sensor].delays.append(self._now - stamp)
 
-    def saw_outcomes(self, sensor: int, outcomes: Sequence[Outcome]) -> None:
-        self._sensors[sensor].outcomes.extend(outcomes)
-        self._sensors[sensor].scale_check.add(outcomes, self._belief.survey, self._scale(sensor))
+    def is_repeat(self, observation: Observation, odometry: OdometryBuffer) -> bool:
+        """Whether to leave a detection out, since it is an old one under a new stamp."""
+        settings, repeats = self._belief.settings, self._sensors[observation.sensor].repeats
+        if settings.gives_fixes(observation.sensor) or not repeats.is_stale(observation, odometry):
+            return False
+        self._events.counts["repeated"] += len(observation.measurements)
+        return True
+
+    def unlearnt_heading(self) -> float:
+        """Radians. The filter takes much of a turned mount for slip, so its heading is off."""
+        return max(
+            (
+                abs(wrap(value - self._bias(sensor, "bearing_offset")))
+                for sensor, case in enumerate(self._inquiry.cases)
+                if case.finding and (value := case.finding.mistakes.get("bearing_offset"))
+            ),
+            default=0.0,
+        )
+
+    def saw_outcomes(self, observation: Observation, outcomes: Sequence[Outcome]) -> None:
+        self._sensors[observation.sensor].outcomes.extend(outcomes)
+        if not self._belief.settings.gives_fixes(observation.sensor):
+            self._inquiry.cases[observation.sensor].add(observation, outcomes)
         self.suspects.add(outcomes)
         if any(outcome.verdict == "fused" for outcome in outcomes):
             self._last_correction = self._now
@@ -97,36 +127,50 @@ class HealthMonitor:
     def health(self, state: State, hypotheses: int) -> Health:
         warnings = dict(self._state_warnings(state, hypotheses))
         figures = {"odometry rate (Hz)": self._odometry.rate(self._now), "hypotheses": hypotheses}
+        for name, factor in zip(
+            ("position", "heading"), self._belief.noise.of_odometry.white, strict=True
+        ):
+            figures[f"odometry learnt {name} noise (× stated)"] = sqrt(factor)
         if self._last_correction is not None:
             figures["since the last correction (s)"] = (self._now - self._last_correction) / SECOND
+        # Under a mistake, what the filter has come to think of tilts and of the map is worthless.
+        causes = {name for case in self._inquiry.cases for name in case.causes}
         for sensor, topic in enumerate(self._belief.settings.sensor_topics):
             own = dict(self._figures(self._sensors[sensor]))
-            if scale := self._sensors[sensor].scale_check.wrong_scale(self._scale(sensor)):
+            finding = self._finding(sensor)
+            if finding and (scale := finding.mistakes.get("range_scale")):
                 own["wrong range scale"] = scale
+            if self._belief.noise.of_sensor(sensor):
+                own["learnt noise (× stated)"] = sqrt(learnt_noise(self._belief, sensor))
             figures |= {f"{topic} {name}": value for name, value in own.items()}
             # Only the first thing that is wrong, since it usually causes the rest.
             found = (
                 self._fix_warnings(self._sensors[sensor], topic)
                 if self._belief.settings.gives_fixes(sensor)
-                else self._sensor_warnings(sensor, topic, own, state)
+                else self._sensor_warnings(sensor, topic, own)
             )
             for kind, message in islice(found, 1):
                 warnings[f"{kind} {topic}"] = message
-            warnings |= tilt_warning(self._belief, sensor, topic)
-        warnings |= survey_warnings(self._belief)
-        suspects = {name: hypot(*offset) for name, offset in self.suspects.offsets.items()}
+            if causes <= TILTS.keys():
+                warnings |= tilt_warning(self._belief, sensor, topic)
+        if not causes:
+            warnings |= survey_warnings(self._belief)
+        if roughness := self._belief.noise.map_error:
+            figures["learnt map error (m)"] = roughness
+            if not causes and self._inquiry.is_settled:
+                warnings["rough_map"] = advice.of_rough_map(roughness)
+        misplaced = self._inquiry.misplaced
+        suspects = {name: hypot(*offset) for name, offset in misplaced.offsets.items()}
         if suspects:
-            named = [f"{name:.40} (by {metres:.2f} m)" for name, metres in suspects.items()]
-            listed = ", ".join(named[:_NAMED_SUSPECTS])
-            subject = f"landmarks {listed} seem" if named[1:] else f"landmark {listed} seems"
-            warnings["suspects"] = (
-                f"{subject} misplaced; measure again and correct the map, or use ignored_ids"
-            )
+            warnings["suspects"] = advice.of_landmarks(suspects, misplaced.doubled)
         return Health(state, warnings, figures, suspects)
 
-    def _scale(self, sensor: int) -> float:
-        slot = self._belief.layout.slots_of[sensor].get("range_scale")
-        return 1.0 if slot is None else self._belief.robot.mean.item(slot)
+    def _finding(self, sensor: int) -> Diagnosis | None:
+        cases = self._inquiry.cases
+        return cases[sensor].finding if sensor < len(cases) else None
+
+    def _bias(self, sensor: int, name: str) -> float:
+        return self._belief.layout.values(sensor, self._belief.robot.mean.tolist())[name]
 
     def _state_warnings(self, state: State, hypotheses: int) -> Iterator[tuple[str, str]]:
         settings = self._belief.settings
@@ -183,9 +227,9 @@ class HealthMonitor:
             yield "empty", f"{topic} has no fix; if the sky is open, check the antenna"
 
     def _sensor_warnings(
-        self, index: int, topic: str, figures: dict[str, float], state: State
+        self, index: int, topic: str, figures: dict[str, float]
     ) -> Iterator[tuple[str, str]]:
-        sensor = self._sensors[index]
+        sensor, case = self._sensors[index], self._inquiry.cases[index]
         if not sensor.is_heard:
             yield "silent", f"waiting for detections on {topic}; check landmark_topics"
         if not sensor.outcomes and not self.is_starting:
@@ -199,28 +243,33 @@ class HealthMonitor:
                 "unknown",
                 f"{topic} has only unknown ids ({names}); map them, or turn use_ids off",
             )
-        if scale := figures.get("wrong range scale"):
+        if seconds := sensor.repeats.frozen_for:
             yield (
-                "scale",
-                f"ranges on {topic} are {scale:.2f} times the map's; correct the detector's tag "
-                f"size or the map's units, or set range_scale to {scale:.2f}",
+                "frozen",
+                f"{topic} has repeated one frame for {seconds:.0f} s while the wheels turn, so it "
+                "is left out; restart the sensor's driver or the detector",
             )
+        if case.finding:
+            yield advice.of_mistakes(case.finding, topic, self._belief.settings.sensors[index])
         if sensor.arrivals and self._now - sensor.arrivals[-1] > _SILENT_AFTER:
             yield (
                 "silent",
                 f"no detections on {topic} lately; if landmarks are near, check the detector",
             )
-        is_noisy = (
-            figures.get("gated share", 0.0) > 0.4 or figures.get("NIS per dimension", 0.0) > 2.5
-        )
+        if case.latest and case.latest.is_of_another_map:
+            yield "map", advice.of_another_map(case.latest, topic)
+        learnt = self._belief.noise.of_sensor(index).values()
+        if (distrust := max((each.distrust for each in learnt), default=1.0)) > RAISED:
+            yield "disputed", advice.of_dispute(topic, distrust)
+        if any(each.soundness < _UNSOUND for each in learnt):
+            yield "disputed", advice.of_no_match(topic)
+        gated, noise = figures.get("gated share", 0.0), learnt_noise(self._belief, index)
+        is_noisy = noise * figures.get("NIS per dimension", 0.0) > RAISED
+        if case.latest:  # The filter's own learning overshoots at times.
+            is_noisy &= case.latest.noise**2 > RAISED / 2
         if (
-            is_noisy
+            (gated > 0.4 or is_noisy)
+            and self._inquiry.is_settled
             and len(sensor.outcomes) == _RECENT
-            and state == "tracking"
-            and not self.suspects.offsets
         ):
-            yield (
-                "noisy",
-                f"sightings on {topic} fit worse than the noise allows "
-                f"({figures['gated share']:.0%} gated); check its mount, or run calibrate",
-            )
+            yield "noisy", advice.of_no_mistake(case.latest, topic, gated, noise)

@@ -1,12 +1,13 @@
-"""Landmarks that are not where the map says, and ranges that are all too long or too short."""
+"""Landmarks that the filter keeps gating while others fit. Recovery must know of them at once.
+
+The user is told only of those that the comparison of causes bears out.
+"""
 
 from collections import OrderedDict, deque
 from collections.abc import Sequence
-from itertools import pairwise
 from math import dist, hypot
 from statistics import median
 
-from ..core.landmark_map import LandmarkMap
 from ..geometry.se2 import Pose
 from ..sensors.kind import TYPICAL_RANGE
 from ..tracking.update import Outcome
@@ -14,8 +15,6 @@ from ..tracking.update import Outcome
 MAX_IDS = 1000  # Bounds the memory that falsely decoded ids can take.
 #: Sightings: how many are remembered, and how many make a median worth naming.
 _WINDOW, _ENOUGH = 40, 10
-_SCALE_TOLERANCE = 0.12  # A share. The filter learns an error of up to four deviations by itself.
-_LEAST_GAP = 0.3  # Metres between two tags. Over less, noise would pass for scale.
 
 Offset = tuple[float, float]
 
@@ -65,46 +64,6 @@ class Suspects:
             del self._histories[name]
         if len(self._histories) > MAX_IDS:
             self.offsets.pop(self._histories.popitem(last=False)[0], None)
-
-
-class ScaleCheck:
-    """One sensor's ranges against the map. A wrong tag size scales them all."""
-
-    def __init__(self) -> None:
-        self._ratios: deque[float | None] = deque(maxlen=_WINDOW)
-        self._fitted_less_missed = 0
-
-    def add(self, outcomes: Sequence[Outcome], survey: LandmarkMap, scale: float) -> None:
-        """`scale` is the one that the filter already takes out."""
-        verdicts = [outcome.verdict for outcome in outcomes]
-        self._fitted_less_missed += verdicts.count("fused") - verdicts.count("gated")
-        if verdicts.count("fused") == len(outcomes):
-            self._ratios.append(None)
-            return
-        placed = [
-            (point, survey.positions[index, :2])
-            for kind, name, values, _, _ in (outcome.measurement for outcome in outcomes)
-            if name and (point := kind.point(values)) and (index := survey.match(name)) is not None
-        ]
-        # The gap between two tags needs no pose. With one tag, the tracked pose has to do.
-        ratios = [
-            dist(a, b) / gap
-            for (a, p), (b, q) in pairwise(placed)
-            if (gap := dist(p, q)) > _LEAST_GAP
-        ]
-        ranges = ((each.sighting.range, each.residuals.get("range")) for each in outcomes)
-        self._ratios.extend(
-            ratios or (scale * r / (r - off) for r, off in ranges if r and off and r > off)
-        )
-
-    def wrong_scale(self, scale: float) -> float | None:
-        ratios = [ratio for ratio in self._ratios if ratio is not None]
-        # A wrong size is wrong from the start. Once most sightings have fitted, it is a moved tag.
-        if self._fitted_less_missed > 0 or len(ratios) < max(_ENOUGH, 0.6 * len(self._ratios)):
-            return None
-        typical = median(ratios)
-        is_steady = median(abs(ratio - typical) for ratio in ratios) < abs(typical - scale) / 3
-        return typical if is_steady and abs(typical / scale - 1) > _SCALE_TOLERANCE else None
 
 
 def _offset(outcome: Outcome) -> Offset:

@@ -7,11 +7,11 @@ from ..tracking.belief import Belief
 
 _NOTABLE_TILT = radians(2.0)  # A bracket is seldom truer than this, and less costs nothing.
 _NAMED = 10  # As many as one line of a log can hold.
-_TILTS = {"mount_pitch": ("looks", "down", "up"), "mount_roll": ("leans", "right", "left")}
+TILTS = {"mount_pitch": ("looks", "down", "up"), "mount_roll": ("leans", "right", "left")}
 
 
 def tilt_warning(belief: Belief, sensor: int, topic: str) -> dict[str, str]:
-    for name, (verb, positive, negative) in _TILTS.items():
+    for name, (verb, positive, negative) in TILTS.items():
         if (slot := belief.layout.slots_of[sensor].get(name)) is None:
             continue
         learnt, sd = belief.robot.mean.item(slot), sqrt(belief.robot.covariance.item(slot, slot))

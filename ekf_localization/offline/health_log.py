@@ -7,11 +7,12 @@ from typing import Any
 
 from ..core.records import SECOND
 from ..estimators.estimator import Estimator
+from ..health.advice import CAUSES
 
 _LOOK_EVERY = 5 * SECOND
 _MAX_CHANGES = 200
 # Silence and searching come and go in any drive, and a wrong scale that is real lasts.
-_WORTH_KEEPING = ("suspects", "noisy")
+_WORTH_KEEPING = ("suspects", "noisy", "frozen")
 _LONGEST_STEP = 10 * SECOND
 
 
@@ -36,11 +37,12 @@ class HealthLog:
             self._changes.append((stamp / SECOND, state))
         if abs(stamp - self._looked) > _LOOK_EVERY:
             self._looked = stamp
-            self.warnings |= {
-                kind: text
-                for kind, text in estimator.health().warnings.items()
-                if kind.startswith(_WORTH_KEEPING)
-            }
+            for kind, text in estimator.health().warnings.items():
+                name, _, topic = kind.partition(" ")
+                if name in CAUSES:
+                    self.warnings.pop(f"noisy {topic}", None)  # It has been explained since.
+                if name in _WORTH_KEEPING:
+                    self.warnings[kind] = text
 
     def summary(self) -> dict[str, Any]:
         return {"seconds_in_state": dict(self._seconds), "last_changes": list(self._changes)}

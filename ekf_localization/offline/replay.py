@@ -10,6 +10,7 @@ from ..core.events import Event
 from ..errors import UserError
 from ..estimators.estimator import Estimator
 from ..estimators.slam import Slam
+from ..health.advice import CAUSES
 from ..io.bags.reader import open_bag
 from ..io.files import atomic_writer, make_folder, naming, write_text
 from ..io.maps.slam_files import MapSaver
@@ -111,9 +112,11 @@ def _summary(
     warnings += (history.warnings | health.warnings).values()
     counts = estimator.events.counts
     if counts["gated"] > max(counts["fused"], _FEW_SIGHTINGS):
+        is_explained = {kind.partition(" ")[0] for kind in health.warnings} & {*CAUSES} - {"map"}
         warnings.append(
             f"{counts['gated']} sightings contradict the map and only {counts['fused']} fit it, so "
-            "do not trust these poses; check that the map is of this place, and the sensor's mount"
+            "do not trust these poses"
+            + ("" if is_explained else "; check that the map is of this place")
         )
     return {
         "bag": bag_path.name,

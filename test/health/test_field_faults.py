@@ -68,12 +68,15 @@ def test_ranges_that_are_all_too_long_are_named_with_their_scale(is_placed):
 
 def test_the_scale_is_named_with_one_tag_in_view():
     script = Script(localizer())
-    for _ in range(20):
+    for _ in range(60):
         script.show(
             [each._replace(range=1.75 * each.range) for each in sightings_from(script.in_map)[:1]]
         )
-        script.step(0.02)
-    assert "1.75 times" in warnings(script.estimator)
+        script.step(0.05)
+    # One tag cannot tell its own size from the wheels'.
+    scale = script.estimator.health().figures["landmarks wrong range scale"]
+    assert scale == pytest.approx(1.75, rel=0.05)
+    assert "wheel radius" in warnings(script.estimator)
 
 
 def test_a_looping_bag_starts_again_on_the_same_map(script):

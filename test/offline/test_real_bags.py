@@ -17,7 +17,7 @@ def replay_turtlebot(name, out, *arguments):
 @pytest.mark.parametrize("name", TURTLEBOT_STARTS)
 def test_a_turtlebot_bag_replays_as_it_is(name, tmp_path):
     counts = replay_turtlebot(name, tmp_path).summary["counts"]
-    assert counts["fused"] > 0.75 * counts["sightings"]
+    assert counts["fused"] > 0.75 * (counts["sightings"] - counts.get("repeated", 0))
 
 
 def test_the_gazebo_bag_against_its_truth(tmp_path):
