@@ -137,7 +137,7 @@ class Placement:
             return
         if basis is not None:
             belief.tags.orientations.drop(basis)
-        self._relocalizer.start_afresh(winner.basis)
+        self._relocalizer.start_afresh(winner)
         belief.is_pose_confirmed = belief.is_complete or winner.basis is None
         kind = "relocalized" if had_pose else "localized"
         source = f" from tag {winner.basis:.40} alone," if winner.basis else ""

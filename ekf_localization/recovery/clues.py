@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count
@@ -21,6 +22,7 @@ MAX_CLUES = 40  # More than any search uses, so that clutter does not push the r
 STEADY = 3
 _STRETCH = 0.4  # Metres of path, from each of which a lone range or bearing is kept.
 _USELESS_DRIFT = 0.6  # Radians of odometry's error, after which a clue could lie anywhere.
+_SKIPPED = 3  # Messages. Sightings any further apart agree by accident, and make no object.
 _AWAY = 2.0  # Metres plus radians out of view, after which an object is fresh evidence.
 
 _OFF_THE_MAP: tuple[Verdict, ...] = ("unknown_id", "unmatched", "new", "tentative")
@@ -84,6 +86,9 @@ class Clue:
     misfit_since: int = 0
     #: Whether it misses although others have vouched for the pose.
     is_excused: bool = False
+    has_raised_doubt: bool = False
+    #: The sensor, and how many messages it had sent.
+    message: tuple[int, int] = (0, 0)
     #: The same for all the sightings that count as one piece of evidence.
     key: int = 0
     branched_at: int | None = None
@@ -132,14 +137,21 @@ class Memory:
         self.clues: list[Clue] = []
         self._by_id: dict[str | None, list[Clue]] = {}
         self._keys = count()
+        self._messages: Counter[int] = Counter()
+        self._message = (0, 0)
+
+    def begin_message(self, sensor: int) -> None:
+        self._messages[sensor] += 1
+        self._message = sensor, self._messages[sensor]
 
     def add(self, clue: Clue, noise: OdometrySettings) -> None:
-        weight, clue.key = clue.hits, next(self._keys)
+        weight, clue.key, clue.message = clue.hits, next(self._keys), self._message
         if (before := self._same_object(clue, noise)) is not None:
             clue.hits += before.hits
             clue.looks = clue.looks and (before.looks + clue.looks)[-_LOOKS:]
             clue.misfits, clue.misfit_since = before.misfits, before.misfit_since
             clue.is_excused = before.is_excused and not clue.fits
+            clue.has_raised_doubt = before.has_raised_doubt and not clue.fits
             now, then = clue.odometer, before.odometer
             if clue.point is None and _stretch(before) != _stretch(clue):
                 before.fits, before.misfits = None, 0  # From a new place it is a further clue.
@@ -162,6 +174,10 @@ class Memory:
         while self.clues and now.drift_since(self.clues[0].odometer, noise)[1] > _USELESS_DRIFT:
             self._forget(self.clues[0])
 
+    def _is_recent(self, clue: Clue) -> bool:
+        sensor, number = clue.message
+        return self._messages[sensor] - number <= _SKIPPED
+
     def _forget(self, clue: Clue) -> None:
         self.clues.remove(clue)
         self._by_id[clue.id].remove(clue)
@@ -178,6 +194,7 @@ class Memory:
                 other.point
                 and (apart := dist(point, other.point)) < nearest
                 and other.odometer.stamp != stamp
+                and (other.hits >= STEADY or self._is_recent(other))
             ):
                 nearest, found = apart, other
         distance, (range_sd, bearing_sd) = clue.readings[0] or 0.0, clue.deviations

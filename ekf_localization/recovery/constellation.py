@@ -88,10 +88,9 @@ class Constellation:
         self.reach = np.hypot(deviations[:, 0], ranges * deviations[:, 1])
         self._weights = np.where(np.isnan(self.readings), 0.0, 1 / deviations)
         credits = [credit(clue, unmapped_share) for clue in clues]
-        self.credits = dict(zip((clue.key for clue in clues), credits, strict=True))
         self.gains = self._gains(deviations, ranges) + credits
-        #: The support that a pose has by chance.
-        self.chance = sum(map(softplus, credits))
+        #: The support that each clue gives a pose by chance.
+        self.chance = np.array(list(map(softplus, credits)))
 
     def fit(self, poses: Matrix) -> Fit:
         """A clue with no id is set against whichever landmark it falls nearest."""
@@ -129,8 +128,10 @@ class Constellation:
         is_outdone = (rivals & (ranked[:, None, :] > ranked[:, :, None])).any(axis=2)
         return np.where(is_outdone, 0.0, support)
 
-    def evidence_at(self, robot_in_map: Pose) -> float:
-        return float(self.support(self.fit(np.array([robot_in_map]))).sum() - self.chance)
+    def evidence_at(self, robot_in_map: Pose) -> dict[int, float]:
+        """By each clue's key."""
+        evidence = self.support(self.fit(np.array([robot_in_map])))[0] - self.chance
+        return dict(zip((clue.key for clue in self.clues), evidence.tolist(), strict=True))
 
     def _gains(self, deviations: Matrix, ranges: Vector) -> Vector:
         """The support of a perfect fit: how unlikely it is by chance."""

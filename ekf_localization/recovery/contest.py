@@ -25,6 +25,7 @@ _LEAD = log(2)  # Over a leader nearer than that, which the covariance will go o
 #: Below the best, a hypothesis is dropped. The leader falls no further, so that it can come back.
 _REFUTED = 14.0
 _MATTERS = 0.01  # The share from which the covariance covers it.
+_UNFOUND = 0.25  # The least share of elsewhere that the covariance of a lost robot covers.
 _LINGERS = 10 * SECOND  # With less than that, it is followed for so long.
 _SETTLING = SECOND  # A new match may be steady after this, and has then shown its worth.
 _OVERRULED = log(0.2)  # At most, for a leader that has lost without being refuted.
@@ -34,22 +35,31 @@ class Contest:
     def __init__(self, has_leader: bool) -> None:
         self.has_leader = has_leader
         self.rivals: list[Rival] = []
-        self.elsewhere: Odds | None = None
-        #: The weight of the best pose that there was no room to follow.
-        self.unfollowed = -inf
+        #: One for each moment since which the robot may have been there, the latest last.
+        self.elsewhere: list[Odds] = []
+        #: Whether the search has found a pose with weight that no rival follows.
+        self.is_crowded = False
         #: Added to every other weight while the leader meets nothing but contradiction.
         self.impatience = 0.0
 
     @property
     def is_open(self) -> bool:
-        return bool(self.rivals) or self.elsewhere is not None
+        return bool(self.rivals or self.elsewhere)
 
-    def weight(self, odds: Odds | None) -> float:
-        return -inf if odds is None else odds.log + self.impatience
+    def weight(self, odds: Odds) -> float:
+        return odds.log + self.impatience
+
+    @property
+    def weight_of_elsewhere(self) -> float:
+        return max(map(self.weight, self.elsewhere), default=-inf)
+
+    @property
+    def best_weight(self) -> float:
+        return max([0.0, *map(self.weight, self._all_odds())])
 
     def shares(self) -> tuple[float, float, list[float]]:
         """The leader's, elsewhere's and each rival's."""
-        weights = [0.0, *map(self.weight, (self.elsewhere, *(r.odds for r in self.rivals)))]
+        weights = [0.0, self.weight_of_elsewhere, *(self.weight(r.odds) for r in self.rivals)]
         best = max(weights)
         total = sum(parts := [exp(each - best) for each in weights])
         return parts[0] / total, parts[1] / total, [part / total for part in parts[2:]]
@@ -67,7 +77,14 @@ class Contest:
         if len(self.rivals) > MAX_RIVALS:
             self.rivals.remove(last := min(self.rivals, key=lambda each: each.odds.log))
             if last.cause == "found":
-                self.unfollowed = max(self.unfollowed, self.weight(last.odds))
+                self.leave_unfollowed(self.weight(last.odds))
+
+    def leave_unfollowed(self, weight: float) -> None:
+        self.is_crowded |= weight > self.best_weight - MARGIN
+
+    def doubt_since(self, odds: Odds) -> None:
+        """Beside the newest, only the strongest of the earlier is kept."""
+        self.elsewhere = [*sorted(self.elsewhere, key=self.weight)[-1:], odds]
 
     def advance(self, stamp: int) -> None:
         for rival in self.rivals:
@@ -79,13 +96,11 @@ class Contest:
 
     def prune(self, now: int, leader: Spread | None) -> None:
         """Drop the rivals that have lost, and those that only repeat a better one."""
-        best = max([0.0, *map(self.weight, self._all_odds())])
-        if self.has_leader and best > _REFUTED:
+        if (best := self.best_weight) > _REFUTED and self.has_leader:
             for odds in self._all_odds():
                 odds.prior -= best - _REFUTED
-            self.unfollowed, best = self.unfollowed - (best - _REFUTED), _REFUTED
-        if self.weight(self.elsewhere) < best - _REFUTED:
-            self.elsewhere = None
+            best = _REFUTED
+        self.elsewhere = [each for each in self.elsewhere if self.weight(each) > best - _REFUTED]
         for rival, share in zip(self.rivals, self.shares()[2], strict=True):
             rival.mattered_at = now if share > _MATTERS else rival.mattered_at
         standing = [] if leader is None or self.is_lost else [leader]
@@ -107,12 +122,12 @@ class Contest:
         if (weight := self.weight(best.odds)) < _LEAD:
             return None
         pose = best.timeline.current()[0]
-        others = [self.weight(self.elsewhere), self.unfollowed]
+        others = [self.weight_of_elsewhere]
         others += [
             self.weight(r.odds) for r in self.rivals if _are_apart(r.timeline.current()[0], pose)
         ]
         if leader is None or best.cause == "found" or _are_apart(leader, pose):
-            others.append(0.0)
+            others.append(inf if self.is_crowded else 0.0)
         return best if weight > np.logaddexp.reduce(others) + MARGIN else None
 
     def crown(self, winner: Rival, deposed: Rival | None) -> None:
@@ -123,16 +138,18 @@ class Contest:
         old = winner.odds.reversed()
         old.prior += min(_OVERRULED - old.log, 0.0) if self.impatience else 0.0
         if deposed is None:
-            self.elsewhere = old
+            self.elsewhere = [old]
         else:
             deposed.odds = old
             self.enter(deposed)
-        self.has_leader, self.unfollowed, self.impatience = True, -inf, 0.0
+        self.has_leader, self.is_crowded, self.impatience = True, False, 0.0
 
     # P = Σ share · (P_rival + δ δᵀ), about the leader's pose.
     def covering(self, robot_in_map: Pose, covariance: Matrix, width: float) -> Matrix:
         """`width` is one deviation of how far away elsewhere is."""
         _, elsewhere, shares = self.shares()
+        if self.is_lost:  # The search may have missed the truth.
+            elsewhere = max(elsewhere, _UNFOUND)
         parts = [(elsewhere, np.diag((width, width, pi / 2)) ** 2)] * (elsewhere > _MATTERS)
         for rival, share in zip(self.rivals, shares, strict=True):
             if share > _MATTERS:
@@ -142,7 +159,7 @@ class Contest:
         return covariance + sum(share * part for share, part in parts)
 
     def _all_odds(self) -> list[Odds]:
-        return [*(each.odds for each in self.rivals), *filter(None, [self.elsewhere])]
+        return [*(each.odds for each in self.rivals), *self.elsewhere]
 
 
 def _are_apart(first: Pose, second: Pose) -> bool:

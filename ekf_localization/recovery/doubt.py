@@ -16,7 +16,7 @@ from ..tracking.belief import Belief
 from ..tracking.timeline import Timeline
 from .clues import STEADY, Clue, Memory, Odometer, clues_from
 from .contest import Contest
-from .evidence import Odds, Testimony, testimonies
+from .evidence import Odds, testimonies
 from .rival import Cause, Rival
 
 #: Log odds against the leader, when a steady object first misses.
@@ -41,9 +41,9 @@ class Doubt:
         self.memory, self.contest = Memory(), Contest(has_pose)
         timeline.before_trimming = self.contest.advance
         if has_pose:
-            self.contest.elsewhere = Odds(CARRIED_OFF)
+            self.contest.doubt_since(Odds(CARRIED_OFF))
         self.unmapped_share, self._objects = _UNMAPPED, _FIRST_WEIGHT
-        #: When the misses began that elsewhere would explain. None while nothing misses.
+        #: When the latest misses began. None once they are excused.
         self.since: int | None = None
         self._is_opposed = False  # Whether anything has fitted since then.
         self._last_contradicted: Odometer | None = None
@@ -81,12 +81,13 @@ class Doubt:
         heard = {at: clue for at, clue in clues.items() if not (clue.id and clue.is_excused)}
         rivals = contest.rivals[:]
         said = testimonies(heard, association.outcomes, self._belief, self.unmapped_share)
-        self._branch(None, view, association, heard)
+        if not self._belief.is_frozen:
+            self._branch(None, view, association, heard)
         for rival in rivals:
             self._follow(rival, view, heard)
         if contest.has_leader:
             contest.hear_leader(said)
-            self._note_support(said, list(heard.values()), misses, now)
+            self._note_support(list(heard.values()), misses, now)
         contest.prune(view.moment, self._timeline.current() if contest.has_leader else None)
         self._settle(now)
 
@@ -100,6 +101,7 @@ class Doubt:
         """The leader is another filter now, so what the old one made of each object is void."""
         for clue in self.memory.clues:
             clue.fits, clue.misfits, clue.is_excused = None, 0, False
+            clue.has_raised_doubt = False
         self.since = None
 
     def _remember(
@@ -108,6 +110,7 @@ class Doubt:
         belief, noise = self._belief, self._belief.settings.odometry
         robot_in_path = self._timeline.odometry.pose_at(view.moment)
         clues = dict(clues_from(association.outcomes, view, belief.robot, robot_in_path, now))
+        self.memory.begin_message(view.sensor)
         for clue in clues.values():
             self.memory.add(clue, noise)
             clue.is_excused |= clue.id in suspects
@@ -125,13 +128,14 @@ class Doubt:
     def _raise_rivals(self, misses: Sequence[Clue], seen: Sequence[Clue]) -> None:
         """The leader's account is that these were moved, or are not on the map."""
         contest, belief = self.contest, self._belief
-        is_news = any(clue.misfits == STEADY for clue in misses)
-        if self.since is None or (is_news and contest.weight(contest.elsewhere) < CARRIED_OFF):
-            self.since, self._is_opposed = min(clue.misfit_since for clue in misses), False
-            if contest.weight(contest.elsewhere) < CARRIED_OFF:
-                contest.elsewhere = Odds(CARRIED_OFF)
-        elif not is_news:
+        if not (news := [clue for clue in misses if not clue.has_raised_doubt]):
             return
+        for clue in news:
+            clue.has_raised_doubt = True
+        if self.since is None or contest.weight_of_elsewhere < CARRIED_OFF:
+            self.since, self._is_opposed = min(clue.misfit_since for clue in news), False
+        if contest.weight_of_elsewhere < CARRIED_OFF:
+            contest.doubt_since(Odds(CARRIED_OFF, self.since))
         fitting = sum(clue.fits is True for clue in seen)
         is_new_ground = not belief.is_complete and fitting and not any(c.id for c in misses)
         if fitting > 2 * len(misses) or is_new_ground or not belief.can_be_searched():
@@ -201,9 +205,7 @@ class Doubt:
             odds.own.add(testimonies(said, outcomes, child.belief, self.unmapped_share))
             self.contest.enter(child)
 
-    def _note_support(
-        self, said: Sequence[Testimony], seen: Sequence[Clue], misses: Sequence[Clue], now: Odometer
-    ) -> None:
+    def _note_support(self, seen: Sequence[Clue], misses: Sequence[Clue], now: Odometer) -> None:
         if any(clue.fits and clue.hits >= STEADY for clue in seen):
             self._is_opposed, self.contest.impatience, self._last_contradicted = True, 0.0, None
         elif tags := [clue for clue in misses if clue.id]:
@@ -226,11 +228,10 @@ class Doubt:
             or not self._belief.can_be_searched()
         )
         if is_new_ground:
-            contest.elsewhere = None if self._belief.is_pose_confirmed else Odds(CARRIED_OFF)
-        is_refuted = contest.weight(contest.elsewhere) < CARRIED_OFF
-        if is_new_ground or (is_refuted and self._is_opposed and contest.shares()[0] > 0.5):
+            contest.elsewhere = [] if self._belief.is_pose_confirmed else [Odds(CARRIED_OFF)]
+        if is_new_ground or (
+            self._is_opposed and not contest.elsewhere and contest.shares()[0] > 0.5
+        ):
             for clue in misses:
                 clue.is_excused = True
             self.since = None
-            if self._belief.is_pose_confirmed:
-                contest.elsewhere = None

@@ -9,7 +9,8 @@ against a pose, but boundedly. An object counts once, however often it is seen.
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from math import exp, inf, log, log1p, pi, sqrt
+from dataclasses import dataclass, field
+from math import exp, inf, isnan, log, log1p, nan, pi, sqrt
 from typing import NamedTuple
 
 from ..sensors.kind import TYPICAL_RANGE
@@ -91,20 +92,19 @@ class _Entry(NamedTuple):
     matched_share: float
     evidence: float
 
-    def worth(self, credit: float) -> float:
-        share = self.matched_share
-        matched, missed = softplus(credit + (self.fit or 0.0)), softplus(credit + self.miss)
-        return share * matched + (1 - share) * missed - softplus(credit)
-
 
 class Ledger:
     """The evidence for one hypothesis, object by object."""
 
-    def __init__(self, counted: Mapping[int, float]) -> None:
-        """`counted` has the credit of objects that a search has scored. They add only changes."""
-        self._counted = counted
+    def __init__(self, counted: Mapping[int, float] | None = None) -> None:
+        """`counted` is what a search has made of some objects. The filter's word replaces it."""
+        self._counted = counted or {}
         self._entries: dict[int, _Entry] = {}
         self.total = 0.0
+
+    def take_as_counted(self, keys: Iterable[int]) -> None:
+        """These objects add only what changes after their next sighting."""
+        self._counted = dict.fromkeys(keys, nan)
 
     def copy(self) -> Ledger:
         other = Ledger(self._counted)
@@ -114,42 +114,41 @@ class Ledger:
     def add(self, testimonies: Iterable[Testimony]) -> None:
         for key, odds, fit, is_matched in testimonies:
             before = self._entries.pop(key, None)
-            first, miss, share, earlier = before or (None, -inf, float(is_matched), 0.0)
+            before = before or _Entry(None, -inf, is_matched, self._counted.get(key, 0.0))
+            first, miss, share, earlier = before
             if not is_matched:
                 miss = fit
             elif first is None:
                 first = fit
             share += (is_matched - share) / STEADY
-            entry = _Entry(first, miss, share, 0.0)
-            if before is None and key in self._counted:
-                earlier = entry.worth(self._counted[key])
-            self._entries[key] = entry = entry._replace(evidence=entry.worth(odds))
-            self.total += entry.evidence - earlier
+            matched, missed = softplus(odds + (first or 0.0)), softplus(odds + miss)
+            evidence = share * matched + (1 - share) * missed - softplus(odds)
+            self._entries[key] = _Entry(first, miss, share, evidence)
+            self.total += 0.0 if isnan(earlier) else evidence - earlier
         while len(self._entries) > _MOST_ENTRIES:
             del self._entries[next(iter(self._entries))]
 
 
+@dataclass(eq=False)
 class Odds:
     """Of a hypothesis against the leader, by what both have made of the same sightings."""
 
-    def __init__(self, prior: float, counted: Mapping[int, float] | None = None) -> None:
-        self.prior, self.own = prior, Ledger(counted or {})
-        self.leaders = self.own.copy()
+    prior: float
+    #: What was seen before this stamp may have been seen from somewhere else.
+    since: int = 0
+    own: Ledger = field(default_factory=Ledger)
+    leaders: Ledger = field(default_factory=Ledger)
 
     @property
     def log(self) -> float:
         return self.prior + self.own.total - self.leaders.total
 
     def copy(self) -> Odds:
-        other = Odds(self.prior)
-        other.own, other.leaders = self.own.copy(), self.leaders.copy()
-        return other
+        return Odds(self.prior, self.since, self.own.copy(), self.leaders.copy())
 
     def reversed(self) -> Odds:
         """The leader's, against this hypothesis."""
-        other = Odds(-self.prior)
-        other.own, other.leaders = self.leaders.copy(), self.own.copy()
-        return other
+        return Odds(-self.prior, self.since, self.leaders.copy(), self.own.copy())
 
     def rebase(self, new_leader: Odds) -> None:
         wanted, self.leaders = self.log - new_leader.log, new_leader.own.copy()

@@ -1,12 +1,12 @@
 """Searches the map when there is no pose, or reason to doubt it. What it finds become rivals."""
 
 from collections.abc import Generator, Sequence
-from math import inf, log
+from math import log
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.layout import POSE
 from ..core.records import SECOND
 from ..filters.gaussian import Matrix, symmetrized
 from ..geometry.se2 import Pose
@@ -16,7 +16,7 @@ from .clues import STEADY, Clue, Odometer, count_objects
 from .constellation import Atlas, Constellation
 from .contest import MARGIN
 from .doubt import CARRIED_OFF, Doubt
-from .evidence import Odds
+from .evidence import Ledger, Odds
 from .fixes import Fixes
 from .lone_tag import lone_tag
 from .rival import Cause, Rival, is_within
@@ -29,6 +29,8 @@ _MOST_CLUES_SEARCHED = 24  # Comparing them costs the square of their number.
 _UNEXPLAINED_SHARE = 0.25
 _WRONG_ALL_ALONG = log(0.05)  # The log odds of that, before the search.
 _FACE_FITS = log(25)  # A face agrees with a pose by chance that seldom.
+_NEAR = np.diag((0.06, 0.06, 0.03)) ** 2  # By which refining moves a pose that is right.
+_VAGUE = 2.0  # Square metres of variance, at which one sighting no longer names its landmark.
 _SAME_POSE = 16.0  # Squared deviations.
 #: A robot that nobody moved is this near to where its last run ended (m, m, rad).
 _UNMOVED = (0.1, 0.1, 0.07)
@@ -42,6 +44,7 @@ class _Attempt(NamedTuple):
     tracked: Pose | None
     #: Whether it looks only within the doubt of a pose that is too vague to match from.
     is_narrowing: bool
+    since: int
 
 
 class Relocalizer:
@@ -55,6 +58,7 @@ class Relocalizer:
         self._attempt: _Attempt | None = None
         self._next_attempt = self._next_check = self._odometry.oldest
         self._pause = _BETWEEN_SEARCHES
+        self._on_probation_since: int | None = None
         self._newest_searched: Clue | None = None
         self._paths_in_map: list[Pose] = []
         #: The tag whose orientation the leader's pose was taken from, until another checks it.
@@ -65,9 +69,11 @@ class Relocalizer:
         robot_in_path = self._odometry.pose_at(self._odometry.newest)
         return [path_in_map.compose(robot_in_path) for path_in_map in self._paths_in_map]
 
-    def start_afresh(self, basis: str | None) -> None:
-        self._attempt, self._paths_in_map, self.basis = None, [], basis
-        self._pause = _BETWEEN_SEARCHES
+    def start_afresh(self, winner: Rival) -> None:
+        """A pose that was found is on probation: later sightings may yet favour its twin."""
+        self._attempt, self._paths_in_map, self.basis = None, [], winner.basis
+        self._pause, self._on_probation_since = _BETWEEN_SEARCHES, winner.odds.since
+        self._next_check = self._odometry.newest + 2 * _BETWEEN_SEARCHES
 
     def step(self) -> bool:
         """A bounded piece of the search. Returns whether one has just ended."""
@@ -90,15 +96,9 @@ class Relocalizer:
         clues, stamp = self._doubt.memory.clues, self._odometry.newest
         if not clues or clues[-1] is self._newest_searched or stamp < self._next_attempt:
             return None
-        self._newest_searched, is_narrowing = clues[-1], False
-        if (since := self._doubted_since()) is None:
-            if stamp < self._next_check:
-                return None
-            self._next_check = stamp + _BETWEEN_SEARCHES
-            if (since := self._unexplained_since()) is None:
-                return None
-            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
-            self._next_check, is_narrowing = stamp + self._pause, self._is_vague
+        self._newest_searched = clues[-1]
+        if (since := self._urgent_since()) is None and (since := self._due_since(stamp)) is None:
+            return None
         if not len(landmarks := self._belief.snapshot()):
             return None
         if self._atlas is None or self._atlas.landmarks is not landmarks:
@@ -115,41 +115,49 @@ class Relocalizer:
         seen = Constellation(
             self._atlas, clues, robot_in_path, now, self._belief, self._doubt.unmapped_share
         )
-        tracked, area = None, self._fixes.area()
+        tracked, area, is_narrowing = None, self._fixes.area(), False
         if self._contest.has_leader:
             tracked, covariance = self._timeline.current()
-            if is_narrowing:
+            if is_narrowing := self._doubt.since is None and covariance[:2, :2].trace() > _VAGUE:
                 area = Prior(tracked, np.sqrt(covariance.diagonal()))
         steps = search(seen, self._hinted(now), area, tracked)
-        return _Attempt(steps, seen, robot_in_path, now, tracked, is_narrowing)
+        return _Attempt(steps, seen, robot_in_path, now, tracked, is_narrowing, since)
 
-    def _doubted_since(self) -> int | None:
-        """What was seen before the doubt arose may have been seen from somewhere else."""
+    def _urgent_since(self) -> int | None:
+        """From when to take the clues, if the pose is in doubt."""
         contest, clues = self._contest, self._doubt.memory.clues
         can_check = self.basis is not None and count_objects(clues) > 1
         if can_check or not (contest.has_leader and self._belief.is_pose_confirmed):
             return 0
-        if self._doubt.since is None and contest.is_lost:
-            return self._unexplained_since() or 0
-        return self._doubt.since
+        odds = [*contest.elsewhere, *(r.odds for r in contest.rivals if r.cause == "found")]
+        strongest = max(odds, key=contest.weight, default=None)
+        if strongest and (contest.is_lost or self._doubt.since is not None):
+            return strongest.since if contest.weight(strongest) > CARRIED_OFF - 2 else None
+        return None
 
-    def _unexplained_since(self) -> int | None:
-        steady = [clue for clue in self._doubt.memory.clues if clue.hits >= STEADY]
-        unexplained = [clue for clue in steady if not (clue.fits or clue.id)]
-        if not self._belief.is_complete or len(unexplained) < max(
-            2, _UNEXPLAINED_SHARE * len(steady)
-        ):
+    def _due_since(self, stamp: int) -> int | None:
+        """Likewise if it is only due for a check. Each one that upholds it doubles the pause."""
+        if stamp < self._next_check:
             return None
-        return min(
-            clue.misfit_since if clue.misfits else clue.odometer.stamp for clue in unexplained
-        )
-
-    @property
-    def _is_vague(self) -> bool:
-        return bool(self._belief.robot.covariance[POSE, POSE][:2, :2].trace() > 2.0)
+        if self._pause >= _LONGEST_PAUSE:
+            self._on_probation_since = None
+        steady = [clue for clue in self._doubt.memory.clues if clue.hits >= STEADY]
+        unexplained = [c for c in steady if not c.fits and not (c.id and c.is_excused)]
+        if self._on_probation_since is not None:
+            since = self._on_probation_since
+        elif count_objects(unexplained) >= max(2, _UNEXPLAINED_SHARE * count_objects(steady)):
+            since = median_low(
+                c.misfit_since if c.misfits else c.odometer.stamp for c in unexplained
+            )
+        else:
+            self._pause, self._next_check = _BETWEEN_SEARCHES, stamp + _BETWEEN_SEARCHES
+            return None
+        self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+        self._next_check = stamp + self._pause
+        return since if self._belief.is_complete else None
 
     def _hinted(self, now: Odometer) -> Prior | None:
-        if self._hint is None or self._contest.has_leader:
+        if self._hint is None or (self._contest.has_leader and self._on_probation_since is None):
             return None
         position_sd, heading_sd = now.drift_since(Odometer(0, 0, 0), self._belief.settings.odometry)
         deviations = np.hypot(_UNMOVED, (position_sd, position_sd, heading_sd))
@@ -167,13 +175,14 @@ class Relocalizer:
                 level = max(level, contest.weight(rival.odds) - each.log_odds)
             elif attempt.is_narrowing or not self._is_the_leaders(pose, covariance):
                 news.append((each, pose, covariance))
-        contest.unfollowed = -inf
+        contest.is_crowded = False
         for each, pose, covariance in news:
-            if each.is_sharp and level + each.log_odds > -MARGIN:
+            if each.is_sharp and level + each.log_odds > contest.best_weight - 2 * MARGIN:
                 cause: Cause = "match" if attempt.is_narrowing else "found"
-                self._enter(cause, pose, covariance, level + each.log_odds, attempt.seen)
+                odds = self._odds(level + each.log_odds, each.robot_in_map, attempt)
+                self._enter(cause, pose, covariance, odds)
             else:
-                contest.unfollowed = max(contest.unfollowed, level + each.log_odds)
+                contest.leave_unfollowed(level + each.log_odds)
         if contest.winner(attempt.tracked) is None and (
             self._doubt.since is not None or not contest.has_leader
         ):
@@ -192,13 +201,14 @@ class Relocalizer:
         if tracked is None or attempt.is_narrowing:
             return 0.0
         # Refined as the others were, or any twin of it would seem to fit better.
-        near = (
-            h for h in hypotheses if is_within(h.robot_in_map, tracked, h.covariance, _SAME_POSE)
-        )
-        evidence = max([attempt.seen.evidence_at(tracked), *(each.evidence for each in near)])
+        near = [h for h in hypotheses if is_within(h.robot_in_map, tracked, _NEAR, _SAME_POSE)]
+        evidence = sum(attempt.seen.evidence_at(tracked).values())
+        evidence = max([evidence, *(each.evidence for each in near)])
         is_given = self._doubt.since is None or not self._belief.is_pose_confirmed
         prior = _WRONG_ALL_ALONG if is_given or self.basis else CARRIED_OFF
-        return max(prior - evidence + contest.impatience, contest.weight(contest.elsewhere))
+        if near and attempt.since == self._on_probation_since:
+            evidence = near[0].log_odds  # It was no likelier to be just there than they are.
+        return max(prior - evidence + contest.impatience, contest.weight_of_elsewhere)
 
     def _from_one_tag(
         self, hypotheses: Sequence[Hypothesis], attempt: _Attempt, level: float, now: Odometer
@@ -215,13 +225,13 @@ class Relocalizer:
         self._paths_in_map = found.paths_in_map
         if not found.is_sharp:
             return
-        contest.unfollowed = -inf
+        contest.is_crowded = False
         covariance = found.covariance + self._slack(found.clue.odometer, now)
         weight = level + max([0.0, *(each.log_odds for each in hypotheses)])
         if len(explained) > 1:
             weight += _FACE_FITS
         elif contest.has_leader:
-            weight = contest.weight(contest.elsewhere)
+            weight = contest.weight_of_elsewhere
         else:
             weight = MARGIN + 1
         for rival in [r for r in contest.rivals if r.cause == "found"]:
@@ -229,17 +239,20 @@ class Relocalizer:
                 if rival.basis is not None:
                     return
                 contest.rivals.remove(rival)
-        if contest.elsewhere:
-            contest.elsewhere.prior -= max(
-                contest.weight(contest.elsewhere) - weight + MARGIN + 1, 0
-            )
-        rival = self._enter("found", found.robot_in_map, covariance, weight, attempt.seen)
-        rival.basis = found.clue.id
+        for latest in contest.elsewhere[-1:]:
+            latest.prior -= max(contest.weight(latest) - weight + MARGIN + 1, 0.0)
+        odds = Odds(weight - contest.impatience, attempt.since)
+        odds.own.take_as_counted(keys := [clue.key for clue in attempt.seen.clues])
+        odds.leaders.take_as_counted(keys)
+        self._enter("found", found.robot_in_map, covariance, odds).basis = found.clue.id
 
-    def _enter(
-        self, cause: Cause, pose: Pose, covariance: Matrix, weight: float, seen: Constellation
-    ) -> Rival:
-        odds = Odds(weight - self._contest.impatience, seen.credits)
+    def _odds(self, weight: float, robot_in_map: Pose, attempt: _Attempt) -> Odds:
+        seen, tracked = attempt.seen, attempt.tracked
+        leaders = seen.evidence_at(tracked) if tracked and not attempt.is_narrowing else None
+        own, prior = seen.evidence_at(robot_in_map), weight - self._contest.impatience
+        return Odds(prior, attempt.since, Ledger(own), Ledger(leaders))
+
+    def _enter(self, cause: Cause, pose: Pose, covariance: Matrix, odds: Odds) -> Rival:
         rival = self._doubt.fork(cause, odds)
         rival.timeline.place(pose, covariance, None)
         self._contest.enter(rival)

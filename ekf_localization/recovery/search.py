@@ -103,7 +103,7 @@ def _distinct(
     if prior is not None:
         density += prior.density(poses)
     volumes = 1.5 * log(2 * np.pi) - np.linalg.slogdet(information)[1] / 2
-    evidence = support.sum(axis=1) - seen.chance
+    evidence = support.sum(axis=1) - seen.chance.sum()
     log_odds = evidence + np.minimum(volumes + np.log(density), 0.0)
 
     hypotheses: list[Hypothesis] = []

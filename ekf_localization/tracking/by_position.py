@@ -24,6 +24,7 @@ _UNMAPPED_GATES = 2.0
 _CHANCE_OF_A_COINCIDENCE = 0.25
 #: On a complete map a rival tries the pair meanwhile, so waiting for that backing costs less.
 _CHANCE_WITH_RIVALS = 0.02
+_FOLLOWED = 1e-9  # A density that leaves no room for chance.
 _EVIDENCE_NEEDED = log(1000)  # Log odds, for that backing.
 
 
@@ -67,7 +68,9 @@ def match_by_position(
     possible = [pairs[pair] for pair in np.flatnonzero(distances <= gate).tolist()]
     densities = belief.densities([landmark for _, landmark in pairs])
     densities = densities * [locations[at].area for at, _ in pairs]
-    chance = _CHANCE_WITH_RIVALS if belief.is_complete else _CHANCE_OF_A_COINCIDENCE
+    chance = _CHANCE_OF_A_COINCIDENCE
+    if belief.is_complete:  # Two that are being followed hold the pose, whatever else is matched.
+        chance = _CHANCE_WITH_RIVALS if np.sum(densities[chosen] < _FOLLOWED) < 2 else np.inf
     doubtful = _doubtful(innovation, densities, chosen, chance)
     if fitting := {pairs[pair][0] for pair in doubtful if distances[pair] <= gate}:
         distances[doubtful] = np.inf
@@ -92,7 +95,7 @@ def match_by_position(
         [each for at, each in enumerate(sightings) if at not in matched and at not in ambiguous],
         [
             (sightings[at], landmark)
-            for at, landmark in (possible if belief.is_complete else ())
+            for at, landmark in (possible if belief.is_complete and doubtful else ())
             if at in ambiguous and landmark not in matched.values()
         ],
     )
