@@ -1,6 +1,7 @@
 """Where the landmarks are."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,7 @@ LARGEST_TAG = 5.0  # Metres. A larger number is in centimetres or millimetres.
 LEAST_UPRIGHT = 0.5
 #: Metres. Past it, a map's covariances are its frame's error, which distorts no constellation.
 LOCAL_MAP_ERROR = 0.07
+_MARGIN = 2.0  # Metres round the landmarks in which the robot may also be.
 _ROUNDING = 0.05  # Of a quaternion's length. People write 0.7 for √½.
 
 
@@ -76,6 +78,10 @@ class LandmarkMap:
                     "give each landmark its own id"
                 )
             self._index.add(name, index)
+
+    @cached_property
+    def sides(self) -> Vector:
+        return box_sides(self.positions)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -150,3 +156,8 @@ def _checked_walls(given: ArrayLike) -> Matrix:
             f"wall {index + 1} is {walls[index].tolist()}; give two different, finite ends"
         )
     return walls
+
+
+def box_sides(positions: Matrix) -> Vector:
+    """Of the box that a robot among these landmarks is in."""
+    return (np.ptp(positions[:, :2], axis=0) if len(positions) else np.zeros(2)) + 2 * _MARGIN

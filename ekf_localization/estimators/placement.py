@@ -9,6 +9,7 @@ from ..geometry.se2 import Pose
 from ..health.suspects import Suspects
 from ..recovery.checkpoint import Checkpoint, EarlierRun
 from ..recovery.clues import STEADY, count_objects
+from ..recovery.contest import are_apart
 from ..recovery.doubt import Doubt
 from ..recovery.fixes import Fixes
 from ..recovery.relocalizer import Relocalizer
@@ -96,7 +97,7 @@ class Placement:
     def covering_rivals(self, robot_in_map: Pose, covariance: Matrix) -> Matrix:
         if not self.doubt.contest.is_open:
             return covariance
-        width = min(self._belief.width, self._fixes.reach())
+        width = min(0.3 * self._belief.sides.max() + 0.8, self._fixes.reach())
         return self.doubt.contest.covering(robot_in_map, covariance, width)
 
     def weigh(self, view: View, association: Association) -> None:
@@ -125,6 +126,7 @@ class Placement:
             winner, self.doubt.fork(winner.cause, winner.odds) if had_pose else None
         )
         robot_in_map, covariance = winner.timeline.current()
+        has_leapt = are_apart(robot_in_map, self._timeline.current()[0])
         if winner.cause != "found" and belief.adopt(winner.belief):
             self._timeline.adopt(winner.timeline)
         else:
@@ -133,6 +135,8 @@ class Placement:
         self.doubt.start_afresh()
         self._suspects.pose_was_wrong()
         if winner.cause != "found":
+            if winner.cause == "slip" and has_leapt:
+                self._relocalizer.start_afresh(winner)
             self._announce(robot_in_map, *_WORDING[winner.cause])
             return
         if basis is not None:

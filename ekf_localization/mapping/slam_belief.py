@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..core.datum import Datum
 from ..core.ids import IdIndex
-from ..core.landmark_map import LOCAL_MAP_ERROR, LandmarkMap
+from ..core.landmark_map import LOCAL_MAP_ERROR, LandmarkMap, box_sides
 from ..core.layout import POSE, YAW, X, Y
 from ..core.records import Verdict
 from ..core.spatial_index import SpatialIndex
@@ -68,6 +68,10 @@ class SlamBelief(Belief):
     @property
     def positions(self) -> Matrix:
         return self.joint.tail_mean.reshape(-1, 2).take(self.tail.positions()[0], 0)
+
+    @property
+    def sides(self) -> Vector:
+        return box_sides(self.positions)
 
     def height_and_yaw(self, landmark: int) -> tuple[float, float]:
         if (record := self.landmarks[landmark]).size == 2:

@@ -14,10 +14,9 @@ from ..geometry.se2 import Pose, wrap
 from ..sensors.kind import TYPICAL_RANGE
 from ..tracking.belief import Belief
 from .clues import Clue, Odometer
-from .evidence import ID_CREDIT, credit, softplus, spans
+from .evidence import credit, id_credit, softplus, spans
 
 _GATE = 16.0  # Four deviations, squared. A clue any further off is taken for clutter.
-_MAP_MARGIN = 2.0  # Metres round the landmarks in which the robot may also be.
 
 
 class Atlas:
@@ -26,7 +25,7 @@ class Atlas:
     def __init__(self, landmarks: LandmarkMap) -> None:
         self.landmarks = landmarks
         self.positions = landmarks.positions[:, :2]
-        self.sides = np.ptp(self.positions, axis=0) + 2 * _MAP_MARGIN
+        self.sides = landmarks.sides
         self.area = float(self.sides.prod())
         variances = np.trace(landmarks.covariances, axis1=1, axis2=2) / 2
         self.error = min(float(np.sqrt(np.median(variances))), LOCAL_MAP_ERROR)
@@ -139,7 +138,8 @@ class Constellation:
         ratios = np.maximum(
             np.array(spans(float(np.median(ranges)))) / (np.sqrt(2 * np.pi) * deviations), 1.0
         )
-        gains = np.sum(np.log(ratios) * (self._weights > 0), axis=1) + ID_CREDIT
+        gains = np.sum(np.log(ratios) * (self._weights > 0), axis=1)
+        gains += id_credit(float(np.median(ranges)), atlas.area)
         if (anonymous := self.known < 0).any():
             areas = 2 * np.pi * deviations[:, 0] * deviations[:, 1] * ranges
             gains[anonymous] = -np.log(areas * atlas.density)[anonymous]

@@ -124,9 +124,9 @@ class Contest:
         pose = best.timeline.current()[0]
         others = [self.weight_of_elsewhere]
         others += [
-            self.weight(r.odds) for r in self.rivals if _are_apart(r.timeline.current()[0], pose)
+            self.weight(r.odds) for r in self.rivals if are_apart(r.timeline.current()[0], pose)
         ]
-        if leader is None or best.cause == "found" or _are_apart(leader, pose):
+        if leader is None or best.cause == "found" or are_apart(leader, pose):
             others.append(inf if self.is_crowded else 0.0)
         return best if weight > np.logaddexp.reduce(others) + MARGIN else None
 
@@ -162,5 +162,5 @@ class Contest:
         return [*(each.odds for each in self.rivals), *self.elsewhere]
 
 
-def _are_apart(first: Pose, second: Pose) -> bool:
+def are_apart(first: Pose, second: Pose) -> bool:
     return dist(first[:2], second[:2]) > _LEAP[0] or abs(wrap(first.yaw - second.yaw)) > _LEAP[1]

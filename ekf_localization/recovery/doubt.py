@@ -114,15 +114,16 @@ class Doubt:
         for clue in clues.values():
             self.memory.add(clue, noise)
             clue.is_excused |= clue.id in suspects
-            if clue.hits == STEADY and clue.id is None and clue.fits is not None:
-                self._learn_unmapped_share(not clue.fits)
+            if clue.hits == STEADY and clue.fits and self.since is None:
+                self._learn_unmapped_share(clue)
         self.memory.forget_stale(now, noise)
         return clues
 
-    def _learn_unmapped_share(self, is_unmapped: bool) -> None:
-        if self._belief.is_complete and not self.contest.is_lost:
+    def _learn_unmapped_share(self, clue: Clue) -> None:
+        """From an object that was seen while the pose was sure."""
+        if self._belief.is_complete and clue.id is None:
             self._objects = min(self._objects + 1, _LAST_WEIGHT)
-            share = self.unmapped_share + (is_unmapped - self.unmapped_share) / self._objects
+            share = self.unmapped_share + (clue.is_excused - self.unmapped_share) / self._objects
             self.unmapped_share = min(max(share, _FEWEST_UNMAPPED), _MOST_UNMAPPED)
 
     def _raise_rivals(self, misses: Sequence[Clue], seen: Sequence[Clue]) -> None:
@@ -142,7 +143,7 @@ class Doubt:
             return
         causes, gaps = {each.cause for each in contest.rivals}, list(map(self._gap, misses))
         if "slip" not in causes and min(gaps) < _FAR:
-            stretch = min(max(max(gaps) / _SLIP[0], 1.0), _LONGEST_SLIP)
+            stretch = min(max(max(clue.miss for clue in misses) / _SLIP[0], 1.0), _LONGEST_SLIP)
             self._loosened("slip", _SLIPPED, _SLIP * (stretch, stretch, 1.0))
         may_be_rough = belief.is_complete and belief.settings.learn_noise
         if may_be_rough and "rough map" not in causes and min(gaps) < _ROUGHEST_MAP:
@@ -163,7 +164,7 @@ class Doubt:
         return dist(point, self._belief.places(near)[0]) if near else _FAR
 
     def _loosened(self, cause: Cause, log_odds: float, deviations: Vector) -> Rival:
-        rival = self.fork(cause, Odds(log_odds))
+        rival = self.fork(cause, Odds(log_odds, self.since or 0))
         rival.belief.renew(POSE, np.ones(3), deviations**2)
         self.contest.enter(rival)
         return rival
@@ -196,8 +197,7 @@ class Doubt:
         for match in (each for each in association.open_matches if each[0] is measurement):
             odds = parent.odds.copy() if parent else Odds(0.0)
             odds.prior += _MATCHED
-            child = self.fork("match", odds, parent)
-            child.cause = "found" if parent and parent.cause == "found" else "match"
+            child = self.fork(parent.cause if parent else "match", odds, parent)
             outcomes = child.commit(view, match)
             if parent is None:  # The leader's own word on the rest is heard next.
                 outcomes += [o for o in association.outcomes if o.measurement is not measurement]
@@ -234,4 +234,5 @@ class Doubt:
         ):
             for clue in misses:
                 clue.is_excused = True
+                self._learn_unmapped_share(clue)
             self.since = None

@@ -10,23 +10,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from math import exp, inf, isnan, log, log1p, nan, pi, sqrt
+from math import exp, inf, isnan, log, log1p, nan, pi, prod, sqrt
 from typing import NamedTuple
 
 from ..sensors.kind import TYPICAL_RANGE
 from ..tracking.belief import Belief
-from ..tracking.learnt_noise import TAILS
 from ..tracking.update import Outcome
 from .clues import FITS, STEADY, Clue
 
 #: The log odds of p for an object seen once, and twice. Most clutter does not repeat.
 _FLEETING = {1: -5.0, 2: -2.0}
 _TRUE_ID = log(100)  # The same for a steady one with an id.
-#: Only one of some twenty ids would fit.
-ID_CREDIT = log(20)
 #: The chance that a tag has been moved, and how far (m, one deviation).
 _MOVED, _MOVED_BY = 0.02, 0.7
 _MOST_ENTRIES = 200  # More objects than the clues' memory holds.
+_MOST_VIEWS = 20.0  # On a larger map, tags are still laid out in a pattern.
 _ROOT_OF_TAU = sqrt(2 * pi)
 
 
@@ -39,6 +37,11 @@ def credit(clue: Clue, unmapped_share: float) -> float:
 def spans(distance: float) -> tuple[float, float]:
     """Over which a range and a bearing fall by chance."""
     return max(2 * distance, 5.0), pi
+
+
+def id_credit(distance: float, area: float) -> float:
+    """By chance, a tag with this id would more likely be in another part of the map."""
+    return log(min(max(area / (distance * prod(spans(distance))), 1.0), _MOST_VIEWS))
 
 
 def softplus(log_odds: float) -> float:
@@ -72,13 +75,13 @@ def testimonies(
 def _fit(clue: Clue, outcome: Outcome, belief: Belief) -> float:
     distance = max(clue.readings[0] or TYPICAL_RANGE, 0.1)
     units = [channel.unit for channel in outcome.measurement.kind.channels[:2]]
-    tail = (TAILS + len(units)) / 2 * log1p((outcome.squared_distance or 0.0) / TAILS)
-    density = -tail - log(_ROOT_OF_TAU ** len(units) * outcome.spread)
+    density = outcome.log_density
     if clue.id is None:
         assert isinstance(outcome.feature, int)
         least = 1 / (pi * distance**2)  # This very object is one in its circle.
         return density - log(distance * max(belief.density_near(outcome.feature), least))
-    chance, moved = ID_CREDIT, log(_MOVED) - (outcome.miss(distance) / _MOVED_BY) ** 2 / 2
+    chance = id_credit(distance, belief.sides.prod())
+    moved = log(_MOVED) - (outcome.miss(distance) / _MOVED_BY) ** 2 / 2
     for unit in units:
         chance += log(spans(distance)[unit == "rad"])
         moved -= log(_ROOT_OF_TAU * _MOVED_BY / (distance if unit == "rad" else 1.0))

@@ -168,14 +168,15 @@ class Relocalizer:
         self._paths_in_map = [each.robot_in_map.compose(path_in_robot) for each in hypotheses]
         slack, level = self._slack(attempt.odometer, now), self._level(hypotheses, attempt)
         found = [each for each in contest.rivals if each.cause == "found"]
-        news = []
+        news, followed = [], dict[Rival, float]()
         for each, pose in zip(hypotheses, self.hypotheses(), strict=True):
             covariance = symmetrized(each.covariance + slack)
             if rival := next((r for r in found if _holds(r.timeline, pose, covariance)), None):
-                level = max(level, contest.weight(rival.odds) - each.log_odds)
+                followed.setdefault(rival, contest.weight(rival.odds) - each.log_odds)
             elif attempt.is_narrowing or not self._is_the_leaders(pose, covariance):
                 news.append((each, pose, covariance))
-        contest.is_crowded = False
+        # What a rival has earned on older sightings is granted to those that never saw them.
+        level, contest.is_crowded = max([level, *followed.values()]), False
         for each, pose, covariance in news:
             if each.is_sharp and level + each.log_odds > contest.best_weight - 2 * MARGIN:
                 cause: Cause = "match" if attempt.is_narrowing else "found"

@@ -76,9 +76,9 @@ class Belief(ABC):
         return Pose(*self.robot.mean[POSE].tolist())
 
     @property
-    def width(self) -> float:
-        """One deviation of where a robot is that could be anywhere on the map."""
-        return 2.0
+    def sides(self) -> Vector:
+        """Of the box that the robot is in."""
+        return self.survey.sides
 
     @property
     def travel(self) -> float:

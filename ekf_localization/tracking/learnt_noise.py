@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import sqrt
+from math import log, log1p, sqrt, tau
 
 import numpy as np
 
@@ -125,6 +125,11 @@ class LearntNoise:
             scales.note_dispute(not has_fitted)
         if has_fitted and scales.distrust < _TRUSTED:
             self._last_fused[view.sensor] = view.moment
+
+
+def log_student(squared_distance: float, dimensions: int) -> float:
+    """The log density at unit scale. Its constant is exact in two dimensions, and close in one."""
+    return -((TAILS + dimensions) * log1p(squared_distance / TAILS) + dimensions * log(tau)) / 2
 
 
 # Student's t is a Gaussian whose variance is drawn anew for each sighting. Given the sighting,

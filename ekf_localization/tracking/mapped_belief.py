@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from copy import copy
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -36,14 +36,6 @@ class MappedBelief(Belief):
         self._densities: dict[int, float] = {}
         self._fused_at: dict[int, float] = {}  # The travel then, for sightings without ids.
         self.robot = self._prior()
-
-    @cached_property
-    def width(self) -> float:
-        return (
-            max(2.0, 0.3 * (np.ptp(self.survey.positions[:, :2], axis=0).max() + 4.0))
-            if len(self.survey)
-            else 2.0
-        )
 
     def fork(self) -> MappedBelief:
         other = copy(self)

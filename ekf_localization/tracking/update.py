@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import accumulate, pairwise
-from math import sqrt
+from math import log, prod, sqrt
 from operator import sub
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 from ..core.readings import Sighting
 from ..core.records import Verdict
 from ..filters import Innovation, chi_square_gate
+from ..filters.gaussian import identity
 from ..geometry.se2 import Pose, wrap
 from ..sensors.kind import Channel, Measurement, Reference, Values
 from ..sensors.model import MeasurementModel
@@ -20,7 +21,7 @@ from ..sensors.view import View
 from .belief import Belief
 from .by_likelihood import weighed
 from .lasting_errors import Feature, Match
-from .learnt_noise import with_heavy_tails
+from .learnt_noise import log_student, with_heavy_tails
 from .spatial import relinearized, swayed
 
 
@@ -36,8 +37,9 @@ class Outcome(NamedTuple):
     landmark_id: str | None = None
     residual: tuple[float, ...] = ()
     squared_distance: float | None = None
-    #: √det S, over the first one or two channels. They place a landmark in the plane.
-    spread: float = 1.0
+    #: Of its first one or two channels, which place a landmark in the plane. For one that was
+    #: fused it is given those before it, so that the pose's doubt is paid for once.
+    log_density: float = 0.0
 
     @property
     def sighting(self) -> Sighting:
@@ -160,10 +162,10 @@ def correct(belief: Belief, view: View, innovations: Innovations, gated: Verdict
             belief.name_of(feature),
             tuple(residuals[rows.start : rows.stop]),
             distance,
-            _spread(joint, rows),
+            log_density,
         )
-        for (measurement, feature), rows, verdict, distance in zip(
-            matches, groups, gated.verdicts, gated.squared_distances, strict=True
+        for (measurement, feature), rows, verdict, distance, log_density in zip(
+            matches, groups, *gated[:2], _log_densities(innovations, gated), strict=True
         )
     ]
 
@@ -195,9 +197,22 @@ def set_aside(
     return [Outcome(stamp, view.sensor, each, verdict, sensor_in_map) for each in measurements]
 
 
-def _spread(joint: Innovation, rows: range) -> float:
-    entry, i, j = joint.covariance.item, rows.start, rows.start + 1
-    return sqrt(abs(entry(i, i) * entry(j, j) - entry(i, j) ** 2 if j in rows else entry(i, i)))
+def _log_densities(innovations: Innovations, gated: Verdicts) -> Iterator[float]:
+    (_, joint, groups), row = innovations, 0
+    if (passed := gated.passed) is not None:
+        whitener = passed.whiten(identity(len(passed.residual)))  # Row by row, it conditions.
+        whitened, precisions = whitener.dot(passed.residual).tolist(), whitener.diagonal().tolist()
+    for rows, verdict, distance in zip(groups, *gated[:2], strict=True):
+        size, i = min(len(rows), 2), rows.start
+        if verdict == "fused":
+            distance = sum(each * each for each in whitened[row : row + len(rows)])
+            spread, row = 1 / prod(precisions[row : row + size]), row + len(rows)
+        else:
+            entry, j = joint.covariance.item, i + 1
+            spread = sqrt(
+                abs(entry(i, i) * entry(j, j) - entry(i, j) ** 2 if size > 1 else entry(i, i))
+            )
+        yield log_student(distance, size) - log(spread)
 
 
 def _rows(sizes: Iterable[int]) -> list[range]:
