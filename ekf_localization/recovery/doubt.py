@@ -16,6 +16,7 @@ from ..tracking.belief import Belief
 from ..tracking.timeline import Timeline
 from .clues import STEADY, Clue, Memory, Odometer, clues_from
 from .contest import Contest
+from .echo_trail import EchoTrail
 from .evidence import Odds, testimonies
 from .rival import Cause, Rival
 
@@ -39,6 +40,7 @@ class Doubt:
     def __init__(self, belief: Belief, timeline: Timeline, has_pose: bool) -> None:
         self._belief, self._timeline = belief, timeline
         self.memory, self.contest = Memory(), Contest(has_pose)
+        self.echoes = EchoTrail(belief)
         timeline.before_trimming = self.contest.advance
         if has_pose:
             self.contest.doubt_since(Odds(CARRIED_OFF))
@@ -109,6 +111,7 @@ class Doubt:
     ) -> dict[int, Clue]:
         belief, noise = self._belief, self._belief.settings.odometry
         robot_in_path = self._timeline.odometry.pose_at(view.moment)
+        self.echoes.add(view, robot_in_path, now)
         clues = dict(clues_from(association.outcomes, view, belief.robot, robot_in_path, now))
         self.memory.begin_message(view.sensor)
         for clue in clues.values():

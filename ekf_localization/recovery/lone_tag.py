@@ -1,13 +1,13 @@
-"""A pose from one tag whose orientation is on the map.
+"""A pose from one tag whose orientation is on the map, or from one landmark and a sonar.
 
-Its position puts the robot on a circle round it, and its face says where on that circle. Every
-heading is scored, so a mirror image or a view from straight ahead widens the covariance.
+Its position puts the robot on a circle round it, and its face or the echoes say where on it.
+Every heading is scored, so a mirror image or a view from straight ahead widens the covariance.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import hypot
+from math import exp, hypot, tau
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +19,14 @@ from ..geometry.se2 import Pose, wrap
 from ..tracking.belief import Belief
 from ..tracking.tag_survey import Facing
 from .clues import Clue
+from .echo_trail import EchoTrail
 
 _TURNS = np.radians(np.arange(0.0, 360.0, 0.5))  # Of odometry's path, to lay it on the map.
 _WIDEST_HEADING = 0.35  # Radians, one deviation. Any wider is shown as several poses instead.
 _SEEN_AGAIN = 2.0  # A factor on the variance, since the filter will meet the same errors.
 _WORTH_SHOWING = 0.01  # A pose's likelihood, over the best one's.
+_COARSE = 10  # Echoes are scored at every tenth of the turns.
+_ECHOES_FIT, _FAULTY = 5.0, 0.25  # Log odds against chance; the odds of faulty sonars.
 
 
 class LoneTag(NamedTuple):
@@ -48,8 +51,29 @@ def lone_tag(belief: Belief, clues: Sequence[Clue], robot_in_path: Pose) -> Lone
                 continue
             tag_in_map = complex(*belief.places([landmark])[0])
             origins = tag_in_map - np.exp(1j * _TURNS) * complex(*clue.point)
-            return _summary(clue, facing, origins, shares, robot_in_path)
+            return _summary(clue, facing.sd, origins, shares, robot_in_path)
     return None
+
+
+def lone_landmark(
+    belief: Belief, clue: Clue, echoes: EchoTrail, robot_in_path: Pose
+) -> LoneTag | None:
+    """None unless the echoes fit the walls somewhere round it, far better than by chance."""
+    if clue.point is None or (landmark := belief.find(clue.id or "")) is None:
+        return None
+    origins = complex(*belief.places([landmark])[0]) - np.exp(1j * _TURNS) * complex(*clue.point)
+    coarse = echoes.log_odds(clue, origins[::_COARSE], _TURNS[::_COARSE])
+    if coarse.max() < _ECHOES_FIT:
+        return None
+    log_odds = np.interp(_TURNS, _TURNS[::_COARSE], coarse - coarse.max(), period=tau)
+    # Should the sonars be faulty, it may be anywhere on the circle.
+    return _summary(
+        clue,
+        _TURNS[_COARSE],
+        origins,
+        np.exp(log_odds) + _FAULTY * exp(-coarse.max()),
+        robot_in_path,
+    )
 
 
 def _likelihoods(clue: Clue, facing: Facing) -> Vector | None:
@@ -71,7 +95,7 @@ def _likelihoods(clue: Clue, facing: Facing) -> Vector | None:
 
 
 def _summary(
-    clue: Clue, facing: Facing, origins: Vector, shares: Vector, robot_in_path: Pose
+    clue: Clue, turn_sd: float, origins: Vector, shares: Vector, robot_in_path: Pose
 ) -> LoneTag:
     """The best heading, with a covariance that covers all the others."""
     is_peak = (shares >= np.roll(shares, 1)) & (shares > np.roll(shares, -1))
@@ -84,7 +108,7 @@ def _summary(
     offsets = np.array((moves.real, moves.imag, wrap(_TURNS - _TURNS[best])))
     covariance = _SEEN_AGAIN * (offsets * shares).dot(offsets.T) / shares.sum()
     round_the_tag = offsets[:, best - 1] / _TURNS[1]
-    covariance += facing.sd**2 * np.outer(round_the_tag, round_the_tag)
+    covariance += turn_sd**2 * np.outer(round_the_tag, round_the_tag)
     range_sd, bearing_sd = clue.deviations
     covariance[:2, :2] += hypot(range_sd, bearing_sd * (clue.readings[0] or 0.0)) ** 2 * np.eye(2)
     yaw = wrap(_TURNS.item(best) + robot_in_path.yaw)

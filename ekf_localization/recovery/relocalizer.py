@@ -18,7 +18,7 @@ from .contest import MARGIN
 from .doubt import CARRIED_OFF, Doubt
 from .evidence import Ledger, Odds
 from .fixes import Fixes
-from .lone_tag import lone_tag
+from .lone_tag import lone_landmark, lone_tag
 from .rival import Cause, Rival, is_within
 from .search import Hypothesis, Prior, search
 
@@ -59,7 +59,7 @@ class Relocalizer:
         self._next_attempt = self._next_check = self._odometry.oldest
         self._pause = _BETWEEN_SEARCHES
         self._on_probation_since: int | None = None
-        self._newest_searched: Clue | None = None
+        self._newest_searched: tuple[Clue, int] | None = None
         self._paths_in_map: list[Pose] = []
         #: The tag whose orientation the leader's pose was taken from, until another checks it.
         self.basis: str | None = None
@@ -94,9 +94,10 @@ class Relocalizer:
 
     def _begin(self) -> _Attempt | None:
         clues, stamp = self._doubt.memory.clues, self._odometry.newest
-        if not clues or clues[-1] is self._newest_searched or stamp < self._next_attempt:
+        newest = (clues[-1], self._doubt.echoes.count) if clues else None
+        if newest in (None, self._newest_searched) or stamp < self._next_attempt:
             return None
-        self._newest_searched = clues[-1]
+        self._newest_searched = newest
         if (since := self._urgent_since()) is None and (since := self._due_since(stamp)) is None:
             return None
         if not len(landmarks := self._belief.snapshot()):
@@ -221,7 +222,11 @@ class Relocalizer:
         if count_objects(clues) > 1 and not all(clue.id in explained for clue in clues):
             return  # One tag cannot say which is wrong.
         clues = [clue for clue in clues if not clue.fits]
-        if (found := lone_tag(self._belief, clues, self._odometry.pose_at(now.stamp))) is None:
+        robot_in_path, echoes = self._odometry.pose_at(now.stamp), self._doubt.echoes
+        if (found := lone_tag(self._belief, clues, robot_in_path)) is None and clues:
+            echoes.forget_before(self._doubt.since or 0)
+            found = lone_landmark(self._belief, clues[-1], echoes, robot_in_path)
+        if found is None:
             return
         self._paths_in_map = found.paths_in_map
         if not found.is_sharp:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..filters.gaussian import Matrix, Vector
 
@@ -22,17 +23,15 @@ class Echoes(NamedTuple):
 
 
 def first_echoes(walls: Matrix, sensors_in_map: Matrix, beam_width: float) -> Echoes:
-    """A face echoes from the foot of its normal. Points are complex, in each sensor's frame."""
-    x, y, yaw = sensors_in_map.T[..., None]
-    starts, ends = (
-        (walls[:, at] - x + 1j * (walls[:, at + 1] - y)) * np.exp(-1j * yaw) for at in (0, 2)
-    )
+    """A face echoes from the foot of its normal. Each pose may have its own stack of walls."""
+    turns = np.exp(-1j * sensors_in_map[:, 2:])  # Points are complex, in each sensor's frame.
+    starts, ends = (turns * each for each in _seen_from(walls, sensors_in_map))
     along = (starts / (starts - ends)).real
     points = np.hstack((starts + along * (ends - starts), starts, ends))
     distances, angles = np.abs(points), np.angle(points)
     free = _cast(np.exp(1j * np.pad(angles, ((0, 0), (0, 1)))), starts, ends)
     strengths = np.full(points.shape, _END)
-    strengths[:, : len(walls)] = _FACE * ((along >= 0) & (along <= 1))
+    strengths[:, : along.shape[1]] = _FACE * ((along >= 0) & (along <= 1))
     # A beam has no edge. Side lobes hear a wall at twice the stated angle and more.
     gains = np.exp(-((angles / beam_width) ** 4))
     alone = strengths * gains * (free[:, :-1] > distances - _GRAZING)
@@ -42,11 +41,16 @@ def first_echoes(walls: Matrix, sensors_in_map: Matrix, beam_width: float) -> Ec
     return Echoes(distances, chances, free[:, -1])
 
 
-def nearest_walls(walls: Matrix, x: float, y: float, most: int) -> list[int]:
-    """Their indices."""
-    starts, ends = (walls[:, at] - x + 1j * (walls[:, at + 1] - y) for at in (0, 2))
+def nearest_walls(walls: Matrix, places: Matrix, most: int) -> NDArray[np.intp]:
+    """Their indices, for one place or for each row of them."""
+    starts, ends = _seen_from(walls, places)
     along = np.clip((starts / (starts - ends)).real, 0.0, 1.0)
-    return np.argsort(np.abs(starts + along * (ends - starts)))[:most].tolist()
+    return np.argsort(np.abs(starts + along * (ends - starts)))[..., :most]
+
+
+def _seen_from(walls: Matrix, places: Matrix) -> tuple[Matrix, Matrix]:
+    origins = places[..., :1] + 1j * places[..., 1:2]
+    return walls[..., :2] @ (1, 1j) - origins, walls[..., 2:] @ (1, 1j) - origins
 
 
 def _cast(directions: Matrix, starts: Matrix, ends: Matrix) -> Matrix:

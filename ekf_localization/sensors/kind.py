@@ -110,6 +110,8 @@ class Kind(Group, ABC):
     is_spatial = False
     #: A fix measures the sensor's own pose. Only sensors on `fix_topics` give such kinds.
     is_fix = False
+    #: Whether it has `explanations` and `log_odds_at`.
+    hears_walls = False
     #: Biases that may be off by these deviations for a moment, as on a ramp.
     sway: ClassVar[Mapping[str, float]] = {}
     #: Its own, for noises, biases and their `_sd` that it shares with other kinds. A value that
@@ -164,6 +166,17 @@ class Kind(Group, ABC):
     ) -> Explanations | None:
         """In place of `references`, where likelihood must choose among several."""
         return None
+
+    def log_odds_at(
+        self,
+        measurement: Measurement,
+        survey: LandmarkMap,
+        sensors_in_map: Matrix,
+        bias: Biases,
+        position_sd: float,
+    ) -> Vector:
+        """For the search: its likelihood from each of these poses, over that at random."""
+        raise NotImplementedError
 
     def locate(self, values: Values, bias: Biases, sd: Biases) -> Location:
         raise NotImplementedError

@@ -1,7 +1,7 @@
 """The distance to whatever echoes first: a wall, its end, a corner, or something unmapped."""
 
 from collections.abc import Mapping
-from math import atan2, exp, nan, pi, sqrt
+from math import atan2, exp, hypot, nan, pi, sqrt
 from typing import ClassVar
 
 import numpy as np
@@ -37,7 +37,9 @@ _CLUTTER_RANGE, _GLANCING_RANGE = 1.5, 2.5
 _VAGUENESS = 0.1  # Of the range of an echo that was scattered or went twice, as a share of it.
 _NARROWEST = 0.2  # Radians. Some drivers state no beam width.
 _SPREAD = 0.7  # The deviation of an echo's direction, in beam widths.
-_MOST_WALLS, _LEAST_CHANCE = 16, 0.003
+#: The nearest walls: to the tracked pose, to all the poses that a search tries, and to each.
+_MOST_WALLS, _MOST_SEARCHED, _MOST_WALLS_EACH = 16, 100, 10
+_LEAST_CHANCE = 0.003  # Of a reflector that is worth weighing.
 #: Evenly spread draws from a unit Gaussian in x, y and yaw: a rank-1 lattice.
 _DRAWS = ndtri((np.outer(np.arange(19), (1, 7, 11)) % 19 + 0.5) / 19)
 
@@ -47,9 +49,14 @@ class Sonar(Beacon):
     """range = range_scale · |d · n| + range_offset, with n along the echo's path"""
 
     name = "sonar"
+    hears_walls = True
     #: That it echoed at all shows that the reflector lies about ahead, which holds the heading.
     channels = (RANGE, Channel("off_axis", "rad", repeat=1))
-    defaults: ClassVar[Mapping[str, float]] = {"range_noise": 0.08, "range_offset_sd": 0.1, "own_offset_sd": 0.05}
+    defaults: ClassVar[Mapping[str, float]] = {
+        "range_noise": 0.08,
+        "range_offset_sd": 0.1,
+        "own_offset_sd": 0.05,
+    }
 
     def read(self, reading: Reading, mount: Mount) -> Values | None:
         if isinstance(reading, Echo) and abs(reading.beam_width) < ANGLES[1]:
@@ -79,23 +86,36 @@ class Sonar(Beacon):
     ) -> Explanations | None:
         if not len(survey.walls):
             return None
-        (measured, _, beam_width), (x, y, _) = measurement.values, sensor_in_map.mean.tolist()
-        near = nearest_walls(survey.walls, x, y, _MOST_WALLS)
+        near = nearest_walls(survey.walls, sensor_in_map.mean, _MOST_WALLS).tolist()
         poses = sensor_in_map.mean + _DRAWS.dot(square_root(sensor_in_map.covariance).T)
-        distances, chances, ahead = first_echoes(survey.walls[near], poses, beam_width)
-        glancing = measured / _GLANCING_RANGE**2 * 4 * exp(-2 * measured / _GLANCING_RANGE)
-        oblique = _SCATTERED * _about(ahead, measured) + (1 - _SCATTERED) * glancing
-        twice = _TWICE * np.sum(chances * _about(2 * distances, measured), axis=1)
-        indirect = float(np.mean(twice + (1 - chances.sum(axis=1)) * oblique))
-        clutter = exp(-measured / _CLUTTER_RANGE) / _CLUTTER_RANGE
-        direct = (1 - _CLUTTER) * (1 - _TWICE) * chances.mean(axis=0)
-        likely = np.flatnonzero(direct > _LEAST_CHANCE).tolist()
+        _, chances, otherwise, at_random = _causes(survey.walls[near], poses, measurement.values)
+        likely = np.flatnonzero((direct := chances.mean(axis=0)) > _LEAST_CHANCE).tolist()
         return Explanations(
             [_reflector(survey.walls, near[at % len(near)], at // len(near)) for at in likely],
             direct[likely],
-            _CLUTTER * clutter + (1 - _CLUTTER) * indirect + TINY,
-            (clutter + glancing) / 2 + TINY,
+            float(otherwise.mean()),
+            at_random,
         )
+
+    def log_odds_at(
+        self,
+        measurement: Measurement,
+        survey: LandmarkMap,
+        sensors_in_map: Matrix,
+        bias: Biases,
+        position_sd: float,
+    ) -> Vector:
+        walls = survey.walls[
+            nearest_walls(survey.walls, sensors_in_map.mean(axis=0), _MOST_SEARCHED)
+        ]
+        walls = walls[nearest_walls(walls, sensors_in_map, _MOST_WALLS_EACH)]
+        distances, chances, otherwise, at_random = _causes(
+            walls, sensors_in_map, measurement.values
+        )
+        measured = self.unbiased(measurement.values[0], bias)
+        sd = hypot(self.deviations(measured)[0], self.own_offset_sd, position_sd)
+        direct = np.sum(chances * _gaussian(distances - measured, sd), axis=1)
+        return np.log((direct + otherwise) / at_random)
 
     def clue(self, measurement: Measurement, bias: Biases, sd: Biases) -> dict[str, Values]:
         return {}
@@ -107,9 +127,23 @@ def _normal(dx: Vector, dy: Vector, facing: Vector) -> Vector:
     return np.where(np.isnan(facing), np.arctan2(dy, dx), facing + pi * is_behind)
 
 
-def _about(expected: Matrix, measured: float) -> Matrix:
-    sd = _VAGUENESS * measured
-    return np.exp(-(((expected - measured) / sd) ** 2) / 2) / (sd * sqrt(2 * pi))
+def _causes(walls: Matrix, poses: Matrix, values: Values) -> tuple[Matrix, Matrix, Vector, float]:
+    """From each pose, the reflectors' distances and chances, and the range's density otherwise.
+    Then its density with no map at all.
+    """
+    (measured, _, beam_width), sd = values, _VAGUENESS * values[0]
+    distances, chances, ahead = first_echoes(walls, poses, beam_width)
+    clutter = exp(-measured / _CLUTTER_RANGE) / _CLUTTER_RANGE + TINY
+    glancing = 4 * measured / _GLANCING_RANGE**2 * exp(-2 * measured / _GLANCING_RANGE)
+    oblique = _SCATTERED * _gaussian(ahead - measured, sd) + (1 - _SCATTERED) * glancing
+    twice = _TWICE * np.sum(chances * _gaussian(2 * distances - measured, sd), axis=1)
+    indirect = twice + (1 - chances.sum(axis=1)) * oblique
+    otherwise = _CLUTTER * clutter + (1 - _CLUTTER) * indirect
+    return distances, (1 - _CLUTTER) * (1 - _TWICE) * chances, otherwise, (clutter + glancing) / 2
+
+
+def _gaussian(errors: Matrix, sd: float) -> Matrix:
+    return np.exp(-((errors / sd) ** 2) / 2) / (sd * sqrt(2 * pi))
 
 
 def _reflector(walls: Matrix, wall: int, part: int) -> Reference:

@@ -92,7 +92,7 @@ class Association:
                 matches.append((each, landmark))
             elif each.id is None and each.kind.locates:
                 anonymous.append(each)
-            elif each.id is None and (explanations := self._explanations(each)):
+            elif each.kind.hears_walls and (explanations := self._explanations(each)):
                 if reference := likeliest(belief, self._view, each, explanations):
                     matches.append((each, reference))
                 else:

@@ -45,7 +45,8 @@ def likeliest(
     model = MeasurementModel(view, pairs, state.mean)
     fit = model.linearize(state.mean, belief.filter.space, model.space)
     joint = Innovation.from_fit(state, fit, model.measurement - fit.value)
-    joint = joint.select(range(0, len(fit.value), len(measurement.kind.channels)))
+    width = len(measurement.kind.channels)
+    joint = joint.select(range(0, len(fit.value), width))
     residuals, variances = joint.residual, joint.covariance.diagonal()
     squared = residuals**2 / variances
     likelihoods = priors * np.exp(-squared / 2) / np.sqrt(tau * variances)
@@ -58,7 +59,8 @@ def likeliest(
     if chances.sum() < _LEAST_CHANCE:
         expected, limit = np.argmax(priors), chi_square_gate(belief.settings.gate_probability, 1)
         is_contradicted = priors[expected] > 0.5 and squared[expected] > limit
-        return references[expected] if is_contradicted else None
+        nothing = [(_LEAST_WEIGHT, 0.0)] * width
+        return replace(references[expected], shares=nothing) if is_contradicted else None
     # What each explanation would do to the prediction of the likeliest, and to its variance.
     best = int(np.argmax(chances))
     shared = (joint.covariance - joint.noise)[best]
@@ -67,7 +69,7 @@ def likeliest(
     gain = chances.dot(gains - shifts**2) + shift**2
     weight = min(max(gain / (gains[best] + TINY), _LEAST_WEIGHT), 1.0)
     pull = min(max(shift / (shifts[best] or TINY), 0.0), 1.0)
-    further = [(_FURTHER * chances[best],) * 2] * (len(measurement.kind.channels) - 1)
+    further = [(_FURTHER * chances[best],) * 2] * (width - 1)
     return replace(references[best], shares=[(weight, pull), *further])
 
 

@@ -123,7 +123,7 @@ class LearntNoise:
         others = (last for sensor, last in self._last_fused.items() if sensor != view.sensor)
         if has_fitted or any(view.moment - last < _VOUCHES_FOR for last in others):
             scales.note_dispute(not has_fitted)
-        if has_fitted and scales.distrust < _TRUSTED:
+        if has_fitted and scales.distrust < _TRUSTED and not kind.hears_walls:
             self._last_fused[view.sensor] = view.moment
 
 

@@ -62,7 +62,8 @@ class SlipWatch:
         matches, joint, groups = innovations
         if not self._evidence and joint.squared_distance() < len(joint.residual):
             return False  # They fit as well as can be expected.
-        if matches[0][0].kind.is_companion or not (witnesses := self._witnesses_of(view)):
+        kind = matches[0][0].kind  # An echo that misses is far likelier to be clutter.
+        if kind.is_companion or kind.hears_walls or not (witnesses := self._witnesses_of(view)):
             return False
         rows = [
             row

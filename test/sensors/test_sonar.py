@@ -1,13 +1,14 @@
+from dataclasses import replace
 from math import hypot, pi
 
 import numpy as np
 import pytest
 
-from ekf_localization import Detection, LandmarkMap, Pose, Sighting
+from ekf_localization import Detection, LandmarkMap, Localizer, Pose, Settings, Sighting
 from ekf_localization.sensors.echoes import first_echoes
-from ekf_localization.sim.scenario import ROOM, Scenario, Sensor, sonar
+from ekf_localization.sim.scenario import ROOM, Scenario, Sensor, circle, sonar
 from ekf_localization.sim.simulation import Moved, simulate
-from support.driving import Script, localizer, rmse, stamp
+from support.driving import Script, error, localizer, rmse, run, stamp
 
 FAR, NEAR = (4.0, -5.0, 4.0, 5.0), (2.0, -1.0, 2.0, 1.0)
 FAR_FACE, NEAR_FACE, NEAR_END = 0, 1, 5
@@ -106,3 +107,22 @@ def error_with(spoil):
 )
 def test_bad_echoes_leave_the_pose_about_as_good_as_no_sonar(spoil):
     assert error_with(spoil) < 1.5 * error_with(lambda true, random: None)
+
+
+ONE_TAG = LandmarkMap([1], [(3.1, 3.0)], walls=ROOM.walls)
+
+
+def cold_start(walls):
+    """The poses of a robot that circles in view of one landmark, with these walls on its map."""
+    sensors = (Sensor(rate=2.0), *(replace(each, rate=2.0) for each in SONARS))
+    scenario = Scenario(0, 9.0, ONE_TAG, circle(1.0), odometry_rate=10.0, sensors=sensors)
+    settings = Settings({"landmark_topics": [each.topic for each in sensors]})
+    return run(Localizer(LandmarkMap([1], ONE_TAG.positions, walls=walls), settings), scenario)
+
+
+def test_echoes_say_where_round_one_landmark_the_robot_is():
+    assert np.abs(error(*cold_start(ROOM.walls)[-1])).max() < 0.2
+
+
+def test_echoes_that_fit_the_walls_nowhere_give_no_pose():
+    assert not cold_start(2 * ROOM.walls)
