@@ -13,7 +13,7 @@ from ..recovery.contest import are_apart
 from ..recovery.doubt import Doubt
 from ..recovery.fixes import Fixes
 from ..recovery.relocalizer import Relocalizer
-from ..recovery.rival import Rival
+from ..recovery.rival import FROM_AFAR, Rival
 from ..sensors.view import View
 from ..tracking.association import Association
 from ..tracking.belief import Belief
@@ -122,19 +122,18 @@ class Placement:
     def _crown(self, winner: Rival) -> None:
         assert self._timeline is not None
         belief, had_pose, basis = self._belief, self.has_pose, self._relocalizer.basis
-        self.doubt.contest.crown(
-            winner, self.doubt.fork(winner.cause, winner.odds) if had_pose else None
-        )
+        cause = "deposed" if winner.cause in FROM_AFAR else winner.cause
+        self.doubt.contest.crown(winner, self.doubt.fork(cause, winner.odds) if had_pose else None)
         robot_in_map, covariance = winner.timeline.current()
         has_leapt = are_apart(robot_in_map, self._timeline.current()[0])
-        if winner.cause != "found" and belief.adopt(winner.belief):
+        if winner.cause not in FROM_AFAR and belief.adopt(winner.belief):
             self._timeline.adopt(winner.timeline)
         else:
             self._timeline.place(robot_in_map, covariance, None)
         self.has_pose = True
         self.doubt.start_afresh()
         self._suspects.pose_was_wrong()
-        if winner.cause != "found":
+        if winner.cause not in FROM_AFAR:
             if winner.cause == "slip" and has_leapt:
                 self._relocalizer.start_afresh(winner)
             self._announce(robot_in_map, *_WORDING[winner.cause])

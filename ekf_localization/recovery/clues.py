@@ -207,6 +207,17 @@ class Memory:
         return found if nearest < reach else None
 
 
+def change_point(clues: Sequence[Clue]) -> int:
+    """The stamp since which the steady objects speak most against the pose."""
+    balance, most, since = 0.0, 0.0, 0
+    for clue in reversed(clues):
+        if clue.hits >= STEADY and clue.fits is not None:
+            balance += -1.0 if clue.fits else 1.0
+            if balance > most:
+                most, since = balance, clue.odometer.stamp
+    return since
+
+
 def count_objects(clues: Sequence[Clue]) -> int:
     return len({clue.id or at for at, clue in enumerate(clues)})
 

@@ -15,7 +15,7 @@ from ..filters.gaussian import Matrix
 from ..geometry.se2 import Pose, wrap
 from ..motion.spaces import ADDITIVE
 from .evidence import Odds, Testimony
-from .rival import Rival, Spread, say_the_same
+from .rival import FROM_AFAR, Rival, Spread, say_the_same
 
 MAX_RIVALS = 8  # Bounds the work of one detection.
 #: By which a rival must beat all the hypotheses together that put the robot somewhere else.
@@ -69,7 +69,7 @@ class Contest:
         if not (self.has_leader and self.is_open):
             return False
         _, elsewhere, shares = self.shares()
-        found = (s for each, s in zip(self.rivals, shares, strict=True) if each.cause == "found")
+        found = (s for each, s in zip(self.rivals, shares, strict=True) if each.cause in FROM_AFAR)
         return elsewhere + sum(found) > 0.5
 
     def enter(self, rival: Rival) -> None:
@@ -126,7 +126,7 @@ class Contest:
         others += [
             self.weight(r.odds) for r in self.rivals if are_apart(r.timeline.current()[0], pose)
         ]
-        if leader is None or best.cause == "found" or are_apart(leader, pose):
+        if leader is None or best.cause in FROM_AFAR or are_apart(leader, pose):
             others.append(inf if self.is_crowded else 0.0)
         return best if weight > np.logaddexp.reduce(others) + MARGIN else None
 

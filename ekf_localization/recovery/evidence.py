@@ -24,7 +24,8 @@ _TRUE_ID = log(100)  # The same for a steady one with an id.
 #: The chance that a tag has been moved, and how far (m, one deviation).
 _MOVED, _MOVED_BY = 0.02, 0.7
 _MOST_ENTRIES = 200  # More objects than the clues' memory holds.
-_MOST_VIEWS = 20.0  # On a larger map, tags are still laid out in a pattern.
+#: Views that make up a map. On a larger one, tags are still laid out in a pattern.
+_FEWEST_VIEWS, _MOST_VIEWS = 3.0, 20.0
 _ROOT_OF_TAU = sqrt(2 * pi)
 
 
@@ -41,7 +42,7 @@ def spans(distance: float) -> tuple[float, float]:
 
 def id_credit(distance: float, area: float) -> float:
     """By chance, a tag with this id would more likely be in another part of the map."""
-    return log(min(max(area / (distance * prod(spans(distance))), 1.0), _MOST_VIEWS))
+    return log(min(max(area / (distance * prod(spans(distance))), _FEWEST_VIEWS), _MOST_VIEWS))
 
 
 def softplus(log_odds: float) -> float:
@@ -77,9 +78,10 @@ def _fit(clue: Clue, outcome: Outcome, belief: Belief) -> float:
     units = [channel.unit for channel in outcome.measurement.kind.channels[:2]]
     density = outcome.log_density
     if clue.id is None:
-        assert isinstance(outcome.feature, int)
+        if (landmark := belief.find(outcome.landmark_id or "")) is None:
+            return 0.0  # SLAM has just merged it into another.
         least = 1 / (pi * distance**2)  # This very object is one in its circle.
-        return density - log(distance * max(belief.density_near(outcome.feature), least))
+        return density - log(distance * max(belief.density_near(landmark), least))
     chance = id_credit(distance, belief.sides.prod())
     moved = log(_MOVED) - (outcome.miss(distance) / _MOVED_BY) ** 2 / 2
     for unit in units:

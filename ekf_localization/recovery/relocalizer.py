@@ -12,14 +12,14 @@ from ..filters.gaussian import Matrix, symmetrized
 from ..geometry.se2 import Pose
 from ..tracking.belief import Belief
 from ..tracking.timeline import Timeline
-from .clues import STEADY, Clue, Odometer, count_objects
+from .clues import STEADY, Clue, Odometer, change_point, count_objects
 from .constellation import Atlas, Constellation
 from .contest import MARGIN
 from .doubt import CARRIED_OFF, Doubt
 from .evidence import Ledger, Odds
 from .fixes import Fixes
 from .lone_tag import lone_landmark, lone_tag
-from .rival import Cause, Rival, is_within
+from .rival import FROM_AFAR, Cause, Rival, is_within
 from .search import Hypothesis, Prior, search
 
 _BETWEEN_SEARCHES = SECOND // 4  # Sooner, the clues would be the same.
@@ -132,7 +132,9 @@ class Relocalizer:
             return 0
         odds = [*contest.elsewhere, *(r.odds for r in contest.rivals if r.cause == "found")]
         strongest = max(odds, key=contest.weight, default=None)
-        if strongest and (contest.is_lost or self._doubt.since is not None):
+        if contest.is_lost:
+            return change_point(clues)
+        if strongest and self._doubt.since is not None:
             return strongest.since if contest.weight(strongest) > CARRIED_OFF - 2 else None
         return None
 
@@ -168,31 +170,33 @@ class Relocalizer:
         contest, path_in_robot = self._contest, attempt.robot_in_path.inverse()
         self._paths_in_map = [each.robot_in_map.compose(path_in_robot) for each in hypotheses]
         slack, level = self._slack(attempt.odometer, now), self._level(hypotheses, attempt)
-        found = [each for each in contest.rivals if each.cause == "found"]
-        news, followed = [], dict[Rival, float]()
+        # The search scores them all on the same clues, so a rival of long standing has no edge.
+        earlier = [each for each in contest.rivals if each.cause == "found" and not each.basis]
+        contest.rivals = [each for each in contest.rivals if each not in earlier]
+        contest.is_crowded = False
         for each, pose in zip(hypotheses, self.hypotheses(), strict=True):
-            covariance = symmetrized(each.covariance + slack)
-            if rival := next((r for r in found if _holds(r.timeline, pose, covariance)), None):
-                followed.setdefault(rival, contest.weight(rival.odds) - each.log_odds)
-            elif attempt.is_narrowing or not self._is_the_leaders(pose, covariance):
-                news.append((each, pose, covariance))
-        # What a rival has earned on older sightings is granted to those that never saw them.
-        level, contest.is_crowded = max([level, *followed.values()]), False
-        for each, pose, covariance in news:
-            if each.is_sharp and level + each.log_odds > contest.best_weight - 2 * MARGIN:
-                cause: Cause = "match" if attempt.is_narrowing else "found"
-                odds = self._odds(level + each.log_odds, each.robot_in_map, attempt)
-                self._enter(cause, pose, covariance, odds)
+            covariance, weight = symmetrized(each.covariance + slack), level + each.log_odds
+            if not attempt.is_narrowing and self._is_followed(pose, covariance):
+                continue
+            if not each.is_sharp or weight < contest.best_weight - 2 * MARGIN:
+                contest.leave_unfollowed(weight)
+                continue
+            odds = self._odds(weight, each.robot_in_map, attempt)
+            if rival := next((r for r in earlier if _holds(r.timeline, pose, covariance)), None):
+                earlier.remove(rival)
+                rival.odds = odds
+                contest.enter(rival)
             else:
-                contest.leave_unfollowed(level + each.log_odds)
+                self._enter("match" if attempt.is_narrowing else "found", pose, covariance, odds)
         if contest.winner(attempt.tracked) is None and (
             self._doubt.since is not None or not contest.has_leader
         ):
             self._from_one_tag(hypotheses, attempt, level, now)
 
-    def _is_the_leaders(self, pose: Pose, covariance: Matrix) -> bool:
+    def _is_followed(self, pose: Pose, covariance: Matrix) -> bool:
+        """By the leader, or by a rival that needed no search to get there."""
         contest = self._contest
-        local = [each.timeline for each in contest.rivals if each.cause != "found"]
+        local = [each.timeline for each in contest.rivals if each.cause not in FROM_AFAR]
         if contest.has_leader and not contest.is_lost:
             local.append(self._timeline)
         return any(_holds(each, pose, covariance) for each in local)
