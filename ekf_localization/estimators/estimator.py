@@ -34,6 +34,7 @@ from ..tracking.timeline import Timeline
 from ..tracking.update import Outcome, correct, gate, innovate, set_aside
 from .placement import Placement
 
+_NEGLIGIBLE = 0.01  # Metres.
 _MAX_UNTAKEN_OUTCOMES = 20_000  # Bounds the memory of a program that never takes them.
 
 
@@ -202,6 +203,8 @@ class Estimator(ABC):
             covariance = self._placement.covering_rivals(robot_in_map, covariance)
             if turn := self._monitor.unlearnt_heading():
                 covariance = covariance + np.diag((0.0, 0.0, turn**2))
+            if (bent := self._belief.frame_error) > _NEGLIGIBLE:
+                covariance = covariance + np.diag((bent**2, bent**2, 0.0))
             if self._fixes:
                 covariance = self._fixes.widened(covariance)
         elif self._fixes and (rough := self._fixes.rough_pose()):

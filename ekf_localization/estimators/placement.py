@@ -9,7 +9,7 @@ from ..geometry.se2 import Pose
 from ..health.suspects import Suspects
 from ..recovery.checkpoint import Checkpoint, EarlierRun
 from ..recovery.clues import STEADY, count_objects
-from ..recovery.contest import are_apart
+from ..recovery.contest import SURE, are_apart
 from ..recovery.doubt import Doubt
 from ..recovery.fixes import Fixes
 from ..recovery.relocalizer import Relocalizer
@@ -20,7 +20,6 @@ from ..tracking.belief import Belief
 from ..tracking.slip import SlipWatch
 from ..tracking.timeline import Timeline
 
-_SURE = 0.995  # The leader's share of the weight that confirms its pose.
 _WORDING = {
     "slip": ("pose_corrected", "the landmarks show slip or a nudge, so the pose moved to"),
     "match": ("matched_anew", "other matches fit the sightings better, so the pose moved to"),
@@ -149,7 +148,7 @@ class Placement:
     def _confirm(self) -> None:
         """A search has just had its chance to find a better pose."""
         belief, contest = self._belief, self.doubt.contest
-        if not self.has_pose or contest.shares()[0] < _SURE:
+        if not self.has_pose or contest.shares()[0] < SURE:
             return
         agreeing = count_objects(
             [c for c in self.doubt.memory.clues if c.fits and c.hits >= STEADY]

@@ -20,6 +20,7 @@ from .rival import FROM_AFAR, Rival, Spread, say_the_same
 MAX_RIVALS = 8  # Bounds the work of one detection.
 #: By which a rival must beat all the hypotheses together that put the robot somewhere else.
 MARGIN = log(100)
+SURE = 0.995  # The share of the weight at which the leader needs no further check.
 _LEAP = (1.0, 0.3)  # Metres and radians that make it somewhere else.
 _LEAD = log(2)  # Over a leader nearer than that, which the covariance will go on covering.
 #: Below the best, a hypothesis is dropped. The leader falls no further, so that it can come back.
@@ -80,7 +81,8 @@ class Contest:
                 self.leave_unfollowed(self.weight(last.odds))
 
     def leave_unfollowed(self, weight: float) -> None:
-        self.is_crowded |= weight > self.best_weight - MARGIN
+        found = (self.weight(each.odds) for each in self.rivals if each.cause == "found")
+        self.is_crowded |= weight > max(found, default=self.best_weight) - MARGIN
 
     def doubt_since(self, odds: Odds) -> None:
         """Beside the newest, only the strongest of the earlier is kept."""

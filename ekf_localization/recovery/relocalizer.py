@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.layout import X, Y
 from ..core.records import SECOND
 from ..filters.gaussian import Matrix, symmetrized
 from ..geometry.se2 import Pose
@@ -14,7 +15,7 @@ from ..tracking.belief import Belief
 from ..tracking.timeline import Timeline
 from .clues import STEADY, Clue, Odometer, change_point, count_objects
 from .constellation import Atlas, Constellation
-from .contest import MARGIN
+from .contest import MARGIN, SURE
 from .doubt import CARRIED_OFF, Doubt
 from .evidence import Ledger, Odds
 from .fixes import Fixes
@@ -28,6 +29,7 @@ _MOST_CLUES_SEARCHED = 24  # Comparing them costs the square of their number.
 #: Of the steady objects. Where so many match nothing, another pose might explain them all.
 _UNEXPLAINED_SHARE = 0.25
 _WRONG_ALL_ALONG = log(0.05)  # The log odds of that, before the search.
+_ON_PROBATION, _RIGHT_MAP = log(0.4), log(10)
 _FACE_FITS = log(25)  # A face agrees with a pose by chance that seldom.
 _NEAR = np.diag((0.06, 0.06, 0.03)) ** 2  # By which refining moves a pose that is right.
 _VAGUE = 2.0  # Square metres of variance, at which one sighting no longer names its landmark.
@@ -119,7 +121,7 @@ class Relocalizer:
         tracked, area, is_narrowing = None, self._fixes.area(), False
         if self._contest.has_leader:
             tracked, covariance = self._timeline.current()
-            if is_narrowing := self._doubt.since is None and covariance[:2, :2].trace() > _VAGUE:
+            if is_narrowing := self._is_vague and not any(clue.fits or clue.id for clue in clues):
                 area = Prior(tracked, np.sqrt(covariance.diagonal()))
         steps = search(seen, self._hinted(now), area, tracked)
         return _Attempt(steps, seen, robot_in_path, now, tracked, is_narrowing, since)
@@ -130,22 +132,19 @@ class Relocalizer:
         can_check = self.basis is not None and count_objects(clues) > 1
         if can_check or not (contest.has_leader and self._belief.is_pose_confirmed):
             return 0
-        odds = [*contest.elsewhere, *(r.odds for r in contest.rivals if r.cause == "found")]
-        strongest = max(odds, key=contest.weight, default=None)
-        if contest.is_lost:
-            return change_point(clues)
-        if strongest and self._doubt.since is not None:
-            return strongest.since if contest.weight(strongest) > CARRIED_OFF - 2 else None
-        return None
+        is_growing = self._doubt.since is not None and contest.weight_of_elsewhere > CARRIED_OFF - 2
+        return change_point(clues) if is_growing or contest.is_lost else None
 
     def _due_since(self, stamp: int) -> int | None:
         """Likewise if it is only due for a check. Each one that upholds it doubles the pause."""
         if stamp < self._next_check:
             return None
-        if self._pause >= _LONGEST_PAUSE:
+        if self._pause >= _LONGEST_PAUSE and self._contest.shares()[0] > SURE:
             self._on_probation_since = None
         steady = [clue for clue in self._doubt.memory.clues if clue.hits >= STEADY]
-        unexplained = [c for c in steady if not c.fits and not (c.id and c.is_excused)]
+        unexplained = [c for c in steady if c.fits is False and not (c.id and c.is_excused)]
+        if self._is_vague:
+            unexplained = [clue for clue in steady if not (clue.fits or clue.id)]
         if self._on_probation_since is not None:
             since = self._on_probation_since
         elif count_objects(unexplained) >= max(2, _UNEXPLAINED_SHARE * count_objects(steady)):
@@ -158,6 +157,11 @@ class Relocalizer:
         self._pause = min(2 * self._pause, _LONGEST_PAUSE)
         self._next_check = stamp + self._pause
         return since if self._belief.is_complete else None
+
+    @property
+    def _is_vague(self) -> bool:
+        covariance = self._belief.robot.covariance
+        return covariance.item(X, X) + covariance.item(Y, Y) > _VAGUE and not self._contest.is_lost
 
     def _hinted(self, now: Odometer) -> Prior | None:
         if self._hint is None or (self._contest.has_leader and self._on_probation_since is None):
@@ -178,7 +182,7 @@ class Relocalizer:
             covariance, weight = symmetrized(each.covariance + slack), level + each.log_odds
             if not attempt.is_narrowing and self._is_followed(pose, covariance):
                 continue
-            if not each.is_sharp or weight < contest.best_weight - 2 * MARGIN:
+            if not each.is_sharp or weight < contest.best_weight - 3 * MARGIN:
                 contest.leave_unfollowed(weight)
                 continue
             odds = self._odds(weight, each.robot_in_map, attempt)
@@ -204,17 +208,22 @@ class Relocalizer:
     def _level(self, hypotheses: Sequence[Hypothesis], attempt: _Attempt) -> float:
         """The weight of a pose that these clues speak neither for nor against."""
         contest, tracked = self._contest, attempt.tracked
+        # Among tags the search misses no pose, so elsewhere is left with a wrong map. That is
+        # unlikely, unless the last pose on it came to nothing.
+        has_failed = tracked is not None and any(not each.since for each in contest.elsewhere)
+        are_tags = all(clue.id for clue in attempt.seen.clues)
+        on_this_map = _RIGHT_MAP if are_tags and not has_failed else 0.0
         if tracked is None or attempt.is_narrowing:
-            return 0.0
+            return on_this_map
         # Refined as the others were, or any twin of it would seem to fit better.
         near = [h for h in hypotheses if is_within(h.robot_in_map, tracked, _NEAR, _SAME_POSE)]
         evidence = sum(attempt.seen.evidence_at(tracked).values())
         evidence = max([evidence, *(each.evidence for each in near)])
         is_given = self._doubt.since is None or not self._belief.is_pose_confirmed
         prior = _WRONG_ALL_ALONG if is_given or self.basis else CARRIED_OFF
-        if near and attempt.since == self._on_probation_since:
-            evidence = near[0].log_odds  # It was no likelier to be just there than they are.
-        return max(prior - evidence + contest.impatience, contest.weight_of_elsewhere)
+        if near and self._on_probation_since is not None:
+            prior, evidence = _ON_PROBATION, near[0].log_odds  # It was found as they are.
+        return max(prior - evidence + contest.impatience, contest.weight_of_elsewhere + on_this_map)
 
     def _from_one_tag(
         self, hypotheses: Sequence[Hypothesis], attempt: _Attempt, level: float, now: Odometer

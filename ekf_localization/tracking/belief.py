@@ -53,6 +53,8 @@ class Belief(ABC):
     robot: Gaussian
     #: Whether every landmark there is can be expected to be on the map.
     is_complete = True
+    #: Metres, one deviation: how far the landmarks in view may all be off together.
+    frame_error = 0.0
     #: While the robot is lost, sightings are judged but change nothing.
     is_frozen = False
     #: False from when SLAM is given a pose on a map, until a search of that map agrees with it.

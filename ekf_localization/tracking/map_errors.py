@@ -14,6 +14,18 @@ from ..sensors.model import Error, Target
 from .lasting_errors import LastingErrors, Match
 from .tag_survey import UNORIENTED, Height, TagSurvey
 
+#: Of a map's width, taken over its middle half. A third-order traverse closes to this.
+_SURVEY_ACCURACY = 1 / 5000
+_MOST_FRAME_ERROR = 0.5  # Metres. A map that is any wider was tied to GNSS.
+
+
+def frame_error(survey: LandmarkMap) -> float:
+    """No sighting shows how a large map is bent, since neighbours are off alike."""
+    if not len(survey) or survey.covariances.any():
+        return 0.0
+    width = np.hypot(*np.subtract(*np.percentile(survey.positions[:, :2], (75, 25), axis=0)))
+    return min(float(width) * _SURVEY_ACCURACY, _MOST_FRAME_ERROR)
+
 
 class MapErrors:
     """A pair of slots for an uncertain x and y, and another for a tag's height and facing."""

@@ -20,7 +20,7 @@ from ..sensors.view import View
 from ..settings import Settings
 from .belief import Belief
 from .lasting_errors import LastingErrors, Match
-from .map_errors import MapErrors
+from .map_errors import MapErrors, frame_error
 from .tag_survey import Facing
 
 _MATCHES_REMEMBERED = 50  # Landmarks: as many as one message can hold.
@@ -33,6 +33,7 @@ class MappedBelief(Belief):
         variances = np.trace(landmark_map.covariances, axis1=1, axis2=2)
         self._index = SpatialIndex(landmark_map.positions[:, :2], variances.max(initial=0.0))
         self._errors = MapErrors(landmark_map, self.tags)
+        self.frame_error = frame_error(landmark_map)
         self._densities: dict[int, float] = {}
         self._fused_at: dict[int, float] = {}  # The travel then, for sightings without ids.
         self.robot = self._prior()

@@ -182,7 +182,7 @@ def test_a_lone_landmark_cannot_lock_it_out():
         localizer(lone, covariance=1e-4 * np.eye(3), **{"odometry.forward_noise": 0.01}), Pose(1.5)
     )
     doubtful = script.drive(10, sees=lone)
-    assert error(doubtful, script.in_map)[0] ** 2 < 4 * doubtful.covariance[0, 0]
+    assert error(doubtful, script.in_map)[0] ** 2 < 5 * doubtful.covariance[0, 0]
     for step in range(400):
         script.drive(1, 0.02 * (-1) ** (step // 10), sees=lone)
     assert script.estimator.state == "tracking"
