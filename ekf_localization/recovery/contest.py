@@ -124,7 +124,9 @@ class Contest:
         if (weight := self.weight(best.odds)) < _LEAD:
             return None
         pose = best.timeline.current()[0]
-        others = [self.weight_of_elsewhere]
+        # Waiting on one tag says nothing of how far off the pose is.
+        is_overdue = self.impatience and best.cause not in FROM_AFAR
+        others = [-inf if is_overdue else self.weight_of_elsewhere]
         others += [
             self.weight(r.odds) for r in self.rivals if are_apart(r.timeline.current()[0], pose)
         ]

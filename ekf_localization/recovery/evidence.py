@@ -20,7 +20,8 @@ from .clues import FITS, STEADY, Clue
 
 #: The log odds of p for an object seen once, and twice. Most clutter does not repeat.
 _FLEETING = {1: -5.0, 2: -2.0}
-_TRUE_ID = log(100)  # The same for a steady one with an id.
+#: The same for one with an id, and then once that is steady.
+_FLEETING_TAG, _STEADY_TAG = {1: -3.0, 2: 0.0}, log(100)
 #: The chance that a tag has been moved, and how far (m, one deviation).
 _MOVED, _MOVED_BY = 0.02, 0.7
 _MOST_ENTRIES = 200  # More objects than the clues' memory holds.
@@ -31,8 +32,9 @@ _ROOT_OF_TAU = sqrt(2 * pi)
 
 def credit(clue: Clue, unmapped_share: float) -> float:
     """The log odds that it is a mapped landmark."""
-    steady = _TRUE_ID if clue.id else log(1 / unmapped_share - 1)
-    return _FLEETING.get(clue.hits, steady)
+    if clue.id:
+        return _FLEETING_TAG.get(clue.hits, _STEADY_TAG)
+    return _FLEETING.get(clue.hits, log(1 / unmapped_share - 1))
 
 
 def spans(distance: float) -> tuple[float, float]:

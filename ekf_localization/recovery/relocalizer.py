@@ -47,6 +47,8 @@ class _Attempt(NamedTuple):
     #: Whether it looks only within the doubt of a pose that is too vague to match from.
     is_narrowing: bool
     since: int
+    #: Whether most of its clues fit the pose.
+    is_routine: bool
 
 
 class Relocalizer:
@@ -79,6 +81,8 @@ class Relocalizer:
 
     def step(self) -> bool:
         """A bounded piece of the search. Returns whether one has just ended."""
+        if self._attempt and self._attempt.is_routine and self._contest.is_lost:
+            self._attempt = None  # Its clues are from before whatever has happened.
         if self._attempt is None:
             self._attempt = self._begin()
         if (attempt := self._attempt) is None:
@@ -124,7 +128,9 @@ class Relocalizer:
             if is_narrowing := self._is_vague and not any(clue.fits or clue.id for clue in clues):
                 area = Prior(tracked, np.sqrt(covariance.diagonal()))
         steps = search(seen, self._hinted(now), area, tracked)
-        return _Attempt(steps, seen, robot_in_path, now, tracked, is_narrowing, since)
+        is_routine = 2 * sum(clue.fits is True for clue in clues) > len(clues)
+        is_routine &= not self._contest.is_lost
+        return _Attempt(steps, seen, robot_in_path, now, tracked, is_narrowing, since, is_routine)
 
     def _urgent_since(self) -> int | None:
         """From when to take the clues, if the pose is in doubt."""
