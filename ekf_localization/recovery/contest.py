@@ -27,7 +27,7 @@ _LEAD = log(2)  # Over a leader nearer than that, which the covariance will go o
 _REFUTED = 14.0
 _MATTERS = 0.01  # The share from which the covariance covers it.
 _UNFOUND = 0.25  # The least share of elsewhere that the covariance of a lost robot covers.
-_LINGERS = 10 * SECOND  # With less than that, it is followed for so long.
+_LINGERS = 10 * SECOND  # With less than that, and no longer gaining, it is followed for so long.
 _SETTLING = SECOND  # A new match may be steady after this, and has then shown its worth.
 _OVERRULED = log(0.2)  # At most, for a leader that has lost without being refuted.
 
@@ -104,7 +104,8 @@ class Contest:
             best = _REFUTED
         self.elsewhere = [each for each in self.elsewhere if self.weight(each) > best - _REFUTED]
         for rival, share in zip(self.rivals, self.shares()[2], strict=True):
-            rival.mattered_at = now if share > _MATTERS else rival.mattered_at
+            if share > _MATTERS or rival.odds.log > rival.log_odds_then + 1:
+                rival.mattered_at, rival.log_odds_then = now, rival.odds.log
         standing = [] if leader is None or self.is_lost else [leader]
         ranked, self.rivals = sorted(self.rivals, key=lambda each: -each.odds.log), []
         for rival in ranked:
@@ -130,7 +131,11 @@ class Contest:
         others += [
             self.weight(r.odds) for r in self.rivals if are_apart(r.timeline.current()[0], pose)
         ]
-        if leader is None or best.cause in FROM_AFAR or are_apart(leader, pose):
+        if (
+            leader is None
+            or best.cause in FROM_AFAR
+            or (are_apart(leader, pose) and not is_overdue)
+        ):
             others.append(inf if self.is_crowded else 0.0)
         return best if weight > np.logaddexp.reduce(others) + MARGIN else None
 

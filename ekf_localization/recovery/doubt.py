@@ -78,9 +78,21 @@ class Doubt:
         clues = self._remember(view, association, now, suspects)
         if misses := [c for c in clues.values() if c.misfits >= STEADY and not c.is_excused]:
             self._raise_rivals(misses, list(clues.values()))
-        if not (contest.is_open or association.open_matches):
-            return
-        heard = {at: clue for at, clue in clues.items() if not (clue.id and clue.is_excused)}
+        if contest.is_open or association.open_matches:
+            self._score(view, association, clues, misses, now)
+        if self._belief.moved or any(clue.is_excused for clue in clues.values()):
+            self._note_shifts(list(clues.values()))
+
+    def _score(
+        self,
+        view: View,
+        association: Association,
+        clues: Mapping[int, Clue],
+        misses: Sequence[Clue],
+        now: Odometer,
+    ) -> None:
+        contest, moved = self.contest, self._belief.moved
+        heard = {at: c for at, c in clues.items() if not (c.id and c.is_excused) or c.id in moved}
         rivals = contest.rivals[:]
         said = testimonies(heard, association.outcomes, self._belief, self.unmapped_share)
         if not self._belief.is_frozen:
@@ -116,7 +128,7 @@ class Doubt:
         self.memory.begin_message(view.sensor)
         for clue in clues.values():
             self.memory.add(clue, noise)
-            clue.is_excused |= clue.id in suspects
+            clue.is_excused |= clue.id in suspects or clue.id in belief.moved
             if clue.hits == STEADY and clue.fits and self.since is None:
                 self._learn_unmapped_share(clue)
         self.memory.forget_stale(now, noise)
@@ -158,13 +170,32 @@ class Doubt:
         """How far it lies from its landmark or, with no id, from the nearest."""
         if clue.miss or clue.point is None:
             return clue.miss
-        odometry = self._timeline.odometry
-        path_in_map = self._timeline.current()[0].compose(
-            odometry.pose_at(odometry.newest).inverse()
-        )
-        point = path_in_map.apply(*clue.point)
+        point = self._in_map(clue.point)
         (near,) = self._belief.nearby(np.array([point]), np.array([_FAR]), 1)
         return dist(point, self._belief.places(near)[0]) if near else _FAR
+
+    def _in_map(self, point_in_path: tuple[float, float]) -> tuple[float, float]:
+        odometry = self._timeline.odometry
+        path_in_robot = odometry.pose_at(odometry.newest).inverse()
+        return self._timeline.current()[0].compose(path_in_robot).apply(*point_in_path)
+
+    def _note_shifts(self, seen: Sequence[Clue]) -> None:
+        """Where another tag fits in the same message, the pose is good enough to measure from."""
+        belief, fitting = self._belief, [clue.id for clue in seen if clue.fits and clue.id]
+        for clue in seen:
+            if clue.id is None or clue.point is None or all(clue.id == name for name in fitting):
+                continue
+            if clue.fits and clue.id in belief.moved:
+                belief.moved = belief.moved.without(clue.id)
+            elif (
+                clue.misfits >= STEADY
+                and clue.is_excused
+                and (at := belief.find(clue.id)) is not None
+            ):
+                place = belief.places([at])[0]
+                belief.moved = belief.moved.including(
+                    clue.id, place, self._in_map(clue.point) - place
+                )
 
     def _loosened(self, cause: Cause, log_odds: float, deviations: Vector) -> Rival:
         rival = self.fork(cause, Odds(log_odds, self.since or 0))

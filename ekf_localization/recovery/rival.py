@@ -42,10 +42,12 @@ class Rival:
     born: int
     #: The tag whose orientation it was taken from, if it rests on no more.
     basis: str | None = None
+    #: When it last had weight or had gained some, and its odds then.
     mattered_at: int = field(init=False)
+    log_odds_then: float = field(init=False)
 
     def __post_init__(self) -> None:
-        self.mattered_at = self.born
+        self.mattered_at, self.log_odds_then = self.born, self.odds.log
 
     def follow(self, observation: Observation) -> tuple[View, Association]:
         belief = self.belief

@@ -60,7 +60,8 @@ class NoiseScales:
     ) -> None:
         scales, at = self.repeating if repeats else self.white, 2 * channel + repeats
         excess = weight * (min(squared_mean, _LARGEST_ERROR * seen) - seen)
-        trend = self._trends[at] = self._trends[at] + (excess - self._trends[at]) / _TREND
+        trend = self._trends[at] + (excess - weight * seen * self._trends[at]) / _TREND
+        self._trends[at] = trend
         change = excess / _FALL + max(trend - 1.0, 0.0) * weight * seen / _RISE
         scales[channel] = min(max(scales[channel] * (1.0 + change), least), _MOST)
 

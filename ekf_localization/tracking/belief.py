@@ -25,6 +25,7 @@ from ..settings import Settings
 from .fix_errors import prior_variances
 from .lasting_errors import Feature, LastingErrors, Match, offset_keys, repeat_keys
 from .learnt_noise import LearntNoise
+from .moved_tags import MovedTags
 from .tag_survey import Facing, Height, TagSurvey
 
 _UNIT_PAIR = Gaussian.unchecked(np.zeros(2), np.eye(2))
@@ -69,7 +70,7 @@ class Belief(ABC):
         self.layout = settings.layout()
         self._lasting = LastingErrors(self.layout.slots.stop + len(prior_variances(settings)))
         self._fades = np.zeros(self._lasting.first)  # 1 in the slots of repeating errors.
-        self.noise = LearntNoise()
+        self.noise, self.moved = LearntNoise(), MovedTags()
         self._blunders: set[Bias] = set()
         self._drifted = 0.0  # The share of its room by which an unobserved bias has drifted.
 

@@ -53,7 +53,7 @@ class MappedBelief(Belief):
     def take_robot_from(self, other: Belief) -> None:
         """Its pose, biases and noises."""
         self.layout, self.noise, first = other.layout, other.noise.copy(), other._lasting.first
-        self.robot = other.robot.marginal(range(first))
+        self.robot, self.moved = other.robot.marginal(range(first)), other.moved
         self._lasting, self._fades = LastingErrors(first), np.zeros(first)
 
     def snapshot(self) -> LandmarkMap:

@@ -1,6 +1,6 @@
 """One Kalman update, from measurements that have been matched: innovate, gate, correct."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import accumulate, pairwise
@@ -89,6 +89,8 @@ class Verdicts(NamedTuple):
     verdicts: list[Verdict]
     squared_distances: list[float]
     passed: Innovation | None
+    #: By match: the log density of one that is where a moved tag would be.
+    shifted: Mapping[int, float]
 
 
 def update(belief: Belief, view: View, matches: Sequence[Match]) -> list[Outcome]:
@@ -119,8 +121,11 @@ def gate(belief: Belief, view: View, innovations: Innovations) -> Verdicts:
     matches, joint, groups = innovations
     limit = partial(chi_square_gate, belief.settings.gate_probability)
     distances = joint.squared_distances(groups)
+    shifted = _shifted(belief, innovations) if belief.moved else {}
     verdicts: list[Verdict] = [
-        belief.verdict_on_fit(view, match) if distances[at] <= limit(len(groups[at])) else "gated"
+        belief.verdict_on_fit(view, match)
+        if distances[at] <= limit(len(groups[at])) and at not in shifted
+        else "gated"
         for at, match in enumerate(matches)
     ]
     passed = [at for at, verdict in enumerate(verdicts) if verdict == "fused"]
@@ -131,10 +136,10 @@ def gate(belief: Belief, view: View, innovations: Innovations) -> Verdicts:
             else joint.select([row for at in passed for row in groups[at]])
         )
         if rest.squared_distance() <= limit(len(rest.residual)) or len(passed) == 1:
-            return Verdicts(verdicts, distances, rest)
+            return Verdicts(verdicts, distances, rest, shifted)
         # While the pose is vague, a false sighting passes alone but contradicts the others.
         verdicts[passed.pop(_odd_one_out(rest, _rows(len(groups[at]) for at in passed)))] = "gated"
-    return Verdicts(verdicts, distances, None)
+    return Verdicts(verdicts, distances, None, shifted)
 
 
 # x ← x ⊞ K ν,  P ← (I − K H) P
@@ -171,7 +176,7 @@ def correct(belief: Belief, view: View, innovations: Innovations, gated: Verdict
 
 
 def _fuse_and_learn(belief: Belief, view: View, innovations: Innovations, gated: Verdicts) -> None:
-    (matches, _, groups), (verdicts, distances, passed) = innovations, gated
+    (matches, _, groups), (verdicts, distances, passed, _) = innovations, gated
     if passed is not None:
         fused = [at for at, verdict in enumerate(verdicts) if verdict == "fused"]
         rows = _rows(len(groups[at]) for at in fused)
@@ -181,6 +186,18 @@ def _fuse_and_learn(belief: Belief, view: View, innovations: Innovations, gated:
     if len(belief.settings.sensors) > 1:
         for (measurement, _), verdict in zip(matches, verdicts, strict=True):
             belief.noise.note_verdict(view, measurement.kind, verdict != "gated")
+
+
+def _shifted(belief: Belief, innovations: Innovations) -> dict[int, float]:
+    matches, joint, groups = innovations
+    densities = {
+        at: belief.moved.log_density(
+            belief.name(to), belief.places([to])[0], joint.select(groups[at])
+        )
+        for at, (each, to) in enumerate(matches)
+        if each.id and each.kind.locates and isinstance(to, int)
+    }
+    return {at: density for at, density in densities.items() if density is not None}
 
 
 def _landmarks(matches: Sequence[Match]) -> list[int]:
@@ -202,7 +219,7 @@ def _log_densities(innovations: Innovations, gated: Verdicts) -> Iterator[float]
     if (passed := gated.passed) is not None:
         whitener = passed.whiten(identity(len(passed.residual)))  # Row by row, it conditions.
         whitened, precisions = whitener.dot(passed.residual).tolist(), whitener.diagonal().tolist()
-    for rows, verdict, distance in zip(groups, *gated[:2], strict=True):
+    for at, (rows, verdict, distance) in enumerate(zip(groups, *gated[:2], strict=True)):
         size, i = min(len(rows), 2), rows.start
         if verdict == "fused":
             distance = sum(each * each for each in whitened[row : row + len(rows)])
@@ -212,7 +229,7 @@ def _log_densities(innovations: Innovations, gated: Verdicts) -> Iterator[float]
             spread = sqrt(
                 abs(entry(i, i) * entry(j, j) - entry(i, j) ** 2 if size > 1 else entry(i, i))
             )
-        yield log_student(distance, size) - log(spread)
+        yield gated.shifted.get(at, log_student(distance, size) - log(spread))
 
 
 def _rows(sizes: Iterable[int]) -> list[range]:
