@@ -1,7 +1,7 @@
 """Keeps each sensor's recent sightings, and compares the causes on them when they fit badly."""
 
 from collections import deque
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..sensors.kind import Observation
 from ..tracking.belief import Belief
 from ..tracking.intake import MAX_SIGHTINGS
 from ..tracking.update import Outcome
-from .causes import Comparison, Diagnosis
+from .causes import Comparison, Diagnosis, Offset
 from .misplaced import Misplaced
 from .tracks import Path
 
@@ -141,10 +141,22 @@ class Inquiry:
         case, self._comparison = self.cases[self._sensor], None
         if diagnosis and (self._belief.is_complete or (self._is_of_own_map and not case.finding)):
             self.misplaced.update(diagnosis.landmarks, gated)
+            self._tell_the_filter(dict(diagnosis.landmarks))
         if self._is_of_own_map:
             self._begin(self._sensor, is_of_own_map=False)
         else:
             case.conclude(diagnosis)
+
+    def _tell_the_filter(self, judged: Mapping[str, Offset | None]) -> None:
+        """A moved tag can drag the filter into blaming good ones. The comparison sees them all."""
+        belief = self._belief
+        for name, offset in judged.items():
+            if offset is None:
+                belief.moved = belief.moved.without(name)
+            elif (at := belief.find(name)) is not None:
+                belief.moved = belief.moved.including(
+                    name, belief.places([at])[0], np.array(offset)
+                )
 
 
 def learnt_noise(belief: Belief, sensor: int) -> float:

@@ -15,7 +15,7 @@ from ..motion.wheels import OdometrySettings
 from ..sensors.kind import Kind
 from ..sensors.noise import NoiseScales
 from ..sensors.view import View
-from .lasting_errors import LastingErrors, Match
+from .lasting_errors import Feature, LastingErrors, Match
 
 #: Degrees of freedom of Student's t, which sightings' errors follow on the public recordings.
 TAILS = 5.0
@@ -31,15 +31,18 @@ _ODOMETRY = (
 _BEST_ODOMETRY, _WORST_ODOMETRY = 0.04, 25.0  # Times the stated variance.
 _LOOKS_PER_LANDMARK = 3.0  # Repeat distances in view. Its error on the map is one for them all.
 _TELLING_TRAVEL = 0.05  # Metres plus radians. A shorter leg says little about driving.
+_CONSECUTIVE, _MOST_RESIDUALS = SECOND, 50
+_FALSE_SIGHTING = 20.0**2  # Squared deviations. A jump so far is no noise.
 _NO_MOTION = np.zeros((3, 3)), 0.0
 
 
 class LearntNoise:
-    """Only sightings that pass the gate teach it, so a wrong pose cannot pass for noise."""
+    """A gated sighting's miss teaches it nothing, so a wrong pose cannot pass for noise."""
 
     def __init__(self) -> None:
         self._scales: dict[tuple[int, str], NoiseScales] = {}
         self._last_fused: dict[int, int] = {}
+        self._residuals: dict[tuple[int, Feature], tuple[int, tuple[list[float], ...]]] = {}
         #: Metres, one deviation: each landmark's error, beyond any that the map states.
         self.map_error = 0.0
         self.of_odometry = NoiseScales.as_stated(len(_ODOMETRY))
@@ -48,7 +51,7 @@ class LearntNoise:
     def copy(self) -> LearntNoise:
         other = LearntNoise()
         other._scales = {key: scales.copy() for key, scales in self._scales.items()}
-        other._last_fused = self._last_fused.copy()
+        other._last_fused, other._residuals = self._last_fused.copy(), self._residuals.copy()
         other.of_odometry, other._untested = self.of_odometry.copy(), self._untested
         other.map_error = self.map_error
         return other
@@ -105,8 +108,8 @@ class LearntNoise:
         scales, weight = self.of_odometry, min(travel / _TELLING_TRAVEL, 1.0)
         for channel, (axes, _, room) in enumerate(_ODOMETRY):
             own = noise[axes, axes]
-            seen = min((own * information[axes, axes]).sum(), 2.0)
-            squared_mean = pull[axes].dot(own).dot(pull[axes])
+            seen = min(float((own * information[axes, axes]).sum()), 2.0)
+            squared_mean = float(pull[axes].dot(own).dot(pull[axes]))
             squared_mean *= room if scales.white[channel] < 1 else 1.0
             scales.learn(channel, False, squared_mean, seen, weight, _BEST_ODOMETRY)
             scales.white[channel] = min(scales.white[channel], _WORST_ODOMETRY)
@@ -116,6 +119,24 @@ class LearntNoise:
         return stated.with_values(
             {name: k * getattr(stated, name) for (_, names, _), k in factors for name in names}
         )
+
+    def note_residual(
+        self, view: View, match: Match, residual: list[float], noise: list[float], is_gated: bool
+    ) -> None:
+        """Noise far above what is stated keeps most sightings outside the gate. It shows in their
+        second differences, which a pose that is wrong, or drifts, leaves alone.
+        """
+        measurement, feature = match
+        then, earlier = self._residuals.pop(key := (view.sensor, feature), (0, ()))
+        earlier = earlier if view.moment - then < _CONSECUTIVE else ()
+        self._residuals[key] = view.moment, (*earlier[-1:], residual)
+        if len(self._residuals) > _MOST_RESIDUALS:
+            del self._residuals[next(iter(self._residuals))]
+        if is_gated and len(earlier) == 2 and len(earlier[0]) == len(residual):
+            rows = zip(*earlier, residual, noise, strict=False)
+            squares = [(a - 2 * b + c) ** 2 / (6 * variance) for a, b, c, variance in rows]
+            for channel, square in enumerate(squares if max(squares) < _FALSE_SIGHTING else ()):
+                self.scales(view.sensor, measurement.kind).learn(channel, False, square, 1.0)
 
     def note_verdict(self, view: View, kind: Kind, has_fitted: bool) -> None:
         """A sensor loses weight while it misses a pose that another one keeps confirming."""

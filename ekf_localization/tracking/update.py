@@ -176,13 +176,18 @@ def correct(belief: Belief, view: View, innovations: Innovations, gated: Verdict
 
 
 def _fuse_and_learn(belief: Belief, view: View, innovations: Innovations, gated: Verdicts) -> None:
-    (matches, _, groups), (verdicts, distances, passed, _) = innovations, gated
+    (matches, joint, groups), (verdicts, distances, passed, _) = innovations, gated
     if passed is not None:
         fused = [at for at, verdict in enumerate(verdicts) if verdict == "fused"]
         rows = _rows(len(groups[at]) for at in fused)
         weighted = with_heavy_tails(passed, rows, [distances[at] for at in fused])
         belief.correct(_landmarks(matches), weighted)
         belief.learn_noise(view.sensor, [matches[at] for at in fused], passed)
+    residuals, noises = joint.residual.tolist(), joint.noise.diagonal().tolist()
+    for match, rows, verdict in zip(matches, groups, verdicts, strict=True):
+        if match[0].id:
+            own = slice(rows.start, rows.stop)
+            belief.noise.note_residual(view, match, residuals[own], noises[own], verdict == "gated")
     if len(belief.settings.sensors) > 1:
         for (measurement, _), verdict in zip(matches, verdicts, strict=True):
             belief.noise.note_verdict(view, measurement.kind, verdict != "gated")
