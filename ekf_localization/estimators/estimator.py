@@ -52,7 +52,7 @@ class Estimator(ABC):
         self._gyro = Gyro(belief.settings.imu_topic, self.events)
         self._intake = Intake(belief.settings.sensor_topics, self.events)
         self._placeholders, self._fixes = Placeholders(), Fixes()
-        self._monitor = HealthMonitor(belief, self.events, self.landmark_map)
+        self._monitor = HealthMonitor(belief, self.events)
         self._outcomes: deque[Outcome] = deque(maxlen=_MAX_UNTAKEN_OUTCOMES)
         self._placement = Placement(
             belief,
@@ -264,7 +264,7 @@ class Estimator(ABC):
             )
             self._intake.clear()
             self._gyro = Gyro(self.settings.imu_topic, self.events)
-            self._monitor = HealthMonitor(self._belief, self.events, self.landmark_map)
+            self._monitor = HealthMonitor(self._belief, self.events)
         self._timeline = Timeline(self._belief, odometry.stamp)
         self._slip = SlipWatch(self._belief, self._timeline, self.events)
         self._dead_reckoning = DeadReckoning(
@@ -281,7 +281,7 @@ class Estimator(ABC):
         if self._timeline is None:
             return
         for observation in self._intake.ready(self._timeline, self._monitor.is_starting):
-            if self._monitor.is_repeat(observation, self._timeline.odometry):
+            if self._monitor.is_repeat(observation, self._timeline):
                 continue
             try:
                 self._step(self._timeline, observation)

@@ -19,8 +19,8 @@ _ADVICE = {
     "map": ("reversed", "the map is mirrored; its y must point to the left of its x"),
     "range_scale": (
         "scale",
-        "ranges on {topic} are {value:.2f} times {basis}; correct the detector's tag size or "
-        "the units, or set range_scale to {value:.2f}",
+        "ranges on {topic} are {value:.3g} times {basis}; correct the detector's tag size or "
+        "the units, or set range_scale to {value:.3g}",
     ),
     "range_offset": (
         "offset",
@@ -95,11 +95,14 @@ def of_mistakes(found: Diagnosis, topic: str, sensor: SensorSettings) -> tuple[s
             basis="what odometry implies" if found.map_error is None else "the map's",
         )
 
-    first = next(iter(found.mistakes))
-    message = ". Also, ".join(text(*each) for each in found.mistakes.items())
-    message += "".join(f". Or else {text(*each)}" for each in found.rivals.items())
-    lead = "left and right are reversed: " if first in REVERSALS.values() else ""
-    return _ADVICE[first][0], lead + message
+    values = found.mistakes | found.rivals
+    names = list(values)
+    if values.keys() <= set(REVERSALS.values()):  # Which is ahead changes by chance.
+        names.sort(key=list(_ADVICE).index)
+    joint = ". Or else " if found.rivals else ". Also, "
+    message = joint.join(text(name, values[name]) for name in names)
+    lead = "left and right are reversed: " if names[0] in REVERSALS.values() else ""
+    return _ADVICE[names[0]][0], lead + message
 
 
 def of_another_map(found: Diagnosis, topic: str) -> str:
@@ -131,10 +134,13 @@ def of_no_match(topic: str) -> str:
 
 
 def of_no_mistake(found: Diagnosis | None, topic: str, gated_share: float, variance: float) -> str:
-    why = "none of the usual set-up mistakes explains it" if found else "they cannot show why"
+    why = (
+        "none of the usual set-up mistakes explains it so far" if found else "they cannot show why"
+    )
     return (
         f"sightings on {topic} fit worse than the noise allows ({gated_share:.0%} gated, with the "
-        f"noise learnt as {sqrt(variance):.1f} times the stated), and {why}; run calibrate"
+        f"noise learnt as {sqrt(variance):.1f} times the stated), and {why}; drive on with "
+        "turns, or run calibrate"
     )
 
 

@@ -3,7 +3,8 @@
 It needs no pose and no filter: only the sightings, odometry's path, the settings and any map.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -14,7 +15,8 @@ from ..filters.gaussian import Matrix, Vector
 from ..sensors.kind import Observation
 from ..settings import Settings
 from .fit import ODOMETRY_BIASES, Fit, Hand, is_scale
-from .tracks import STEADY, Path, Tracker, Window
+from .misplaced import Offset, judge
+from .tracks import Path, Tracker, Window
 
 #: The biases that a slip in the set-up can put far off, and by about how much at the least. A
 #: scale's is the logarithm of its ratio.
@@ -32,19 +34,16 @@ BLUNDERS = {
 }
 _WIDE = 3.0  # Times those, for a prior that leaves a bias to the data.
 REVERSALS = {Hand(-1, 1): "encoders", Hand(1, -1): "bearings", Hand(-1, -1): "map"}
-_LOG_ODDS = 5.0  # Against each mistake, before any evidence.
+_LOG_ODDS = 4.0  # Against each mistake, before any evidence.
 #: Real errors repeat, and some objects move, so the data count for only this share of their weight.
 _TEMPER = 0.5
 _CLOSE = 3.0  # An answer that is behind by no more than these log odds may well be the true one.
 _HOPELESS = 30.0  # A fit that is this far behind, and slows, is given up.
 _MAX_STEPS, _SETTLED = 16, 0.3  # For a fit, and the change in its log evidence at which it ends.
-_MOVED_SD, _MOVED_LOG_ODDS = 1.0, 9.0  # How far a landmark is moved, and the log odds against it.
 #: An answer explains nothing if it leaves so many times the noise, or a map so many metres off.
 _MOST_NOISE, _MOST_MAP_ERROR = 4.0, 0.3
-_OFTEN = 10  # Sightings in the wrong place. An id is seldom misread so many times.
+_A_MAP = 6  # Landmarks. Fewer may all seem off because some were moved, or the robot.
 _WORK = 400  # In each step: so many sightings followed, or unknowns solved for.
-
-Offset = tuple[float, float]
 
 
 class Diagnosis(NamedTuple):
@@ -52,19 +51,17 @@ class Diagnosis(NamedTuple):
     mistakes: dict[str, float]
     #: Those that would explain the sightings about as well.
     rivals: dict[str, float]
-    #: Those that the sightings speak against. Of any others, they cannot tell.
-    ruled_out: set[str]
+    #: Of each mistake that was tried, and none if nothing fits. Sightings that cannot tell leave
+    #: it a few below 0. Act on a mistake only at about 3.
+    log_odds: dict[str, float]
     #: Each landmark that could be judged: where it was seen from its place, or None if in it.
     landmarks: list[tuple[str, Offset | None]]
     #: With the mistakes put right: the sightings' errors over their given noise, and the metres by
     #: which a typical landmark is off, if any was on the map.
     noise: float
     map_error: float | None
-
-    @property
-    def is_of_another_map(self) -> bool:
-        """Whether the sightings agree with odometry, but not with the map."""
-        return self.noise < _MOST_NOISE and (self.map_error or 0.0) > _MOST_MAP_ERROR
+    #: Whether the sightings agree with odometry, but not with the map.
+    is_of_another_map: bool = False
 
 
 class _Answer(NamedTuple):
@@ -102,33 +99,40 @@ class Comparison:
     ) -> None:
         self._tracker = Tracker(observations, path, survey)
         self._survey, self._settings, self._sensor = survey, settings, observations[0].sensor
+        self._starts: list[Callable[[], Fit]] = []
         self._fits: list[Fit] = []
         self._answers: list[_Answer] = []
         self.diagnosis: Diagnosis | None = None
 
     def step(self) -> bool:
         """Returns whether it has ended."""
-        if not self._fits:
+        try:
+            with np.errstate(all="ignore"):
+                return self._step()
+        except (np.linalg.LinAlgError, ValueError):  # Absurd numbers, which explain nothing.
+            return True
+
+    def _step(self) -> bool:
+        if not (self._fits or self._starts):
             if not self._tracker.follow(_WORK):
                 return False
             if (window := self._tracker.window()) is not None:
                 self._begin(window)
             return window is None
         work = 0
-        try:
-            with np.errstate(all="ignore"):
-                while work < _WORK:
-                    if fit := self._unsettled():
-                        fit.improve()
-                        work += len(fit.state)
-                    elif not self._answers:
-                        self._choose()
-                        return False
-                    else:
-                        self.diagnosis = self._conclude()
-                        return True
-        except (np.linalg.LinAlgError, ValueError):  # Absurd numbers, which explain nothing.
-            return True
+        while work < _WORK:
+            if self._starts:
+                self._fits.append(new := self._starts.pop(0)())
+                work += len(new.state)
+            elif fit := self._unsettled():
+                fit.improve()
+                work += len(fit.state)
+            elif not self._answers:
+                self._choose()
+                return False
+            else:
+                self.diagnosis = self._conclude()
+                return True
         return False
 
     def _begin(self, window: Window) -> None:
@@ -145,12 +149,16 @@ class Comparison:
         hands = [Hand(), *REVERSALS][: 4 if self._is_mapped else 3]
         self._blunders = np.array([blunders.get(bias.name, 0.0) for bias in self._biases])
         self._wide = np.hypot(self._usual, _WIDE * self._blunders)
-        given = self._survey, self._settings.odometry, self._biases
-        self._fits = [Fit(window, *given, self._wide, hand, is_trusting=False) for hand in hands]
-        self._fits.append(Fit(window, *given, self._usual, Hand(), is_trusting=True))
         # Wheels that turn while the robot stands are no mistake, but would pass for several.
         still = window._replace(path=window.path * np.array([[1, 0, 0, 0, 1, 1]]).T)
-        self._fits.append(Fit(still, *given, self._usual, Hand(), is_trusting=True))
+        start = partial(Fit, self._survey, self._settings.odometry, self._biases)
+        self._starts = [
+            *(partial(start, window, self._wide, hand, is_trusting=False) for hand in hands),
+            *(
+                partial(start, each, self._usual, Hand(), is_trusting=True)
+                for each in (window, still)
+            ),
+        ]
 
     def _unsettled(self) -> Fit | None:
         lead = max(fit.log_evidence for fit in self._fits)
@@ -190,32 +198,48 @@ class Comparison:
             self._fits.append(loose[0].under(self._usual))
 
     def _conclude(self) -> Diagnosis:
-        best, (fit, *plain) = self._answers[0], self._fits
-        named, rival = best.mistakes, max(plain, key=lambda each: each.log_evidence)
-        if fit.log_evidence - rival.log_evidence < _LOG_ODDS * len(named):
-            fit, named = rival, ()
+        named, (fit, *plain) = self._answers[0].mistakes, self._fits
+        best_plain = max(plain, key=lambda each: each.log_evidence)
+        lead = fit.log_evidence - best_plain.log_evidence - _LOG_ODDS * len(named)
+        if lead < 0:
+            fit, named = best_plain, ()
         values, noise = fit.values(fit.shifts), float(fit.noises[0].max())
         map_error = float(np.median(np.hypot(*fit.offsets.T))) if self._is_mapped else None
+        if not np.isfinite(lead):
+            raise ValueError("the fits did not stay finite")
         if noise > _MOST_NOISE or (map_error or 0.0) > _MOST_MAP_ERROR:
-            return Diagnosis({}, {}, set(), [], noise, map_error)
+            seen = len(set(fit.window.landmarks) - {-1})
+            is_other = noise <= _MOST_NOISE and (seen >= _A_MAP or seen == len(self._survey) > 3)
+            return Diagnosis({}, {}, {}, [], noise, map_error, is_other)
         mistakes = {name: values.get(name, -1.0) for name in named}
-        rivals: dict[str, float] = {}
-        none = next(each.score for each in self._answers if not each.mistakes)
-        ruled_out = {name for each in self._answers for name in each.mistakes}
-        for score, names, other, _, shifts in self._answers:
-            if score > best.score - _LOG_ODDS - 1:
-                ruled_out -= set(names)
-            if (
-                score > max(best.score - _CLOSE, none)
-                and len(names) == len(named) == 1
-                and names != named
-            ):
-                rivals[names[0]] = other.values(shifts).get(names[0], -1.0)
-        if "range_scale" in mistakes and not self._is_mapped:
+        rivals = self._rivals() if len(named) == 1 else {}
+        if named == ("range_scale",) and not self._is_mapped:
             ratio = values["range_scale"] / fit.values(0 * fit.shifts)["range_scale"]
             rivals["distance_scale"] = ratio * values["distance_scale"]
-        landmarks = _judged(fit, self._survey) if self._is_mapped else []
-        return Diagnosis(mistakes, rivals, ruled_out, landmarks, noise, map_error)
+        log_odds = {
+            name: min(self._log_odds(name, rivals), lead if name in mistakes | rivals else 0.0)
+            for name in {name: None for each in self._answers for name in each.mistakes}
+        }
+        landmarks = judge(fit, self._survey) if self._is_mapped else []
+        return Diagnosis(mistakes, rivals, log_odds, landmarks, noise, map_error)
+
+    def _rivals(self) -> dict[str, float]:
+        best, *others = self._answers
+        rivals = {}
+        for score, names, fit, _, shifts in others:
+            if not names or score < best.score - _CLOSE:
+                break
+            if len(names) == 1:
+                rivals[names[0]] = fit.values(shifts).get(names[0], -1.0)
+        return rivals
+
+    def _log_odds(self, name: str, rivals: Collection[str]) -> float:
+        """The best answer with a mistake, against the best with neither it nor its like."""
+        alike = {name, *rivals, *(self._answers[0].mistakes if name in rivals else ())}
+        with_it = next(each.score for each in self._answers if name in each.mistakes)
+        return float(
+            with_it - next(each.score for each in self._answers if alike.isdisjoint(each.mistakes))
+        )
 
 
 # With the data's information Λ = Σ⁻¹ − W⁻¹ and η = Σ⁻¹ μ, under a prior V:
@@ -228,32 +252,3 @@ def _narrowed(mean: Vector, covariance: Matrix, wide: Vector, sds: Matrix) -> tu
     means = np.linalg.inv(narrowed).dot(pull)
     evidence = (means.dot(pull) - np.linalg.slogdet(narrowed)[1]) / 2 - np.log(sds).sum(axis=1)
     return evidence[:-1] - evidence[-1], means[:-1]
-
-
-def _judged(fit: Fit, survey: LandmarkMap) -> list[tuple[str, Offset | None]]:
-    """A landmark is moved if that is likelier than an error such as the others have."""
-    window, offsets, unsure = fit.window, fit.offsets, fit.offset_covariances()
-
-    def log_density(sds: Vector) -> Vector:
-        covariances = unsure + sds[:, None, None] ** 2 * np.eye(2)
-        squares = np.einsum("ni,nij,nj->n", offsets, np.linalg.inv(covariances), offsets)
-        return -(squares + np.linalg.slogdet(covariances)[1]) / 2
-
-    log_odds = log_density(np.hypot(fit.map_sds, _MOVED_SD)) - log_density(fit.map_sds)
-    tracks = np.flatnonzero(fit.is_mapped)
-    first, last = np.transpose([window.frames[window.tracks == at][[0, -1]] for at in tracks])
-    landmarks, lengths = window.landmarks[tracks], window.lengths[tracks]
-    is_placed, is_moved = (lengths >= STEADY) & (log_odds < 0), log_odds > _MOVED_LOG_ODDS
-    if len(set(landmarks[is_placed])) <= max(len(set(landmarks[is_moved])), 1):
-        return []
-    # Unless others were in place both before and after it, it may be the robot that was moved.
-    is_moved &= (first >= first[is_placed].min()) & (last <= last[is_placed].max())
-    is_moved &= (landmarks[:, None] == landmarks).dot(lengths * is_moved) >= _OFTEN
-    return [
-        (
-            survey.ids[landmarks[at]],
-            tuple(offsets[at].tolist()) if is_moved[at] else None,
-        )
-        for at in np.argsort(last, kind="stable")
-        if is_moved[at] or is_placed[at]
-    ]

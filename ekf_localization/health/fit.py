@@ -54,10 +54,10 @@ class Fit:
 
     def __init__(
         self,
-        window: Window,
         survey: LandmarkMap,
         noise: OdometrySettings,
         biases: Sequence[Bias],
+        window: Window,
         bias_sds: Vector,
         hand: Hand,
         is_trusting: bool,
@@ -159,6 +159,9 @@ class Fit:
             )
             pulls = across @ (roots * residuals)[:, :, None]
             gradient += np.bincount(columns.ravel(), pulls.ravel(), size)
+        # What no map places is as likely anywhere in the sensor's view, whatever size that is.
+        free = 2 * np.sum(~self.is_mapped) + len(self.is_mapped) * self.window.kind.is_spatial
+        log_density += free * np.log(values.get("range_scale", 1.0))
         self._factor = cho_factor(hessian)
         step = cho_solve(self._factor, gradient)
         log_evidence = float(log_density - np.log(self._factor[0].diagonal()).sum())

@@ -1,7 +1,6 @@
-"""Keeps each sensor's recent sightings, and compares the causes on them when they fit badly."""
+"""When the causes are compared, and on what."""
 
-from collections import deque
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -10,69 +9,31 @@ from ..core.records import SECOND
 from ..motion.odometry_buffer import OdometryBuffer
 from ..sensors.kind import Observation
 from ..tracking.belief import Belief
-from ..tracking.intake import MAX_SIGHTINGS
-from ..tracking.update import Outcome
-from .causes import Comparison, Diagnosis, Offset
-from .misplaced import Misplaced
+from .case import SPACING, Case
+from .causes import REVERSALS, Comparison, Diagnosis
+from .misplaced import Misplaced, Offset
 from .tracks import Path
 
-_SPACING = SECOND // 11  # Of what is kept, which is then at most about 10 Hz.
-_KEPT_POSES, _KEPT_FRAMES, _FEWEST_FRAMES = 1200, 400, 8
-#: Between two comparisons for one sensor. The pause grows for as long as they go on.
-_SHORTEST_PAUSE, _LONGEST_PAUSE = SECOND, 30 * SECOND
-_MEMORY = 10  # Messages, over which the misfit is averaged.
-#: NIS per dimension: the most that one sighting counts for, and the average that is a bad fit.
-_WORST, _BAD = 6.0, 2.5
+_KEPT_POSES, _FEWEST_FRAMES = 1200, 8
+#: Between two comparisons for one sensor. The pause grows for as long as they go on: up to the
+#: second while sightings fit badly, and to the third once the filter has learnt to fit them.
+_SHORTEST_PAUSE, _LONGEST_PAUSE, _IDLE_PAUSE = SECOND, 30 * SECOND, 300 * SECOND
+_LOOK_EVERY = 3  # Of the poses kept.
+_SKIDDING = {"turn_scale_sd": 0.4}  # The filter already allows for what a skid-steer loses.
 RAISED = 4.0  # A learnt variance over the stated one, from which it is worth asking why.
-_UNUSUAL = 3.0  # Likewise, the deviations of a learnt bias from its given value.
+#: Likewise, the deviations of a learnt bias from its given value. A turned mount hides in the slip.
+_UNUSUAL, _UNUSUAL_SLIP = 3.0, 2.0
+#: SLAM's own map takes on these mistakes, so it cannot say which of them was made.
+_BUILT_IN = {*REVERSALS.values(), "range_scale", "distance_scale"}
 #: Metres plus radians. A delay can hide in odometry's noise, so the set-up is checked here anyway.
 _FIRST_CHECK = 40.0
-
-
-class Case:
-    """One sensor's record, and what has been found from it."""
-
-    def __init__(self) -> None:
-        self.frames: deque[Observation] = deque(maxlen=_KEPT_FRAMES)
-        self.misfit = 0.0
-        self.due, self.pause, self.is_checked = 0, _SHORTEST_PAUSE, False
-        self.is_compared = False
-        self.latest: Diagnosis | None = None
-        #: The last that named a mistake, until the sightings speak against it.
-        self.finding: Diagnosis | None = None
-
-    def add(self, observation: Observation, outcomes: Sequence[Outcome]) -> None:
-        since = observation.stamp - self.frames[-1].stamp if self.frames else _SPACING
-        if since and since < _SPACING:
-            return
-        # What has an id that the map lacks may well move, as another robot does.
-        if not (known := [each for each in outcomes if each.verdict != "unknown_id"]):
-            return
-        self.misfit += (sum(map(_misfit, known)) / len(known) - self.misfit) / _MEMORY
-        seen = [each.measurement for each in known]
-        if not since:  # Some drivers send a message for each landmark.
-            seen = [*self.frames.pop().measurements, *seen][:MAX_SIGHTINGS]
-        self.frames.append(Observation(*observation[:3], seen))
-
-    def conclude(self, diagnosis: Diagnosis | None) -> None:
-        self.latest, self.is_compared = diagnosis, True
-        if diagnosis and diagnosis.mistakes:
-            self.finding = diagnosis
-        elif diagnosis and self.finding and diagnosis.ruled_out & self.finding.mistakes.keys():
-            self.finding = None
-
-    @property
-    def causes(self) -> set[str]:
-        if self.finding:
-            return set(self.finding.mistakes)
-        return {"another_map"} if self.latest and self.latest.is_of_another_map else set()
 
 
 class Inquiry:
     """One comparison runs at a time, a step with each odometry message."""
 
-    def __init__(self, belief: Belief, get_map: Callable[[], LandmarkMap]) -> None:
-        self._belief, self._get_map = belief, get_map
+    def __init__(self, belief: Belief) -> None:
+        self._belief = belief
         self.cases = [Case() for _ in belief.settings.landmark_topics]
         self.misplaced = Misplaced()
         self._ring = Path(np.zeros(_KEPT_POSES, np.int64), np.zeros((_KEPT_POSES, 3)))
@@ -85,37 +46,38 @@ class Inquiry:
         """`gated` are the landmarks that the filter keeps gating while others fit."""
         if self._comparison is not None and self._comparison.step():
             self._conclude(self._comparison.diagnosis, gated)
-        if (now := odometry.newest) - self._last < _SPACING and self._poses:
+        if (now := odometry.newest) - self._last < SPACING and self._poses:
             return
         at, self._poses, self._last = self._poses % _KEPT_POSES, self._poses + 1, now
         self._ring.stamps[at], self._ring.poses[at] = now, odometry.pose_at(now)
         if not self._ever_gated.issuperset(gated):
             self._ever_gated.update(gated)
             for case in self.cases:
-                case.due, case.pause = now, _SHORTEST_PAUSE
-        for sensor, case in enumerate(self.cases):
-            if now < case.due or len(case.frames) < _FEWEST_FRAMES or self._comparison:
-                continue
-            was_checked, case.is_checked = (
-                case.is_checked,
-                sum(odometry.totals_at(now)) > _FIRST_CHECK,
-            )
-            is_open = (
-                gated or self.misplaced.is_open or case.causes or case.is_checked > was_checked
-            )
-            if is_open or case.misfit > _BAD or self._is_strained(sensor):
-                case.pause = min(case.pause * 3 // 2, _LONGEST_PAUSE)
-                case.due = now + case.pause
-                has_suspects = bool(gated) or self.misplaced.is_open
-                self._begin(sensor, is_of_own_map=has_suspects and not self._belief.is_complete)
-            else:
-                case.pause = max(case.pause - _SHORTEST_PAUSE // 2, _SHORTEST_PAUSE)
-                case.due = now + _SHORTEST_PAUSE // 2
+                case.pause = case.pause if case.causes else 0
+        if self._poses % _LOOK_EVERY == 0 and self._comparison is None:
+            self._look(now, sum(odometry.totals_at(now)), bool(gated) or self.misplaced.is_open)
+
+    def _look(self, now: int, travel: float, has_suspects: bool) -> None:
+        """Begin the comparison that has waited longest, if any is called for."""
+        for sensor, case in sorted(enumerate(self.cases), key=lambda each: each[1].began):
+            waited, is_bad = now - case.began, has_suspects or case.is_open
+            is_due = waited >= (min(case.pause, _LONGEST_PAUSE) if is_bad else case.pause)
+            is_unchecked = case.travel < _FIRST_CHECK <= travel
+            if len(case.frames) >= _FEWEST_FRAMES and (
+                is_unchecked or (is_due and (is_bad or self._is_strained(sensor)))
+            ):
+                # After a long calm it is a new matter.
+                pause = case.pause * 3 // 2 if waited < 2 * case.pause + _LONGEST_PAUSE else 0
+                case.began, case.travel = now, travel
+                case.pause = min(max(pause, _SHORTEST_PAUSE), _IDLE_PAUSE)
+                self._begin(sensor, is_of_own_map=not self._belief.is_complete)
+                return
 
     @property
     def is_settled(self) -> bool:
-        """Whether the causes have been compared, and no landmark is in question."""
-        return any(case.is_compared for case in self.cases) and not self.misplaced.is_open
+        """Whether the causes have been compared, and none is in question."""
+        is_open = self.misplaced.is_open or any(case.is_unproven for case in self.cases)
+        return any(case.is_compared for case in self.cases) and not is_open
 
     def _is_strained(self, sensor: int) -> bool:
         """Whether the filter fits only by having learnt a noise or a bias that few robots have."""
@@ -123,29 +85,50 @@ class Inquiry:
         noises = learnt_noise(self._belief, sensor), *self._belief.noise.of_odometry.white
         is_noisier = max(noises) > RAISED or self._belief.noise.map_error > 0
         return is_noisier or any(
-            abs(value - bias.value) > _UNUSUAL * max(bias.sd, bias.declared.sd or 0.0)
+            abs(value - bias.value)
+            > (_UNUSUAL_SLIP if bias.name == "slip_angle" else _UNUSUAL)
+            * max(bias.sd, bias.declared.sd or 0.0)
             for bias, value in zip(layout.biases, mean[layout.slots].tolist(), strict=True)
         )
 
     def _begin(self, sensor: int, is_of_own_map: bool) -> None:
         kept = np.arange(max(self._poses - _KEPT_POSES, 0), self._poses) % _KEPT_POSES
         path = Path(self._ring.stamps[kept], self._ring.poses[kept])
-        oldest = path.stamps.item(0)
-        if frames := [each for each in self.cases[sensor].frames if each.stamp >= oldest]:
+        oldest, belief, settings = path.stamps.item(0), self._belief, self._belief.settings
+        frames = [each for each in self.cases[sensor].frames if each.stamp >= oldest]
+        if "turn_loss" in belief.layout.slots_of[None]:
+            settings = settings.with_values({"odometry": settings.odometry.with_values(_SKIDDING)})
+        if frames:
+            is_of_own_map &= frames[-1].measurements[0].kind.locates
             self._sensor, self._is_of_own_map = sensor, is_of_own_map
-            survey = self._get_map() if is_of_own_map else self._belief.survey
-            self._comparison = Comparison(frames, path, survey, self._belief.settings)
+            survey = self._own_map(frames) if is_of_own_map else belief.survey
+            self._comparison = Comparison(frames, path, survey, settings)
+
+    def _own_map(self, frames: Sequence[Observation]) -> LandmarkMap:
+        """Only what was seen, since SLAM's whole map may be large."""
+        belief, ids = self._belief, {each.id for frame in frames for each in frame.measurements}
+        found = sorted({at for name in ids if name and (at := belief.find(name)) is not None})
+        names, survey = list(map(belief.name, found)), belief.survey
+        heights = [
+            0.0 if (at := survey.find(n)) is None else survey.positions[at, 2] for n in names
+        ]
+        return LandmarkMap(names, np.column_stack((belief.places(found), heights)) if found else [])
 
     def _conclude(self, diagnosis: Diagnosis | None, gated: Collection[str]) -> None:
-        """SLAM's own map shares any mistake, so it serves only to judge its landmarks."""
-        case, self._comparison = self.cases[self._sensor], None
-        if diagnosis and (self._belief.is_complete or (self._is_of_own_map and not case.finding)):
-            self.misplaced.update(diagnosis.landmarks, gated)
-            self._tell_the_filter(dict(diagnosis.landmarks))
-        if self._is_of_own_map:
+        belief, self._comparison = self._belief, None
+        if (
+            self._is_of_own_map
+            and diagnosis
+            and diagnosis.map_error is not None
+            and (not diagnosis.log_odds or _BUILT_IN & diagnosis.mistakes.keys())
+        ):
             self._begin(self._sensor, is_of_own_map=False)
-        else:
-            case.conclude(diagnosis)
+            return
+        self.cases[self._sensor].conclude(diagnosis)
+        if diagnosis:
+            on_map = len(belief.survey) if belief.is_complete else np.inf
+            self.misplaced.update(diagnosis.landmarks, gated, on_map)
+            self._tell_the_filter(dict(diagnosis.landmarks))
 
     def _tell_the_filter(self, judged: Mapping[str, Offset | None]) -> None:
         """A moved tag can drag the filter into blaming good ones. The comparison sees them all."""
@@ -170,9 +153,3 @@ def learnt_noise(belief: Belief, sensor: int) -> float:
         ),
         default=1.0,
     )
-
-
-def _misfit(outcome: Outcome) -> float:
-    if outcome.squared_distance is None:
-        return _WORST
-    return min(outcome.squared_distance / len(outcome.residual), _WORST)

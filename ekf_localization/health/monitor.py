@@ -1,19 +1,19 @@
 """How the estimator is doing, and what to change when it is not doing well."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from math import hypot, sqrt
 from statistics import fmean, median
 from typing import Literal, NamedTuple
 
 from ..core.events import Events
-from ..core.landmark_map import LandmarkMap
 from ..core.records import SECOND
 from ..geometry.se2 import wrap
 from ..motion.odometry_buffer import HISTORY, OdometryBuffer
 from ..sensors.kind import Observation
 from ..tracking.belief import Belief
+from ..tracking.timeline import Timeline
 from ..tracking.update import Outcome
 from . import advice
 from .causes import Diagnosis
@@ -55,9 +55,9 @@ class _Input:
 
 
 class HealthMonitor:
-    def __init__(self, belief: Belief, events: Events, get_map: Callable[[], LandmarkMap]) -> None:
+    def __init__(self, belief: Belief, events: Events) -> None:
         self._belief, self._events = belief, events
-        self._inquiry = Inquiry(belief, get_map)
+        self._inquiry = Inquiry(belief)
         self._odometry = _Input()
         self._sensors = [_Input() for _ in belief.settings.sensors]
         self._first: int | None = None
@@ -86,24 +86,22 @@ class HealthMonitor:
         if self._first is not None:
             self._sensors[sensor].delays.append(self._now - stamp)
 
-    def is_repeat(self, observation: Observation, odometry: OdometryBuffer) -> bool:
+    def is_repeat(self, observation: Observation, timeline: Timeline) -> bool:
         """Whether to leave a detection out, since it is an old one under a new stamp."""
         settings, repeats = self._belief.settings, self._sensors[observation.sensor].repeats
-        if settings.gives_fixes(observation.sensor) or not repeats.is_stale(observation, odometry):
+        if settings.gives_fixes(observation.sensor) or not repeats.is_stale(observation, timeline):
             return False
         self._events.counts["repeated"] += len(observation.measurements)
         return True
 
     def unlearnt_heading(self) -> float:
         """Radians. The filter takes much of a turned mount for slip, so its heading is off."""
-        return max(
-            (
-                abs(wrap(value - self._bias(sensor, "bearing_offset")))
-                for sensor, case in enumerate(self._inquiry.cases)
-                if case.finding and (value := case.finding.mistakes.get("bearing_offset"))
-            ),
-            default=0.0,
-        )
+        turn = 0.0
+        for sensor, case in enumerate(self._inquiry.cases):
+            if (found := case.finding or case.latest) and "bearing_offset" in found.mistakes:
+                off = found.mistakes["bearing_offset"] - self._bias(sensor, "bearing_offset")
+                turn = max(turn, abs(wrap(off)))
+        return turn
 
     def saw_outcomes(self, observation: Observation, outcomes: Sequence[Outcome]) -> None:
         self._sensors[observation.sensor].outcomes.extend(outcomes)
@@ -157,13 +155,18 @@ class HealthMonitor:
             warnings |= survey_warnings(self._belief)
         if roughness := self._belief.noise.map_error:
             figures["learnt map error (m)"] = roughness
-            if not causes and self._inquiry.is_settled:
+            if not causes and self._is_settled:
                 warnings["rough_map"] = advice.of_rough_map(roughness)
         misplaced = self._inquiry.misplaced
         suspects = {name: hypot(*offset) for name, offset in misplaced.offsets.items()}
         if suspects:
             warnings["suspects"] = advice.of_landmarks(suspects, misplaced.doubled)
         return Health(state, warnings, figures, suspects)
+
+    @property
+    def _is_settled(self) -> bool:
+        """Whether it is time for advice that names no cause."""
+        return self._inquiry.is_settled and not self.suspects.offsets
 
     def _finding(self, sensor: int) -> Diagnosis | None:
         cases = self._inquiry.cases
@@ -267,9 +270,5 @@ class HealthMonitor:
         is_noisy = noise * figures.get("NIS per dimension", 0.0) > RAISED
         if case.latest:  # The filter's own learning overshoots at times.
             is_noisy &= case.latest.noise**2 > RAISED / 2
-        if (
-            (gated > 0.4 or is_noisy)
-            and self._inquiry.is_settled
-            and len(sensor.outcomes) == _RECENT
-        ):
+        if (gated > 0.4 or is_noisy) and self._is_settled and len(sensor.outcomes) == _RECENT:
             yield "noisy", advice.of_no_mistake(case.latest, topic, gated, noise)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..core.landmark_map import LandmarkMap
 from ..core.records import SECOND
 from ..filters.gaussian import Matrix, Vector
-from ..sensors.kind import Kind, Measurement, Observation
+from ..sensors.kind import Kind, Measurement, Observation, PositionKind
 
 #: They bound the size of a fit. A frame of lone ranges or bearings says half as much.
 _MAX_FRAMES, _MAX_TRACKS, _MAX_SIGHTINGS = 30, 36, 150
@@ -77,7 +77,8 @@ class Tracker:
         """Take in about so many more. Returns whether that was all."""
         while sightings > 0 and self._next < len(self._observations):
             seen = self._observations[self._next].measurements
-            if own := [each for each in seen if type(each.kind) is type(self._kind)]:
+            own = [each for each in seen if type(each.kind) is type(self._kind)]
+            if own and isinstance(self._kind, PositionKind):
                 (self._link if self._kind.locates else self._link_by_id)(self._next, own)
             sightings, self._next = sightings - len(seen) - 2, self._next + 1
         return self._next == len(self._observations)

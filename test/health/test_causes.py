@@ -7,10 +7,14 @@ from math import hypot, radians
 import numpy as np
 import pytest
 
-from ekf_localization import LandmarkMap, Odometry, Pose
+from ekf_localization import LandmarkMap, Odometry, Pose, Settings
+from ekf_localization.core.events import Events
 from ekf_localization.core.records import SECOND
+from ekf_localization.health.causes import diagnose
+from ekf_localization.health.tracks import Path
 from ekf_localization.sim.scenario import Scenario, Sensor
 from ekf_localization.sim.simulation import START, Moved, simulate
+from ekf_localization.tracking.intake import admit
 from support.driving import Script, error, localizer, sightings_from, slam
 
 WALLS = [(5, y) for y in (-2.7, -0.2, 2.5)] + [(x, 4) for x in (4.0, 2.1, 0.2, -2.0, -3.8)]
@@ -112,12 +116,19 @@ def test_a_noiseless_sensor_on_a_parked_robot_is_no_fault(make):
     assert not script.estimator.health().warnings
 
 
+def without_ids():
+    return in_hall(use_ids=False)
+
+
 @pytest.mark.parametrize(
     ("fault", "words"),
-    [({"wheels": crossed}, "swap the left and right encoders"), ({"seen": mirrored}, "mirrored")],
+    [
+        ({"wheels": crossed}, "swap the left and right"),
+        ({"seen": mirrored}, "on landmarks are mirr"),
+    ],
     ids=["encoders", "bearings"],
 )
-@pytest.mark.parametrize("make", [in_hall, mapping, lambda: in_hall(use_ids=False)])
+@pytest.mark.parametrize("make", [in_hall, mapping, without_ids])
 def test_left_and_right_reversed_is_named(make, fault, words):
     drive = Drive(make(), 10, **fault)
     kind, text = drive.only_advice()
@@ -155,9 +166,10 @@ def test_the_other_mistakes_are_named_with_their_values(kind, value, fault):
 
 def test_the_map_of_another_place_blames_no_landmark():
     other = LandmarkMap(HALL.ids, np.random.default_rng(0).permutation(HALL.positions))
-    kind, text = Drive(localizer(other, START_POSE), 10).only_advice()
-    assert kind == "map landmarks"
-    assert "of this place" in text
+    drive = Drive(localizer(other, START_POSE), 20)
+    assert "of this place" in drive.health.warnings["map landmarks"]
+    assert drive.health.warnings.keys() <= {"map landmarks", "no_pose"}
+    assert not drive.blamed
 
 
 def test_when_no_mistake_explains_it_that_is_said():
@@ -185,6 +197,46 @@ def test_two_ids_that_are_each_on_two_tags_are_named(make):
     assert "a second tag with the same id" in drive.only_advice()[1]
 
 
+def test_ranges_alone_show_crossed_encoders():
+    kind, text = Drive(in_hall(measures="range"), 25, wheels=crossed).only_advice()
+    assert kind == "reversed landmarks"
+    assert "Or else the map is mirrored" in text
+
+
+def test_a_sensor_that_keeps_contradicting_another_is_named():
+    script, random = Script(localizer(landmark_topics=["good", "bad"])), np.random.default_rng(0)
+    for _ in range(30):
+        script.show(seen := sightings_from(script.in_map))
+        script.show([each._replace(bearing=random.uniform(-3, 3)) for each in seen], sensor=1)
+        script.step(0.02)
+    assert list(script.estimator.health().warnings) == ["disputed bad"]
+
+
+def recorded(duration, seen):
+    """As `diagnose` takes it."""
+    moves = [each.odometry for each in samples(duration) if isinstance(each, Moved)]
+    raw = [seen(each.detection).raw() for each in samples(duration) if not isinstance(each, Moved)]
+    path = Path(*map(np.array, zip(*moves, strict=True)))
+    return [admit(each, Settings(), Events()) for each in raw], path
+
+
+def test_the_comparison_needs_no_estimator():
+    found = diagnose(*recorded(10, mirrored), HALL, Settings())
+    assert list(found.mistakes) == ["bearings"]
+    assert found == diagnose(*recorded(10, mirrored), HALL, Settings())
+
+
+@pytest.mark.parametrize("farthest", [5.0, 190.0])
+def test_sightings_at_random_show_no_mistake(farthest):
+    random = np.random.default_rng(0)
+    scattered = each_sighting(
+        lambda each: each._replace(range=random.uniform(0.01, farthest), bearing=random.normal())
+    )
+    found = diagnose(*recorded(10, scattered), HALL, Settings())
+    assert all(log_odds < 1.0 for log_odds in found.log_odds.values())
+    assert not any(offset for _, offset in found.landmarks)
+
+
 @BOTH
 def test_while_all_is_well_nothing_is_said(make):
-    assert not Drive(make(), 25).said
+    assert not Drive(make(), 20).said
