@@ -153,7 +153,7 @@ class Doubt:
         if contest.weight_of_elsewhere < CARRIED_OFF:
             contest.doubt_since(Odds(CARRIED_OFF, self.since))
         fitting = sum(clue.fits is True for clue in seen)
-        is_new_ground = not belief.is_complete and fitting and not any(c.id for c in misses)
+        is_new_ground = not belief.is_complete and not any(c.id for c in misses)
         if fitting > 2 * len(misses) or is_new_ground or not belief.can_be_searched():
             return
         causes, gaps = {each.cause for each in contest.rivals}, list(map(self._gap, misses))

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import sqrt
 
-#: Variances. Innovations cannot show an error that all sightings share, so some room is kept.
-_LEAST, _MOST = 0.25, 1e4
+_MOST = 1e4  # A variance.
 #: Independent errors over which a variance follows upwards, and downwards.
 _RISE, _FALL = 8.0, 40.0
 _TREND = 10.0  # Errors over which it is judged which way that is, so that neither is favoured.
@@ -23,14 +22,15 @@ class NoiseScales:
     white: list[float]
     repeating: list[float]
     _trends: list[float]
+    least: float
     #: On all of them. It rises for as long as most sightings contradict the other sensors.
     distrust: float = 1.0
     #: For a kind with explanations: the chance that its values have to do with the map at all.
     soundness: float = 0.8
 
     @classmethod
-    def as_stated(cls, channels: int) -> NoiseScales:
-        return cls([1.0] * channels, [1.0] * channels, [0.0] * 2 * channels)
+    def as_stated(cls, channels: int, least: float = 1.0) -> NoiseScales:
+        return cls([1.0] * channels, [1.0] * channels, [0.0] * 2 * channels, least)
 
     def copy(self) -> NoiseScales:
         return replace(
@@ -50,20 +50,14 @@ class NoiseScales:
     # MacKay's rule. Given a sighting, an error of unit variance has a mean m and a variance v.
     # If the noise is right, m² averages 1 − v: the share of the error that could be seen.
     def learn(
-        self,
-        channel: int,
-        repeats: bool,
-        squared_mean: float,
-        seen: float,
-        weight: float = 1.0,
-        least: float = _LEAST,
+        self, channel: int, repeats: bool, squared_mean: float, seen: float, weight: float = 1.0
     ) -> None:
         scales, at = self.repeating if repeats else self.white, 2 * channel + repeats
         excess = weight * (min(squared_mean, _LARGEST_ERROR * seen) - seen)
         trend = self._trends[at] + (excess - weight * seen * self._trends[at]) / _TREND
         self._trends[at] = trend
         change = excess / _FALL + max(trend - 1.0, 0.0) * weight * seen / _RISE
-        scales[channel] = min(max(scales[channel] * (1.0 + change), least), _MOST)
+        scales[channel] = min(max(scales[channel] * (1.0 + change), self.least), _MOST)
 
     def note_dispute(self, is_contradicted: bool) -> None:
         factor = _CONTRADICTED if is_contradicted else 1 / _CONTRADICTED

@@ -70,7 +70,7 @@ class Belief(ABC):
         self.layout = settings.layout()
         self._lasting = LastingErrors(self.layout.slots.stop + len(prior_variances(settings)))
         self._fades = np.zeros(self._lasting.first)  # 1 in the slots of repeating errors.
-        self.noise, self.moved = LearntNoise(), MovedTags()
+        self.noise, self.moved = LearntNoise(may_lower=self.is_complete), MovedTags()
         self._blunders: set[Bias] = set()
         self._drifted = 0.0  # The share of its room by which an unobserved bias has drifted.
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from math import log, log1p, sqrt, tau
 
 import numpy as np
@@ -20,15 +21,17 @@ from .lasting_errors import Feature, LastingErrors, Match
 #: Degrees of freedom of Student's t, which sightings' errors follow on the public recordings.
 TAILS = 5.0
 
+#: Of a stated variance. Innovations cannot show an error that all sightings share.
+_LEAST = 0.25
 _VOUCHES_FOR = 2 * SECOND  # After a correction, so long a sensor stands for the pose,
 _TRUSTED = 2.0  # unless its own variance has been raised by this factor.
-#: The pose's axes, their noises, and the room that a lowered variance keeps. The heading's decides
-#: the error after a long blind stretch, which few sightings test.
+#: The pose's axes, their noises, the room that a lowered variance keeps, and its least share.
+#: The heading's decides the error after a long blind stretch, which few sightings test.
 _ODOMETRY = (
-    (slice(0, 2), ("forward_noise", "lateral_noise", "pivot_noise"), 1.25),
-    (slice(2, 3), ("heading_noise", "turn_noise"), 4.0),
+    (slice(0, 2), ("forward_noise", "lateral_noise", "pivot_noise"), 1.25, 0.5),
+    (slice(2, 3), ("heading_noise", "turn_noise"), 4.0, 0.04),
 )
-_BEST_ODOMETRY, _WORST_ODOMETRY = 0.04, 25.0  # Times the stated variance.
+_WORST_ODOMETRY = 25.0  # Times the stated variance.
 _LOOKS_PER_LANDMARK = 3.0  # Repeat distances in view. Its error on the map is one for them all.
 _TELLING_TRAVEL = 0.05  # Metres plus radians. A shorter leg says little about driving.
 _CONSECUTIVE, _MOST_RESIDUALS = SECOND, 50
@@ -39,21 +42,22 @@ _NO_MOTION = np.zeros((3, 3)), 0.0
 class LearntNoise:
     """A gated sighting's miss teaches it nothing, so a wrong pose cannot pass for noise."""
 
-    def __init__(self) -> None:
+    def __init__(self, may_lower: bool) -> None:
+        """SLAM may not. Its map is made of the same sightings, so they fit better than they are."""
+        self._least = _LEAST if may_lower else 1.0
         self._scales: dict[tuple[int, str], NoiseScales] = {}
         self._last_fused: dict[int, int] = {}
         self._residuals: dict[tuple[int, Feature], tuple[int, tuple[list[float], ...]]] = {}
         #: Metres, one deviation: each landmark's error, beyond any that the map states.
         self.map_error = 0.0
-        self.of_odometry = NoiseScales.as_stated(len(_ODOMETRY))
+        self.of_odometry = NoiseScales.as_stated(len(_ODOMETRY), float(not may_lower))
         self._untested = _NO_MOTION  # Odometry's noise and travel since the last correction.
 
     def copy(self) -> LearntNoise:
-        other = LearntNoise()
+        other = copy(self)
         other._scales = {key: scales.copy() for key, scales in self._scales.items()}
         other._last_fused, other._residuals = self._last_fused.copy(), self._residuals.copy()
-        other.of_odometry, other._untested = self.of_odometry.copy(), self._untested
-        other.map_error = self.map_error
+        other.of_odometry = self.of_odometry.copy()
         return other
 
     def note_motion(self, covariance: Matrix, travel: float) -> None:
@@ -61,7 +65,9 @@ class LearntNoise:
 
     def scales(self, sensor: int, kind: Kind) -> NoiseScales:
         if (found := self._scales.get((sensor, kind.name))) is None:
-            found = self._scales[sensor, kind.name] = NoiseScales.as_stated(len(kind.channels))
+            found = self._scales[sensor, kind.name] = NoiseScales.as_stated(
+                len(kind.channels), self._least
+            )
         return found
 
     def of_sensor(self, sensor: int) -> dict[str, NoiseScales]:
@@ -94,7 +100,7 @@ class LearntNoise:
                 self._learn_map(corrected, first, lasting.renewal(first) / _LOOKS_PER_LANDMARK)
 
     def _learn_map(self, corrected: Gaussian, first_slot: int, weight: float) -> None:
-        scales = NoiseScales.as_stated(1)
+        scales = NoiseScales.as_stated(1, 0.0)
         for slot in (first_slot, first_slot + 1):
             mean, variance = corrected.mean.item(slot), corrected.covariance.item(slot, slot)
             scales.learn(0, True, mean**2, max(1 - variance, 0.0), weight)
@@ -106,18 +112,18 @@ class LearntNoise:
         if not travel:
             return
         scales, weight = self.of_odometry, min(travel / _TELLING_TRAVEL, 1.0)
-        for channel, (axes, _, room) in enumerate(_ODOMETRY):
+        for channel, (axes, _, room, least) in enumerate(_ODOMETRY):
             own = noise[axes, axes]
             seen = min(float((own * information[axes, axes]).sum()), 2.0)
             squared_mean = float(pull[axes].dot(own).dot(pull[axes]))
             squared_mean *= room if scales.white[channel] < 1 else 1.0
-            scales.learn(channel, False, squared_mean, seen, weight, _BEST_ODOMETRY)
-            scales.white[channel] = min(scales.white[channel], _WORST_ODOMETRY)
+            scales.learn(channel, False, squared_mean, seen, weight)
+            scales.white[channel] = min(max(scales.white[channel], least), _WORST_ODOMETRY)
 
     def applied_to(self, stated: OdometrySettings) -> OdometrySettings:
         factors = zip(_ODOMETRY, map(sqrt, self.of_odometry.white), strict=True)
         return stated.with_values(
-            {name: k * getattr(stated, name) for (_, names, _), k in factors for name in names}
+            {name: k * getattr(stated, name) for (_, names, *_), k in factors for name in names}
         )
 
     def note_residual(

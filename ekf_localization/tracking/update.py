@@ -184,9 +184,9 @@ def _fuse_and_learn(belief: Belief, view: View, innovations: Innovations, gated:
         belief.correct(_landmarks(matches), weighted)
         belief.learn_noise(view.sensor, [matches[at] for at in fused], passed)
     residuals, noises = joint.residual.tolist(), joint.noise.diagonal().tolist()
-    for match, rows, verdict in zip(matches, groups, verdicts, strict=True):
+    for match, group, verdict in zip(matches, groups, verdicts, strict=True):
         if match[0].id:
-            own = slice(rows.start, rows.stop)
+            own = slice(group.start, group.stop)
             belief.noise.note_residual(view, match, residuals[own], noises[own], verdict == "gated")
     if len(belief.settings.sensors) > 1:
         for (measurement, _), verdict in zip(matches, verdicts, strict=True):
