@@ -23,8 +23,9 @@ class Case:
     def __init__(self) -> None:
         self.frames: deque[Observation] = deque(maxlen=_KEPT_FRAMES)
         self._misfit = 0.0
-        #: When the last comparison began, and how long after that the next one may.
-        self.began, self.pause = 0, 0
+        #: When the last comparison began, and how long after that the next one may: while
+        #: sightings fit badly, and otherwise.
+        self.began, self.pause, self.idle_pause = 0, 0, 0
         self.travel = 0.0  # Odometry's, by then.
         self.is_compared = False
         self.latest: Diagnosis | None = None

@@ -41,6 +41,7 @@ class Inquiry:
         self._comparison: Comparison | None = None
         self._sensor, self._is_of_own_map = 0, False
         self._ever_gated: set[str] = set()  # They are all on the map, which bounds them.
+        self._in_place: set[str] = set()  # Those that it gates, although they were found in place.
 
     def step(self, odometry: OdometryBuffer, gated: Collection[str]) -> None:
         """`gated` are the landmarks that the filter keeps gating while others fit."""
@@ -55,21 +56,23 @@ class Inquiry:
             for case in self.cases:
                 case.pause = case.pause if case.causes else 0
         if self._poses % _LOOK_EVERY == 0 and self._comparison is None:
-            self._look(now, sum(odometry.totals_at(now)), bool(gated) or self.misplaced.is_open)
+            self._in_place.intersection_update(gated)
+            has_suspects = len(gated) > len(self._in_place) or self.misplaced.is_open
+            self._look(now, sum(odometry.totals_at(now)), has_suspects)
 
     def _look(self, now: int, travel: float, has_suspects: bool) -> None:
         """Begin the comparison that has waited longest, if any is called for."""
         for sensor, case in sorted(enumerate(self.cases), key=lambda each: each[1].began):
             waited, is_bad = now - case.began, has_suspects or case.is_open
-            is_due = waited >= (min(case.pause, _LONGEST_PAUSE) if is_bad else case.pause)
+            is_due = waited >= (case.pause if is_bad else case.idle_pause)
             is_unchecked = case.travel < _FIRST_CHECK <= travel
             if len(case.frames) >= _FEWEST_FRAMES and (
                 is_unchecked or (is_due and (is_bad or self._is_strained(sensor)))
             ):
-                # After a long calm it is a new matter.
-                pause = case.pause * 3 // 2 if waited < 2 * case.pause + _LONGEST_PAUSE else 0
+                pause = case.pause if waited < 2 * _LONGEST_PAUSE else 0  # Or it is a new matter.
                 case.began, case.travel = now, travel
-                case.pause = min(max(pause, _SHORTEST_PAUSE), _IDLE_PAUSE)
+                case.pause = _grown(pause, _LONGEST_PAUSE)
+                case.idle_pause = _grown(case.idle_pause, _IDLE_PAUSE)
                 self._begin(sensor, is_of_own_map=not self._belief.is_complete)
                 return
 
@@ -83,8 +86,8 @@ class Inquiry:
         """Whether the filter fits only by having learnt a noise or a bias that few robots have."""
         layout, mean = self._belief.layout, self._belief.robot.mean
         noises = learnt_noise(self._belief, sensor), *self._belief.noise.of_odometry.white
-        is_noisier = max(noises) > RAISED or self._belief.noise.map_error > 0
-        return is_noisier or any(
+        is_noisier = max(noises) > RAISED or self._belief.noise.map_error > 0 or self._in_place
+        return bool(is_noisier) or any(
             abs(value - bias.value)
             > (_UNUSUAL_SLIP if bias.name == "slip_angle" else _UNUSUAL)
             * max(bias.sd, bias.declared.sd or 0.0)
@@ -128,6 +131,8 @@ class Inquiry:
         if diagnosis:
             on_map = len(belief.survey) if belief.is_complete else np.inf
             self.misplaced.update(diagnosis.landmarks, gated, on_map)
+            self._in_place.update(name for name, offset in diagnosis.landmarks if not offset)
+            self._in_place.difference_update(name for name, offset in diagnosis.landmarks if offset)
             self._tell_the_filter(dict(diagnosis.landmarks))
 
     def _tell_the_filter(self, judged: Mapping[str, Offset | None]) -> None:
@@ -140,6 +145,10 @@ class Inquiry:
                 belief.moved = belief.moved.including(
                     name, belief.places([at])[0], np.array(offset)
                 )
+
+
+def _grown(pause: int, most: int) -> int:
+    return min(max(pause * 3 // 2, _SHORTEST_PAUSE), most)
 
 
 def learnt_noise(belief: Belief, sensor: int) -> float:

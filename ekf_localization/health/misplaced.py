@@ -72,9 +72,9 @@ class Misplaced:
         named = set(self.offsets)
         for name, streak in list(self._streaks.items()):
             if (name in gated) == (name in moved):
-                is_backed = streak > has_many
+                is_backed = streak >= (2 if has_many else 1)
             else:
-                needed = 2 if placed.isdisjoint(gated) else 4
+                needed = 3 if placed.isdisjoint(gated) else 4
                 is_backed = streak >= needed and (has_many or len(placed) > on_map / 2)
             if is_backed:
                 named ^= {name}

@@ -204,10 +204,10 @@ def test_ranges_alone_show_crossed_encoders():
 
 
 def test_a_sensor_that_keeps_contradicting_another_is_named():
-    script, random = Script(localizer(landmark_topics=["good", "bad"])), np.random.default_rng(0)
+    script = Script(localizer(landmark_topics=["good", "bad"]))
     for _ in range(30):
-        script.show(seen := sightings_from(script.in_map))
-        script.show([each._replace(bearing=random.uniform(-3, 3)) for each in seen], sensor=1)
+        script.show(sightings_from(script.in_map))
+        script.show(sightings_from(script.in_map.compose(Pose(2.0, 1.0, 2.0)))[:1], sensor=1)
         script.step(0.02)
     assert list(script.estimator.health().warnings) == ["disputed bad"]
 
