@@ -22,6 +22,8 @@ MAX_TENTATIVE = 200  # Landmarks. Bounds what clutter can add to the state.
 _PATIENCE = 600 * SECOND
 #: Without an id, any clutter nearby can keep a landmark alive, so it must be seen again soon.
 _UNNAMED_PATIENCE = 5  # Messages.
+#: The newest landmarks that a closed loop may merge, and the constellations that it may skip.
+_TRAIL, _ZIP_GAPS = 20 * CONSTELLATION, 1
 _MERGES_REMEMBERED = 10_000  # Bounds the memory of a node that runs for months.
 
 
@@ -36,7 +38,7 @@ class MapKeeper:
         self._belief, self._events = belief, events
         self._tentative: dict[int, _LastSeen] = {}  # The longest unseen first.
         self._messages: Counter[int] = Counter()
-        self._recent: deque[int] = deque(maxlen=CONSTELLATION)
+        self._recent: deque[int] = deque(maxlen=_TRAIL)
         self._serials = count(1)
         self._attitudes = Attitudes(belief)
         #: The id that each merged landmark went into.
@@ -173,10 +175,17 @@ class MapKeeper:
         return bool(spread < self._belief.settings.slam.min_spacing**2)
 
     def _close_loop(self) -> None:
-        recent = [landmark for landmark in self._recent if landmark in self._belief.landmarks]
-        if recent and (pairs := find_duplicates(self._belief, recent)):
-            self._events.note("loop_closed", f"closed a loop on {len(pairs)} landmarks")
-            self._merge(pairs)
+        """Once the newest fit, the way that led there is zipped up, for as long as it fits too."""
+        trail, merged, failures = list(self._recent), 0, 0
+        while trail and failures <= (_ZIP_GAPS if merged else 0):
+            recent = [each for each in trail[-CONSTELLATION:] if each in self._belief.landmarks]
+            del trail[-CONSTELLATION:]
+            if pairs := recent and find_duplicates(self._belief, recent):
+                self._merge(pairs)
+                merged += len(pairs)
+            failures = 0 if pairs else failures + 1
+        if merged:
+            self._events.note("loop_closed", f"closed a loop on {merged} landmarks")
 
     def _merge(self, pairs: Sequence[tuple[int, int]]) -> None:
         """Measure that each pair is in one place, and drop the copies."""
