@@ -16,7 +16,8 @@ from ..tracking.joint_compatibility import Candidates, branch_and_bound, evidenc
 from .slam_belief import SlamBelief
 
 CONSTELLATION = 10  # The newest landmarks, which are still rigid among themselves.
-_CANDIDATES_EACH = 25  # Old landmarks. After a long loop the gate holds many.
+#: Old landmarks, and nodes of the search among them. After a long loop the gate holds many.
+_CANDIDATES_EACH, _MOST_NODES = 50, 1000
 _EVIDENCE_NEEDED = log(10_000)  # Log odds. A wrong closure cannot be undone.
 _COST_OF_A_MISS = log(3)  # Log odds, for each new landmark that has no old one to go with.
 
@@ -60,7 +61,7 @@ def find_duplicates(belief: SlamBelief, recent: Sequence[int]) -> list[tuple[int
     pairs, innovation = [pairs[at] for at in close], innovation.select(pair_rows(close))
     olds, copies = zip(*pairs, strict=True)
     candidates = Candidates(copies, olds, innovation.residual, innovation.covariance, gate)
-    chosen = branch_and_bound(candidates).pairs
+    chosen = branch_and_bound(candidates, _MOST_NODES).pairs
     if len(chosen) < 2:
         return []
     support = evidence(

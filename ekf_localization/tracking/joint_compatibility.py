@@ -50,9 +50,9 @@ def evidence(innovation: Innovation, densities: Vector) -> float:
     return float(-innovation.squared_distance() / 2 - log_volume - np.log(densities).sum())
 
 
-def branch_and_bound(candidates: Candidates) -> Pairing:
+def branch_and_bound(candidates: Candidates, most_nodes: int = MAX_NODES) -> Pairing:
     """The cheapest set of pairs: their joint squared distance, plus a gate for each left out."""
-    search = _Search(candidates)
+    search = _Search(candidates, most_nodes)
     search.descend(
         list(range(len(candidates.sightings))), candidates.residual, candidates.covariance, (), 0.0
     )
@@ -62,7 +62,7 @@ def branch_and_bound(candidates: Candidates) -> Pairing:
     contested = {landmarks[pair] for pair in rivals.difference(best)}
     ambiguous = {sightings[pair] for pair in rivals.difference(best)}
     ambiguous |= {sightings[pair] for pair in best if landmarks[pair] in contested}
-    if search.nodes > MAX_NODES:
+    if search.nodes > most_nodes:
         # The rivals were not all seen, so only pairs that have none can be trusted.
         ambiguous |= {
             sighting
@@ -73,8 +73,8 @@ def branch_and_bound(candidates: Candidates) -> Pairing:
 
 
 class _Search:
-    def __init__(self, candidates: Candidates) -> None:
-        self._candidates = candidates
+    def __init__(self, candidates: Candidates, most_nodes: int) -> None:
+        self._candidates, self._most_nodes = candidates, most_nodes
         self._sighting_count = len(set(candidates.sightings))
         self._best_cost = np.inf
         self.leaves: list[tuple[float, tuple[int, ...]]] = []
@@ -101,7 +101,7 @@ class _Search:
                 options.setdefault(sightings[pairs[at]], []).append(at)
 
         # Each turn of the loop leaves one more sighting unpaired.
-        while self.nodes <= MAX_NODES:
+        while self.nodes <= self._most_nodes:
             unpaired = self._sighting_count - len(chosen) - len(options)
             # A joint distance is never less than that of one of its parts.
             least = max((distances[ats[0]] for ats in options.values()), default=0.0)
