@@ -7,11 +7,12 @@ from ..core.records import Odometry
 from ..filters.gaussian import Matrix
 from ..geometry.se2 import Pose
 from ..health.suspects import Suspects
+from ..recovery.bank import SURE, are_apart
 from ..recovery.checkpoint import Checkpoint, EarlierRun
 from ..recovery.clues import STEADY, count_objects
-from ..recovery.contest import SURE, are_apart
 from ..recovery.doubt import Doubt
 from ..recovery.fixes import Fixes
+from ..recovery.forks import FAR, fork
 from ..recovery.relocalizer import Relocalizer
 from ..recovery.rival import FROM_AFAR, Rival
 from ..sensors.view import View
@@ -20,6 +21,7 @@ from ..tracking.belief import Belief
 from ..tracking.slip import SlipWatch
 from ..tracking.timeline import Timeline
 
+_EVEN_SPREAD = 0.35  # The deviation of a place anywhere on the map, over its side.
 _WORDING = {
     "slip": ("pose_corrected", "the landmarks show slip or a nudge, so the pose moved to"),
     "match": ("matched_anew", "other matches fit the sightings better, so the pose moved to"),
@@ -94,10 +96,10 @@ class Placement:
         return self._relocalizer.hypotheses() if is_unsure else []
 
     def covering_rivals(self, robot_in_map: Pose, covariance: Matrix) -> Matrix:
-        if not self.doubt.contest.is_open:
+        if not self.doubt.bank.is_open:
             return covariance
-        width = min(0.3 * self._belief.sides.max() + 0.8, self._fixes.reach())
-        return self.doubt.contest.covering(robot_in_map, covariance, width)
+        width = min(max(_EVEN_SPREAD * self._belief.sides.max(), FAR), self._fixes.reach())
+        return self.doubt.bank.covering(robot_in_map, covariance, width)
 
     def weigh(self, view: View, association: Association) -> None:
         """Score every hypothesis on a detection that the leader has judged."""
@@ -111,54 +113,57 @@ class Placement:
             self._confirm()
 
     def _decide(self) -> None:
-        contest, was_lost = self.doubt.contest, self.is_lost
-        if contest.rivals and (winner := contest.winner(self.doubt.leader)) is not None:
-            self._crown(winner)
-        self.is_lost = contest.is_lost
+        bank, was_lost = self.doubt.bank, self.is_lost
+        if bank.rivals and self._timeline is not None:
+            leader = self._timeline.current()[0] if self.has_pose else None
+            if (winner := bank.winner(leader)) is not None:
+                self._promote(winner)
+        self.is_lost = bank.is_lost
         if self.is_lost and not was_lost:
             self._events.note("lost", "the landmarks contradict the pose, so the search is on")
 
-    def _crown(self, winner: Rival) -> None:
+    def _promote(self, winner: Rival) -> None:
         assert self._timeline is not None
-        belief, had_pose, basis = self._belief, self.has_pose, self._relocalizer.basis
-        cause = "deposed" if winner.cause in FROM_AFAR else winner.cause
-        self.doubt.contest.crown(winner, self.doubt.fork(cause, winner.odds) if had_pose else None)
+        belief, timeline, had_pose = self._belief, self._timeline, self.has_pose
+        is_from_afar = winner.cause in FROM_AFAR
+        former = fork(belief, timeline, "former" if is_from_afar else winner.cause, winner.odds)
+        self.doubt.bank.promote(winner, former if had_pose else None)
         robot_in_map, covariance = winner.timeline.current()
-        has_leapt = are_apart(robot_in_map, self._timeline.current()[0])
-        if winner.cause not in FROM_AFAR and belief.adopt(winner.belief):
-            self._timeline.adopt(winner.timeline)
+        has_slipped_far = winner.cause == "slip" and are_apart(robot_in_map, timeline.current()[0])
+        # One from afar may have run for long, while only the leader learnt from the gyro.
+        if not is_from_afar and belief.adopt(winner.belief):
+            timeline.adopt(winner.timeline)
         else:
-            self._timeline.place(robot_in_map, covariance, None)
+            timeline.place(robot_in_map, covariance, None)
         self.has_pose = True
         self.doubt.start_afresh()
         self._suspects.pose_was_wrong()
-        if winner.cause not in FROM_AFAR:
-            if winner.cause == "slip" and has_leapt:
-                self._relocalizer.start_afresh(winner)
+        if is_from_afar:
+            if (basis := self._relocalizer.schedule.basis) is not None:
+                belief.tags.orientations.drop(basis)
+            belief.is_pose_confirmed = belief.is_complete or winner.basis is None
+            kind = "relocalized" if had_pose else "localized"
+            source = f" from tag {winner.basis:.40} alone," if winner.basis else ""
+            self._announce(robot_in_map, kind, f"{kind}{source} at")
+        else:
             self._announce(robot_in_map, *_WORDING[winner.cause])
-            return
-        if basis is not None:
-            belief.tags.orientations.drop(basis)
-        self._relocalizer.start_afresh(winner)
-        belief.is_pose_confirmed = belief.is_complete or winner.basis is None
-        kind = "relocalized" if had_pose else "localized"
-        source = f" from tag {winner.basis:.40} alone," if winner.basis else ""
-        self._announce(robot_in_map, kind, f"{kind}{source} at")
+        if is_from_afar or has_slipped_far:
+            self._relocalizer.start_afresh(winner)
 
     def _confirm(self) -> None:
         """A search has just had its chance to find a better pose."""
-        belief, contest = self._belief, self.doubt.contest
-        if not self.has_pose or contest.shares()[0] < SURE:
+        belief, bank = self._belief, self.doubt.bank
+        if not self.has_pose or bank.shares()[0] < SURE:
             return
         agreeing = count_objects(
             [c for c in self.doubt.memory.clues if c.fits and c.hits >= STEADY]
         )
         if agreeing > 1:
-            self._relocalizer.basis = None
+            self._relocalizer.schedule.basis = None
         if belief.is_pose_confirmed:
             return
         # One or two landmarks may never refute elsewhere. It is enough that all of them agree.
-        if (agreeing > 1 and not contest.elsewhere) or len(belief.snapshot()) <= min(agreeing, 2):
+        if (agreeing > 1 and not bank.elsewhere) or len(belief.snapshot()) <= min(agreeing, 2):
             belief.is_pose_confirmed = True
             self._events.note("confirmed", "mapped landmarks confirm the pose, so mapping goes on")
 

@@ -83,7 +83,7 @@ class Slam(Estimator):
     @property
     def _is_in_doubt(self) -> bool:
         """Landmarks mapped from a wrong pose would stay wrong, so mapping stops early."""
-        return self._placement.doubt.contest.shares()[0] < _SURE_ENOUGH_TO_MAP
+        return self._placement.doubt.bank.shares()[0] < _SURE_ENOUGH_TO_MAP
 
     def _configured_start(self) -> tuple[Pose, Matrix] | None:
         if self._slam.landmarks or self._slam.survey or self.settings.fix_topics:

@@ -23,7 +23,8 @@ STEADY = 3
 _STRETCH = 0.4  # Metres of path, from each of which a lone range or bearing is kept.
 _USELESS_DRIFT = 0.6  # Radians of odometry's error, after which a clue could lie anywhere.
 _SKIPPED = 3  # Messages. Sightings any further apart agree by accident, and make no object.
-_AWAY = 2.0  # Metres plus radians out of view, after which an object is fresh evidence.
+#: Metres plus radians, out of view and in it, after which an object is fresh evidence.
+_AWAY, _IN_VIEW = 2.0, 8.0
 
 _OFF_THE_MAP: tuple[Verdict, ...] = ("unknown_id", "unmatched", "new", "tentative")
 FITS = {"fused": True, "withheld": True, "gated": False} | dict.fromkeys(_OFF_THE_MAP, False)
@@ -37,6 +38,10 @@ class Odometer(NamedTuple):
     stamp: int
     metres: float
     radians: float
+
+    @property
+    def travel(self) -> float:
+        return self.metres + self.radians
 
     def drift_since(self, then: Odometer, noise: OdometrySettings) -> tuple[float, float]:
         """The standard deviations of position and heading gained between the two."""
@@ -87,10 +92,12 @@ class Clue:
     #: Whether it misses although others have vouched for the pose.
     is_excused: bool = False
     has_raised_doubt: bool = False
+    is_counted: bool = False  # Towards the share of clutter.
     #: The sensor, and how many messages it had sent.
     message: tuple[int, int] = (0, 0)
     #: The same for all the sightings that count as one piece of evidence.
     key: int = 0
+    key_from: float = 0.0  # The travel when it began.
     branched_at: int | None = None
     #: Where it lies along the path, if it has both a range and a bearing.
     point: tuple[float, float] | None = field(init=False, default=None)
@@ -146,6 +153,7 @@ class Memory:
 
     def add(self, clue: Clue, noise: OdometrySettings) -> None:
         weight, clue.key, clue.message = clue.hits, next(self._keys), self._message
+        clue.key_from = clue.odometer.travel
         if (before := self._same_object(clue, noise)) is not None:
             clue.hits += before.hits
             clue.looks = clue.looks and (before.looks + clue.looks)[-_LOOKS:]
@@ -157,8 +165,10 @@ class Memory:
                 before.fits, before.misfits = None, 0  # From a new place it is a further clue.
             else:
                 self._forget(before)
-                if now.metres - then.metres + now.radians - then.radians < _AWAY:
-                    clue.key, clue.branched_at = before.key, before.branched_at
+                if now.travel - then.travel < _AWAY:
+                    clue.is_counted, clue.branched_at = before.is_counted, before.branched_at
+                    if now.travel - before.key_from < _IN_VIEW:
+                        clue.key, clue.key_from = before.key, before.key_from
         if clue.fits is False:
             clue.misfit_since = clue.misfit_since if clue.misfits else clue.odometer.stamp
             clue.misfits += weight

@@ -51,7 +51,7 @@ def softplus(log_odds: float) -> float:
     return max(log_odds, 0.0) + log1p(exp(-abs(log_odds)))
 
 
-class Testimony(NamedTuple):
+class Score(NamedTuple):
     """Of one sighting, under one hypothesis."""
 
     key: int
@@ -60,9 +60,9 @@ class Testimony(NamedTuple):
     is_matched: bool
 
 
-def testimonies(
+def scores(
     clues: Mapping[int, Clue], outcomes: Iterable[Outcome], belief: Belief, unmapped_share: float
-) -> list[Testimony]:
+) -> list[Score]:
     """`clues` are by the `id()` of their measurements. One with no outcome matched nothing."""
     by_measurement = {id(each.measurement): each for each in outcomes}
     found = []
@@ -71,7 +71,7 @@ def testimonies(
         if (fits := outcome is not None and FITS.get(outcome.verdict)) is not None:
             was_compared = outcome is not None and (fits or outcome.verdict == "gated")
             fit = _fit(clue, outcome, belief) if outcome and was_compared else -inf
-            found.append(Testimony(clue.key, credit(clue, unmapped_share), fit, fits))
+            found.append(Score(clue.key, credit(clue, unmapped_share), fit, fits))
     return found
 
 
@@ -100,7 +100,7 @@ class _Entry(NamedTuple):
     evidence: float
 
 
-class Ledger:
+class Evidence:
     """The evidence for one hypothesis, object by object."""
 
     def __init__(self, counted: Mapping[int, float] | None = None) -> None:
@@ -113,13 +113,13 @@ class Ledger:
         """These objects add only what changes after their next sighting."""
         self._counted = dict.fromkeys(keys, nan)
 
-    def copy(self) -> Ledger:
-        other = Ledger(self._counted)
+    def copy(self) -> Evidence:
+        other = Evidence(self._counted)
         other._entries, other.total = self._entries.copy(), self.total
         return other
 
-    def add(self, testimonies: Iterable[Testimony]) -> None:
-        for key, odds, fit, is_matched in testimonies:
+    def add(self, scores: Iterable[Score]) -> None:
+        for key, odds, fit, is_matched in scores:
             before = self._entries.pop(key, None)
             before = before or _Entry(None, -inf, is_matched, self._counted.get(key, 0.0))
             first, miss, share, earlier = before
@@ -143,8 +143,8 @@ class Odds:
     prior: float
     #: What was seen before this stamp may have been seen from somewhere else.
     since: int = 0
-    own: Ledger = field(default_factory=Ledger)
-    leaders: Ledger = field(default_factory=Ledger)
+    own: Evidence = field(default_factory=Evidence)
+    leaders: Evidence = field(default_factory=Evidence)
 
     @property
     def log(self) -> float:

@@ -21,12 +21,12 @@ from .evidence import Odds
 
 Cause = Literal[
     "found",  # The search found it, anywhere on the map.
-    "deposed",  # It led until one that was found took over.
+    "former",  # It led until one that was found took over.
     "slip",  # The wheels slipped, or the robot was nudged.
     "match",  # A sighting that could be several things is this landmark.
     "rough map",  # The map is not as exact as it claims.
 ]
-FROM_AFAR = ("found", "deposed")
+FROM_AFAR = ("found", "former")
 #: Two filters say the same if they are this near (squared deviations), and their volumes alike.
 _SAME_PLACE, _SAME_LOG_VOLUME = 4.0, 2.0
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..filters.gaussian import Matrix, Vector
 from ..geometry.se2 import Pose, wrap
+from .bank import MARGIN
 from .clues import Clue
 from .constellation import Constellation, Fit
-from .contest import MARGIN
 from .seeds import seeds
 
 MAX_HYPOTHESES = 32  # Poses. Those that get no filter are shown, and forbid a claim.

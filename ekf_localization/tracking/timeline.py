@@ -124,6 +124,10 @@ class Timeline:
             upper += self._timing_covariance(robot_in_map, delay)
         return robot_in_map, upper.take(_MIRRORED)
 
+    def path_in_map(self) -> Pose:
+        """The origin of odometry's unbroken path."""
+        return self.current()[0].compose(self.odometry.pose_at(self.odometry.newest).inverse())
+
     def _summary(self, slots: slice) -> _Known:
         belief, sensors = self._belief, range(len(self._belief.settings.sensors))
         delay = min([abs(self._delay(each)) for each in sensors] or [0.0])

@@ -14,7 +14,7 @@ from ..core.records import SECOND
 from ..filters.gaussian import Matrix
 from ..geometry.se2 import Pose, wrap
 from ..motion.spaces import ADDITIVE
-from .evidence import Odds, Testimony
+from .evidence import Odds, Score
 from .rival import FROM_AFAR, Rival, Spread, say_the_same
 
 MAX_RIVALS = 8  # Bounds the work of one detection.
@@ -32,7 +32,7 @@ _SETTLING = SECOND  # A new match may be steady after this, and has then shown i
 _OVERRULED = log(0.2)  # At most, for a leader that has lost without being refuted.
 
 
-class Contest:
+class Bank:
     def __init__(self, has_leader: bool) -> None:
         self.has_leader = has_leader
         self.rivals: list[Rival] = []
@@ -40,15 +40,15 @@ class Contest:
         self.elsewhere: list[Odds] = []
         #: Whether the search has found a pose with weight that no rival follows.
         self.is_crowded = False
-        #: Added to every other weight while the leader meets nothing but contradiction.
-        self.impatience = 0.0
+        #: Against the leader, while it meets nothing but one tag that contradicts it.
+        self.penalty = 0.0
 
     @property
     def is_open(self) -> bool:
         return bool(self.rivals or self.elsewhere)
 
     def weight(self, odds: Odds) -> float:
-        return odds.log + self.impatience
+        return odds.log + self.penalty
 
     @property
     def weight_of_elsewhere(self) -> float:
@@ -92,9 +92,9 @@ class Contest:
         for rival in self.rivals:
             rival.timeline.advance(stamp)
 
-    def hear_leader(self, testimonies: Sequence[Testimony]) -> None:
+    def score_leader(self, scores: Sequence[Score]) -> None:
         for odds in self._all_odds():
-            odds.leaders.add(testimonies)
+            odds.leaders.add(scores)
 
     def prune(self, now: int, leader: Spread | None) -> None:
         """Drop the rivals that have lost, and those that only repeat a better one."""
@@ -126,7 +126,7 @@ class Contest:
             return None
         pose = best.timeline.current()[0]
         # Waiting on one tag says nothing of how far off the pose is.
-        is_overdue = self.impatience and best.cause not in FROM_AFAR
+        is_overdue = self.penalty and best.cause not in FROM_AFAR
         others = [-inf if is_overdue else self.weight_of_elsewhere]
         others += [
             self.weight(r.odds) for r in self.rivals if are_apart(r.timeline.current()[0], pose)
@@ -139,19 +139,19 @@ class Contest:
             others.append(inf if self.is_crowded else 0.0)
         return best if weight > np.logaddexp.reduce(others) + MARGIN else None
 
-    def crown(self, winner: Rival, deposed: Rival | None) -> None:
-        """`deposed` carries on the old leader's filter."""
+    def promote(self, winner: Rival, former: Rival | None) -> None:
+        """`former` carries on the old leader's filter."""
         self.rivals.remove(winner)
         for odds in self._all_odds():
             odds.rebase(winner.odds)
         old = winner.odds.reversed()
-        old.prior += min(_OVERRULED - old.log, 0.0) if self.impatience else 0.0
-        if deposed is None:
+        old.prior += min(_OVERRULED - old.log, 0.0) if self.penalty else 0.0
+        if former is None:
             self.elsewhere = [old]
         else:
-            deposed.odds = old
-            self.enter(deposed)
-        self.has_leader, self.is_crowded, self.impatience = True, False, 0.0
+            former.odds = old
+            self.enter(former)
+        self.has_leader, self.is_crowded, self.penalty = True, False, 0.0
 
     # P = Σ share · (P_rival + δ δᵀ), about the leader's pose.
     def covering(self, robot_in_map: Pose, covariance: Matrix, width: float) -> Matrix:
