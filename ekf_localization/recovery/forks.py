@@ -45,7 +45,7 @@ def local_rivals(
         rivals.append(loosened("slip", _SLIPPED, _SLIP * (stretch, stretch, 1.0)))
     may_be_rough = belief.is_complete and belief.settings.learn_noise
     if may_be_rough and "rough map" not in causes and gap < _ROUGHEST_MAP:
-        sd = max(gap / 2, 2 * belief.noise.map_error)
+        sd = min(max(gap / 2, 2 * belief.noise.map_error), _ROUGHEST_MAP / 2)
         rivals.append(loosened("rough map", _ROUGH_MAP, np.array((sd, sd, sd / TYPICAL_RANGE))))
         rivals[-1].belief.noise.map_error = sd
     return rivals
