@@ -23,6 +23,8 @@ class Case:
     def __init__(self) -> None:
         self.frames: deque[Observation] = deque(maxlen=_KEPT_FRAMES)
         self._misfit = 0.0
+        #: Over more messages, since a lidar gives a hundred sightings in a second.
+        self.gated_share = 0.0
         #: When the last comparison began, and how long after that the next one may: while
         #: sightings fit badly, and otherwise.
         self.began, self.pause, self.idle_pause = 0, 0, 0
@@ -42,6 +44,8 @@ class Case:
         if not (known := [each for each in outcomes if each.verdict != "unknown_id"]):
             return
         self._misfit += (sum(map(_misfit, known)) / len(known) - self._misfit) / _MEMORY
+        share = sum(each.verdict == "gated" for each in known) / len(known)
+        self.gated_share += (share - self.gated_share) / (3 * _MEMORY)
         seen = [each.measurement for each in known]
         if not since:  # Some drivers send a message for each landmark.
             seen = [*self.frames.pop().measurements, *seen][:MAX_SIGHTINGS]

@@ -267,8 +267,12 @@ class HealthMonitor:
         if any(each.soundness < _UNSOUND for each in learnt):
             yield "disputed", advice.of_no_match(topic)
         gated, noise = figures.get("gated share", 0.0), learnt_noise(self._belief, index)
+        # The filter's own learning overshoots at times, so the comparison must bear it out.
         is_noisy = noise * figures.get("NIS per dimension", 0.0) > RAISED
-        if case.latest:  # The filter's own learning overshoots at times.
-            is_noisy &= case.latest.noise**2 > RAISED / 2
-        if (gated > 0.4 or is_noisy) and self._is_settled and len(sensor.outcomes) == _RECENT:
+        is_noisy &= case.latest is not None and case.latest.noise**2 > RAISED / 2
+        if (
+            (min(gated, case.gated_share) > 0.4 or is_noisy)
+            and self._is_settled
+            and len(sensor.outcomes) == _RECENT
+        ):
             yield "noisy", advice.of_no_mistake(case.latest, topic, gated, noise)
