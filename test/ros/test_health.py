@@ -80,7 +80,7 @@ def test_diagnostics_name_a_wrong_scale_and_stopped_odometry(graph, tmp_path, en
     start(graph, entry_point, tmp_path)
     diagnostics = graph.listen("/diagnostics", DIAGNOSTICS)
     stream = edited(
-        messages(replace(WIDE, duration=2.0, errors={"range_noise_per_metre": 0})),
+        messages(replace(WIDE, duration=5.0, errors={"range_noise_per_metre": 0})),
         "landmarks",
         enlarge,
     )
