@@ -7,7 +7,7 @@ from ..core.records import Odometry
 from ..filters.gaussian import Matrix
 from ..geometry.se2 import Pose
 from ..health.suspects import Suspects
-from ..recovery.bank import SURE, are_apart
+from ..recovery.bank import SURE
 from ..recovery.checkpoint import Checkpoint, EarlierRun
 from ..recovery.clues import STEADY, count_objects
 from ..recovery.doubt import Doubt
@@ -129,7 +129,6 @@ class Placement:
         former = fork(belief, timeline, "former" if is_from_afar else winner.cause, winner.odds)
         self.doubt.bank.promote(winner, former if had_pose else None)
         robot_in_map, covariance = winner.timeline.current()
-        has_slipped_far = winner.cause == "slip" and are_apart(robot_in_map, timeline.current()[0])
         # One from afar may have run for long, while only the leader learnt from the gyro.
         if not is_from_afar and belief.adopt(winner.belief):
             timeline.adopt(winner.timeline)
@@ -147,7 +146,7 @@ class Placement:
             self._announce(robot_in_map, kind, f"{kind}{source} at")
         else:
             self._announce(robot_in_map, *_WORDING[winner.cause])
-        if is_from_afar or has_slipped_far:
+        if winner.cause != "match":
             self._relocalizer.start_afresh(winner)
 
     def _confirm(self) -> None:

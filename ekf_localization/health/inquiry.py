@@ -141,7 +141,7 @@ class Inquiry:
         for name, offset in judged.items():
             if offset is None:
                 belief.moved = belief.moved.without(name)
-            elif (at := belief.find(name)) is not None:
+            elif name in self.misplaced.offsets and (at := belief.find(name)) is not None:
                 belief.moved = belief.moved.including(
                     name, belief.places([at])[0], np.array(offset)
                 )

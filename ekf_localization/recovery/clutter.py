@@ -10,10 +10,6 @@ _FIRST_WEIGHT, _LAST_WEIGHT = 6, 30
 _VOUCHERS = 3  # Objects that fit in one message. So many overdetermine a pose.
 
 
-def is_vouched_for(seen: Collection[Clue]) -> bool:
-    return sum(clue.fits is True and clue.hits >= STEADY for clue in seen) >= _VOUCHERS
-
-
 class Clutter:
     """It learns only while the pose is sure, or a wrong pose would pass for a cluttered place."""
 
@@ -23,9 +19,9 @@ class Clutter:
     def learn(self, seen: Collection[Clue], is_undisputed: bool) -> None:
         """From one message."""
         steady = [clue for clue in seen if clue.hits >= STEADY and clue.fits is not None]
-        is_sure = is_vouched_for(steady)
+        is_vouched_for = sum(clue.fits is True for clue in steady) >= _VOUCHERS
         for clue in steady:
-            if clue.hits == STEADY and (is_sure or (clue.fits and is_undisputed)):
+            if clue.hits == STEADY and (is_vouched_for or (clue.fits and is_undisputed)):
                 self.count(clue)
 
     def count(self, clue: Clue) -> None:

@@ -12,7 +12,7 @@ from ..tracking.belief import Belief
 from ..tracking.timeline import Timeline
 from .bank import Bank
 from .clues import STEADY, Clue, Memory, Odometer, clues_from
-from .clutter import Clutter, is_vouched_for
+from .clutter import Clutter
 from .echo_trail import EchoTrail
 from .evidence import Odds, scores
 from .forks import FAR, fork, local_rivals
@@ -81,11 +81,6 @@ class Doubt:
     ) -> None:
         bank, moved = self.bank, self._belief.moved
         heard = {at: c for at, c in clues.items() if not (c.id and c.is_excused) or c.id in moved}
-        if is_vouched_for(clues.values()):  # No rougher map would let so many fit at once.
-            roughness = self._belief.noise.map_error
-            bank.rivals = [
-                r for r in bank.rivals if r.belief.noise.map_error < 1.5 * roughness + 0.01
-            ]
         rivals = bank.rivals[:]
         said = scores(heard, association.outcomes, self._belief, self.clutter.share)
         if not self._belief.is_frozen:
@@ -137,7 +132,7 @@ class Doubt:
         is_new_ground = not belief.is_complete and not any(c.id for c in misses)
         if fitting > 2 * len(misses) or is_new_ground or not belief.can_be_searched():
             return
-        for rival in local_rivals(belief, self._timeline, misses, bank.rivals):
+        for rival in local_rivals(belief, self._timeline, misses, bank.rivals, self.clutter.share):
             bank.enter(rival)
 
     def _note_shifts(self, seen: Sequence[Clue]) -> None:

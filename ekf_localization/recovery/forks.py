@@ -20,6 +20,7 @@ _SLIPPED, _ROUGH_MAP = log(5e-3), log(1e-3)
 _SLIP, _LONGEST_SLIP = np.array((0.4, 0.4, 0.25)), 3.0
 #: Metres of miss: too far for slip or for a tag that was knocked, and for an error of a survey.
 FAR, _ROUGHEST_MAP = 2.0, 1.0
+_CLUTTERED = 0.35  # A share of the objects. Among more, some stand near every landmark.
 
 
 def fork(belief: Belief, timeline: Timeline, cause: Cause, odds: Odds) -> Rival:
@@ -28,7 +29,11 @@ def fork(belief: Belief, timeline: Timeline, cause: Cause, odds: Odds) -> Rival:
 
 
 def local_rivals(
-    belief: Belief, timeline: Timeline, misses: Sequence[Clue], existing: Sequence[Rival]
+    belief: Belief,
+    timeline: Timeline,
+    misses: Sequence[Clue],
+    existing: Sequence[Rival],
+    clutter_share: float,
 ) -> list[Rival]:
     """The explanations of these misses that leave the robot near the leader's pose."""
 
@@ -44,6 +49,7 @@ def local_rivals(
         stretch = min(max(max(clue.miss for clue in misses) / _SLIP[0], 1.0), _LONGEST_SLIP)
         rivals.append(loosened("slip", _SLIPPED, _SLIP * (stretch, stretch, 1.0)))
     may_be_rough = belief.is_complete and belief.settings.learn_noise
+    may_be_rough &= clutter_share < _CLUTTERED or all(clue.id for clue in misses)
     if may_be_rough and "rough map" not in causes and gap < _ROUGHEST_MAP:
         sd = min(max(gap / 2, 2 * belief.noise.map_error), _ROUGHEST_MAP / 2)
         rivals.append(loosened("rough map", _ROUGH_MAP, np.array((sd, sd, sd / TYPICAL_RANGE))))

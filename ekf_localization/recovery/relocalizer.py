@@ -23,8 +23,7 @@ from .schedule import BETWEEN_SEARCHES, Schedule
 from .search import Hypothesis, Prior, search
 
 _MOST_CLUES_SEARCHED = 24  # Comparing them costs the square of their number.
-#: Log odds before the search: that a given pose was wrong all along, and one that was found.
-_WRONG_ALL_ALONG, _ON_PROBATION = log(0.05), log(0.4)
+_WRONG_ALL_ALONG = log(0.05)  # The log odds of that for a given pose, before the search.
 _RIGHT_MAP = log(10)  # That the map is of this place.
 _FACE_FITS = log(25)  # A face agrees with a pose by chance that seldom.
 _NEAR = np.diag((0.06, 0.06, 0.03)) ** 2  # By which refining moves a pose that is right.
@@ -66,7 +65,7 @@ class Relocalizer:
 
     def start_afresh(self, winner: Rival) -> None:
         self._attempt, self._paths_in_map = None, []
-        self.schedule.begin_probation(winner.odds.since, winner.basis, self._odometry.newest)
+        self.schedule.begin_probation(winner, self._odometry.newest)
 
     def step(self) -> bool:
         """A bounded piece of the search. Returns whether one has just ended."""
@@ -182,7 +181,7 @@ class Relocalizer:
         is_given = self._doubt.since is None or not self._belief.is_pose_confirmed
         prior = _WRONG_ALL_ALONG if is_given or self.schedule.basis else CARRIED_OFF
         if near and self.schedule.probation_since is not None:
-            prior, evidence = _ON_PROBATION, near[0].log_odds  # It was found as they are.
+            prior, evidence = self.schedule.twins_log_odds, near[0].log_odds
         return max(prior - evidence + bank.penalty, bank.weight_of_elsewhere + on_this_map)
 
     def _from_one_tag(
