@@ -20,7 +20,7 @@ _SLIPPED, _ROUGH_MAP = log(5e-3), log(1e-3)
 _SLIP, _LONGEST_SLIP = np.array((0.4, 0.4, 0.25)), 3.0
 #: Metres of miss: too far for slip or for a tag that was knocked, and for an error of a survey.
 FAR, _ROUGHEST_MAP = 2.0, 1.0
-_CLUTTERED = 0.35  # A share of the objects. Among more, some stand near every landmark.
+_CLUTTERED = 0.55  # A share of the objects. Among more, some stand near every landmark.
 
 
 def fork(belief: Belief, timeline: Timeline, cause: Cause, odds: Odds) -> Rival:
