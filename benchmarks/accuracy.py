@@ -8,8 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from .convert import DEFAULT_OUT, converted, parser_with_folders
+from .fix_bags import compiegne_bag, compiegne_starts
+from .ranging_bags import SONARS, cornell_bag, labyrinth_bag
 from .recordings import MRCLAM, READERS, TURTLEBOT_STARTS
-from .runs import print_table, replay, score
+from .runs import misled_share, print_table, replay, score
+from .trials import assigned, measure, trial
 
 
 def _converted_rows(data: Path, out: Path) -> Iterator[Sequence[object]]:
@@ -29,12 +32,30 @@ def _converted_rows(data: Path, out: Path) -> Iterator[Sequence[object]]:
             "learn_biases:=false",
         )
         result, without = score(run.poses, recording), score(fixed.poses, recording).rmse
-        scores.append((*result, without))
-        speed = np.ptp(run.poses[:, 0]) / run.seconds
-        yield name, result.rmse, f"{result.inside:.0%}", result.radius, without, f"{speed:.0f}"
+        misled = misled_share(run.poses, recording)
+        scores.append((*result, misled, without))
+        yield name, result.rmse, f"{result.inside:.0%}", f"{misled:.1%}", result.radius, without
         if len(scores) == len(MRCLAM):
-            rmse, inside, radius, without = np.mean(scores, axis=0).tolist()
-            yield "**MRCLAM mean**", f"**{rmse:.3f}**", f"{inside:.0%}", radius, without, ""
+            rmse, inside, radius, misled, without = np.mean(scores, axis=0).tolist()
+            shares = f"{inside:.0%}", f"{misled:.1%}"
+            yield "**MRCLAM mean**", f"**{rmse:.3f}**", *shares, radius, without
+
+
+def _further_rows(data: Path, out: Path) -> Iterator[Sequence[object]]:
+    poles, (truly, by_gnss) = compiegne_bag(data, out), compiegne_starts(data)
+    (maze, in_maze), (room, in_room) = cornell_bag(data, out), labyrinth_bag(data, out)
+    sonars = assigned(f"landmark_topics:=[tags,{','.join(SONARS)}]")
+    for name, bag, flags in (
+        ("compiegne, poles only", poles, truly),
+        ("The same, from the first GNSS fix", poles, by_gnss),
+        ("cornell, tags", maze, ("--initial-pose", *in_maze)),
+        ("cornell, tags and sonar", maze, ("--initial-pose", *in_maze, *sonars)),
+        ("labyrinth", room, ("--initial-pose", *in_room)),
+    ):
+        run = trial(bag, "--map", bag / "map.yaml", "--truth", "/ground_truth", *flags)
+        scored, seconds = measure(run), np.ptp(run.trajectory.seconds)
+        shares = f"{scored.coverage:.0%}", f"{scored.misled / seconds:.1%}"
+        yield name, scored.centimetres / 100, *shares, "", ""
 
 
 def _plaza_with_its_scale(data: Path, out: Path) -> Sequence[object]:
@@ -45,7 +66,8 @@ def _plaza_with_its_scale(data: Path, out: Path) -> Sequence[object]:
         bag, out / "plaza", "--map", bag / "map.yaml", "--initial-pose", *recording.start, *told
     )
     rmse, inside, radius = score(run.poses, recording)
-    return "plaza, with `benchmarks/plaza.yaml`", rmse, f"{inside:.0%}", radius, "", ""
+    misled = f"{misled_share(run.poses, recording):.1%}"
+    return "plaza, with `benchmarks/plaza.yaml`", rmse, f"{inside:.0%}", misled, radius, ""
 
 
 def _pillars_from_the_scan(data: Path, out: Path) -> Iterator[Sequence[object]]:
@@ -77,14 +99,15 @@ def main() -> None:
         (
             "Recording",
             "RMSE (m)",
-            "Truth in 95% ellipse",
-            "Its radius (m)",
+            "Coverage",
+            "Misled",
+            "Radius (m)",
             "RMSE, biases fixed",
-            "× real time",
         ),
         [
             *_converted_rows(arguments.data, arguments.out),
             _plaza_with_its_scale(arguments.data, arguments.out),
+            *_further_rows(arguments.data, arguments.out),
         ],
     )
     print_table(

@@ -30,6 +30,14 @@ def compiegne_bag(data: Path, out: Path) -> Path:
     return bag
 
 
+def compiegne_starts(data: Path) -> tuple[list[object], list[object]]:
+    """Replay's flags for the true start, and for the first fix with its stated deviation."""
+    _, *true = _table(data / "compiegne" / "reference_poses.csv")[0].tolist()
+    _, x, y, yaw, *variances = _table(data / "compiegne" / "septentrio_poses.csv")[0].tolist()
+    stated = f"initial_pose.position_sd:={max(variances[:2]) ** 0.5}"
+    return ["--initial-pose", *true], ["--initial-pose", x, y, yaw, "-p", stated]
+
+
 def _table(path: Path) -> np.ndarray:
     return np.loadtxt(path, delimiter=",", skiprows=1)
 

@@ -13,13 +13,11 @@ from .husky import FIX, IMU, Husky
 from .runs import print_table
 from .trials import HEADER, assigned, is_chosen, measure, parser_with_overrides, trial
 
-_LOOSE_POLES = "position_noise:=1.0"
 #: Whether the map is given, and the settings.
 _COMPIEGNE = {
     "no map": (False, "fix_topics:=/gnss"),
     "poles": (True, "fix_topics:=/gnss"),
-    "poles, one noise set": (True, "fix_topics:=/gnss", _LOOSE_POLES),
-    "poles, one noise set, no heading": (True, "fix_topics:=/gnss_position", _LOOSE_POLES),
+    "poles, no heading": (True, "fix_topics:=/gnss_position"),
 }
 _GYRO, _KNOWN_BIAS = f"imu_topic:={IMU}", "odometry.gyro_bias_sd:=0.0005"
 _OURS = {

@@ -19,7 +19,7 @@ from ekf_localization.sim.scenario import ROOM, Scenario, Sensor
 from ekf_localization.sim.simulation import Moved, simulate
 
 from .recovery import is_right
-from .runs import print_table
+from .runs import is_misled, print_table
 
 _RATE, _DURATION = 10.0, 30.0
 _CAMERA, _LIDAR = Sensor(rate=5.0), Sensor(rate=5.0, field_of_view=2 * pi, max_range=5.0)
@@ -69,11 +69,9 @@ def mishaps(seed: int) -> tuple[str, Scenario, LandmarkMap, set[int]]:
     return name, scenario, LandmarkMap(range(len(true)), mapped), set(range(len(true))) - {*moved}
 
 
-def is_misled(estimate: Estimate, true: Pose) -> bool:
+def misleads(estimate: Estimate, true: Pose) -> bool:
     miss = np.subtract(estimate.robot_in_map[:2], true[:2])
-    return bool(
-        miss @ miss > 0.3**2 and miss @ np.linalg.solve(estimate.covariance[:2, :2], miss) > 25
-    )
+    return bool(is_misled(miss @ miss, miss @ np.linalg.solve(estimate.covariance[:2, :2], miss)))
 
 
 def run(seed: int, on_another_map: bool = False) -> Run:
@@ -100,7 +98,7 @@ def run(seed: int, on_another_map: bool = False) -> Run:
         elif estimate := localizer.add_odometry(sample.odometry):
             is_good, is_wrong = (
                 is_right(estimate, true := sample.robot_in_map),
-                is_misled(estimate, true),
+                misleads(estimate, true),
             )
             misled, tracking = misled + is_wrong, tracking + (localizer.state == "tracking")
             with_evidence += is_wrong and len(seen) >= 4 - (name == "tags") and seen >= needed

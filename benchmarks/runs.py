@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ekf_localization.filters import chi_square_gate
-from ekf_localization.filters.gaussian import Matrix
+from ekf_localization.filters.gaussian import Matrix, Vector
 
 from .recordings import Recording
 
@@ -52,14 +52,28 @@ def at_10_hz(poses: Matrix) -> Matrix:
     return poses[np.searchsorted(poses[:, 0], np.arange(poses[0, 0], poses[-1, 0], 0.1))]
 
 
-def score(poses: Matrix, recording: Recording) -> Score:
+def _errors(poses: Matrix, recording: Recording) -> tuple[Vector, Vector, Vector]:
+    """Squared misses, in metres and in deviations, and the covariances' determinants."""
     rows = at_10_hz(poses)
     dx, dy = (rows[:, 1:3] - recording.truth_at(rows[:, 0])[:, :2]).T
     xx, xy, yy = rows[:, 4:7].T
-    determinants, gate = xx * yy - xy**2, chi_square_gate(0.95, 2)
-    inside = (yy * dx**2 - 2 * xy * dx * dy + xx * dy**2) / determinants <= gate
+    determinants = xx * yy - xy**2
+    return dx**2 + dy**2, (yy * dx**2 - 2 * xy * dx * dy + xx * dy**2) / determinants, determinants
+
+
+def score(poses: Matrix, recording: Recording) -> Score:
+    (squares, deviations, determinants), gate = _errors(poses, recording), chi_square_gate(0.95, 2)
     radius = np.median(np.sqrt(gate * np.sqrt(determinants)))
-    return Score(float(np.sqrt(np.mean(dx**2 + dy**2))), float(inside.mean()), float(radius))
+    return Score(float(np.sqrt(squares.mean())), float(np.mean(deviations <= gate)), float(radius))
+
+
+def is_misled(squared_metres: Vector | float, squared_deviations: Vector | float) -> Any:
+    """Over 0.3 m wrong, with the truth outside five published deviations."""
+    return (squared_metres > 0.3**2) & (squared_deviations > 5**2)
+
+
+def misled_share(poses: Matrix, recording: Recording) -> float:
+    return float(is_misled(*_errors(poses, recording)[:2]).mean())
 
 
 def resident_megabytes(pid: int) -> float:

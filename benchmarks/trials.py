@@ -27,6 +27,7 @@ from ekf_localization.offline.trajectory import Trajectory
 from ekf_localization.offline.truth import Truth, TruthLog
 
 from .convert import parser_with_folders
+from .runs import is_misled
 
 HEADER = (
     "RMSE (cm)",
@@ -107,14 +108,13 @@ def measure(run: Trial) -> Measures:
     misses, degrees = errors.estimate[:, :2], np.degrees(errors.estimate[:, 2])
     weighted = np.linalg.solve(errors.covariances[:, :2, :2], misses[..., None])[..., 0]
     squared_deviations = np.sum(misses * weighted, axis=1)
-    is_misled = (np.hypot(*misses.T) > 0.3) & (squared_deviations > 5**2)
     return Measures(
         100 * scored.figures["position_rmse"],
         np.sqrt(np.mean(degrees**2)),
         np.abs(degrees).max(),
         np.mean(squared_deviations <= chi_square_gate(0.95, 2)),
         run.trajectory.start - run.began,
-        is_misled.mean() * np.ptp(errors.seconds),
+        is_misled(np.sum(misses**2, axis=1), squared_deviations).mean() * np.ptp(errors.seconds),
         run.cpu,
     )
 

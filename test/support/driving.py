@@ -99,3 +99,9 @@ def run(estimator, scenario):
 
 def rmse(pairs):
     return np.sqrt(np.mean([np.sum(error(*pair)[:2] ** 2) for pair in pairs]))
+
+
+def coverage(pairs):
+    """The share of poses whose 95% position ellipse holds the truth."""
+    misses = [(error(*pair)[:2], pair[0].covariance[:2, :2]) for pair in pairs]
+    return np.mean([miss @ np.linalg.solve(covariance, miss) < 5.99 for miss, covariance in misses])
