@@ -53,7 +53,7 @@ def _further_rows(data: Path, out: Path) -> Iterator[Sequence[object]]:
         ("labyrinth", room, ("--initial-pose", *in_room)),
     ):
         run = trial(bag, "--map", bag / "map.yaml", "--truth", "/ground_truth", *flags)
-        scored, seconds = measure(run), np.ptp(run.trajectory.seconds)
+        scored, seconds = measure(run), np.ptp(run.trajectory.seconds(slice(None)))
         shares = f"{scored.coverage:.0%}", f"{scored.misled / seconds:.1%}"
         yield name, scored.centimetres / 100, *shares, "", ""
 

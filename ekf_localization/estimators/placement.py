@@ -140,6 +140,7 @@ class Placement:
         if is_from_afar:
             if (basis := self._relocalizer.schedule.basis) is not None:
                 belief.tags.orientations.drop(basis)
+            belief.noise.map_error = 0.0  # It may have been an excuse for the wrong pose.
             belief.is_pose_confirmed = belief.is_complete or winner.basis is None
             kind = "relocalized" if had_pose else "localized"
             source = f" from tag {winner.basis:.40} alone," if winner.basis else ""

@@ -124,7 +124,7 @@ class Evidence:
             before = before or _Entry(None, -inf, is_matched, self._counted.get(key, 0.0))
             first, miss, share, earlier = before
             if not is_matched:
-                miss = fit
+                miss = fit if miss == -inf else min(miss, fit)  # A later excuse refunds nothing.
             elif first is None:
                 first = fit
             share += (is_matched - share) / STEADY

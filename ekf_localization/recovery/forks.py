@@ -1,7 +1,7 @@
 """Making rivals out of filters that are already running."""
 
 from collections.abc import Sequence
-from math import dist, log
+from math import dist, log, sqrt
 
 import numpy as np
 
@@ -20,6 +20,7 @@ _SLIPPED, _ROUGH_MAP = log(5e-3), log(1e-3)
 _SLIP, _LONGEST_SLIP = np.array((0.4, 0.4, 0.25)), 3.0
 #: Metres of miss: too far for slip or for a tag that was knocked, and for an error of a survey.
 FAR, _ROUGHEST_MAP = 2.0, 1.0
+_ROUGHEST_SPACING = 0.08  # Without ids, of the distance between landmarks.
 _CLUTTERED = 0.55  # A share of the objects. Among more, some stand near every landmark.
 
 
@@ -52,9 +53,16 @@ def local_rivals(
     may_be_rough &= clutter_share < _CLUTTERED or all(clue.id for clue in misses)
     if may_be_rough and "rough map" not in causes and gap < _ROUGHEST_MAP:
         sd = min(max(gap / 2, 2 * belief.noise.map_error), _ROUGHEST_MAP / 2)
+        if not misses[0].id:  # Any rougher, and something would fit at every pose.
+            sd = min(sd, _ROUGHEST_SPACING / sqrt(_density(belief, timeline)))
         rivals.append(loosened("rough map", _ROUGH_MAP, np.array((sd, sd, sd / TYPICAL_RANGE))))
         rivals[-1].belief.noise.map_error = sd
     return rivals
+
+
+def _density(belief: Belief, timeline: Timeline) -> float:
+    ((nearest,),) = belief.nearby(np.array([timeline.current()[0][:2]]), np.array([np.inf]), 1)
+    return belief.density_near(nearest)
 
 
 def _gap(belief: Belief, timeline: Timeline, clue: Clue) -> float:

@@ -9,6 +9,7 @@ from math import sqrt
 _MOST = 1e4  # A variance.
 #: Independent errors over which a variance follows upwards, and downwards.
 _RISE, _FALL = 8.0, 40.0
+_HIDDEN = 0.25  # Of the white scale: the least for the repeating one, which much noise would hide.
 _TREND = 10.0  # Errors over which it is judged which way that is, so that neither is favoured.
 _LARGEST_ERROR = 9.0  # Squared deviations. One outlier teaches no more than this.
 #: What each sighting that another sensor contradicts does to the variance. One that fits undoes it.
@@ -58,6 +59,7 @@ class NoiseScales:
         self._trends[at] = trend
         change = excess / _FALL + max(trend - 1.0, 0.0) * weight * seen / _RISE
         scales[channel] = min(max(scales[channel] * (1.0 + change), self.least), _MOST)
+        self.repeating[channel] = max(self.repeating[channel], _HIDDEN * self.white[channel])
 
     def note_dispute(self, is_contradicted: bool) -> None:
         factor = _CONTRADICTED if is_contradicted else 1 / _CONTRADICTED

@@ -129,8 +129,8 @@ class LearntNoise:
     def note_residual(
         self, view: View, match: Match, residual: list[float], noise: list[float], is_gated: bool
     ) -> None:
-        """Noise far above what is stated keeps most sightings outside the gate. It shows in their
-        second differences, which a pose that is wrong, or drifts, leaves alone.
+        """Noise far above what is stated keeps most sightings outside the gate. It shows in
+        residuals that go to and fro, as those from a pose that has jumped or drifts do not.
         """
         measurement, feature = match
         then, earlier = self._residuals.pop(key := (view.sensor, feature), (0, ()))
@@ -140,7 +140,7 @@ class LearntNoise:
             del self._residuals[next(iter(self._residuals))]
         if is_gated and len(earlier) == 2 and len(earlier[0]) == len(residual):
             rows = zip(*earlier, residual, noise, strict=False)
-            squares = [(a - 2 * b + c) ** 2 / (6 * variance) for a, b, c, variance in rows]
+            squares = [max((b - a) * (b - c), 0.0) / variance for a, b, c, variance in rows]
             for channel, square in enumerate(squares if max(squares) < _FALSE_SIGHTING else ()):
                 self.scales(view.sensor, measurement.kind).learn(channel, False, square, 1.0)
 
