@@ -1,6 +1,7 @@
 """When the causes are compared, and on what."""
 
 from collections.abc import Collection, Mapping, Sequence
+from math import hypot
 
 import numpy as np
 
@@ -139,7 +140,7 @@ class Inquiry:
         """A moved tag can drag the filter into blaming good ones. The comparison sees them all."""
         belief = self._belief
         for name, offset in judged.items():
-            if offset is None:
+            if offset is None or hypot(*offset) < 3 * belief.noise.map_error:
                 belief.moved = belief.moved.without(name)
             elif name in self.misplaced.offsets and (at := belief.find(name)) is not None:
                 belief.moved = belief.moved.including(

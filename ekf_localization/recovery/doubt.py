@@ -1,7 +1,7 @@
 """Raises rivals where a sighting leaves room for them, and scores them on those that follow."""
 
 from collections.abc import Collection, Mapping, Sequence
-from math import log
+from math import dist, log
 
 import numpy as np
 
@@ -152,7 +152,8 @@ class Doubt:
                     belief.places([at])[0],
                     self._timeline.path_in_map().apply(*clue.point),
                 )
-                belief.moved = belief.moved.including(clue.id, place, seen_at - place)
+                if dist(place, seen_at) > 3 * belief.noise.map_error:
+                    belief.moved = belief.moved.including(clue.id, place, seen_at - place)
 
     def _follow(self, rival: Rival, leaders: View, clues: Mapping[int, Clue]) -> None:
         if not clues and self._belief.settings.gives_fixes(leaders.sensor):

@@ -6,8 +6,6 @@ from math import dist, log, sqrt
 import numpy as np
 
 from ..core.layout import POSE
-from ..filters.gaussian import Vector
-from ..sensors.kind import TYPICAL_RANGE
 from ..tracking.belief import Belief
 from ..tracking.timeline import Timeline
 from .clues import Clue
@@ -37,26 +35,21 @@ def local_rivals(
     clutter_share: float,
 ) -> list[Rival]:
     """The explanations of these misses that leave the robot near the leader's pose."""
-
-    def loosened(cause: Cause, log_odds: float, deviations: Vector) -> Rival:
-        since = min(clue.misfit_since for clue in misses)
-        rival = fork(belief, timeline, cause, Odds(log_odds, since))
-        rival.belief.renew(POSE, np.ones(3), deviations**2)
-        return rival
-
+    since = min(clue.misfit_since for clue in misses)
     causes, rivals = {each.cause for each in existing}, []
     gap = min(_gap(belief, timeline, clue) for clue in misses)
     if "slip" not in causes and gap < FAR:
         stretch = min(max(max(clue.miss for clue in misses) / _SLIP[0], 1.0), _LONGEST_SLIP)
-        rivals.append(loosened("slip", _SLIPPED, _SLIP * (stretch, stretch, 1.0)))
+        rivals.append(slipped := fork(belief, timeline, "slip", Odds(_SLIPPED, since)))
+        slipped.belief.renew(POSE, np.ones(3), (_SLIP * (stretch, stretch, 1.0)) ** 2)
     may_be_rough = belief.is_complete and belief.settings.learn_noise
     may_be_rough &= clutter_share < _CLUTTERED or all(clue.id for clue in misses)
     if may_be_rough and "rough map" not in causes and gap < _ROUGHEST_MAP:
         sd = min(max(gap / 2, 2 * belief.noise.map_error), _ROUGHEST_MAP / 2)
         if not misses[0].id:  # Any rougher, and something would fit at every pose.
             sd = min(sd, _ROUGHEST_SPACING / sqrt(_density(belief, timeline)))
-        rivals.append(loosened("rough map", _ROUGH_MAP, np.array((sd, sd, sd / TYPICAL_RANGE))))
-        rivals[-1].belief.noise.map_error = sd
+        rivals.append(rough := fork(belief, timeline, "rough map", Odds(_ROUGH_MAP, since)))
+        rough.belief.allow_for_rough_map(sd)
     return rivals
 
 

@@ -18,7 +18,7 @@ from ..geometry.se2 import Pose
 from ..motion.process import ProcessModel
 from ..motion.spaces import FILTERS
 from ..motion.wheels import Motion
-from ..sensors.kind import Measurement, Observation
+from ..sensors.kind import TYPICAL_RANGE, Measurement, Observation
 from ..sensors.model import Pair, Target
 from ..sensors.view import View
 from ..settings import Settings
@@ -158,6 +158,8 @@ class Belief(ABC):
     def learn_noise(self, sensor: int, matches: Sequence[Match], fused: Innovation) -> None:
         """Call it once they have been fused."""
         self.noise.learn(sensor, matches, fused, self.robot, self._lasting)
+        if self.is_complete and (sd := self.noise.hidden_map_error(sensor, matches[0][0])):
+            self.allow_for_rough_map(sd)
 
     def biases(self) -> dict[str, tuple[float, float]]:
         """Every declared bias by parameter name, with its value and standard deviation."""
@@ -202,6 +204,26 @@ class Belief(ABC):
                 sds[self.layout.slots] = np.sqrt(self.layout.prior.covariance.diagonal())
                 sds[slot] = bias.declared.blunder / 3
                 self.disturb(0 * sds, np.diag(sds**2))
+
+    def allow_for_rough_map(self, sd: float) -> None:
+        """All that has taken up the map's errors so far is freed of them."""
+        self.noise.map_error, self.moved, size = sd, MovedTags(), len(self.robot.mean)
+        remaining, variances, shift = np.ones(size), np.zeros(size), np.zeros(size)
+        variances[POSE] = np.array((sd, sd, sd / TYPICAL_RANGE)) ** 2
+        biases, prior, lasting = (
+            self.layout.slots,
+            self.layout.prior,
+            slice(self._lasting.first, size),
+        )
+        remaining[biases], variances[biases], shift[biases] = (
+            0.0,
+            prior.covariance.diagonal(),
+            prior.mean,
+        )
+        remaining[lasting], variances[lasting] = 0.0, 1.0
+        if (gyro := self.layout.slots_of[None].get("gyro_bias")) is not None:
+            remaining[gyro], variances[gyro], shift[gyro] = 1.0, 0.0, 0.0
+        self.renew(slice(0, size), remaining, variances, shift)
 
     def reset_biases(self) -> None:
         self._replace(POSE.stop, self.layout.prior)

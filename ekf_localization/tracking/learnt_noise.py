@@ -13,7 +13,7 @@ from ..core.records import SECOND
 from ..filters import Gaussian, Innovation
 from ..filters.gaussian import Matrix, Vector
 from ..motion.wheels import OdometrySettings
-from ..sensors.kind import Kind
+from ..sensors.kind import Kind, Measurement
 from ..sensors.noise import NoiseScales
 from ..sensors.view import View
 from .lasting_errors import Feature, LastingErrors, Match
@@ -32,6 +32,7 @@ _ODOMETRY = (
     (slice(2, 3), ("heading_noise", "turn_noise"), 4.0, 0.04),
 )
 _WORST_ODOMETRY = 25.0  # Times the stated variance.
+_ROUGH = 2.0  # The repeating variance over the white, from which the map is blamed.
 _LOOKS_PER_LANDMARK = 3.0  # Repeat distances in view. Its error on the map is one for them all.
 _TELLING_TRAVEL = 0.05  # Metres plus radians. A shorter leg says little about driving.
 _CONSECUTIVE, _MOST_RESIDUALS = SECOND, 50
@@ -50,6 +51,7 @@ class LearntNoise:
         self._residuals: dict[tuple[int, Feature], tuple[int, tuple[list[float], ...]]] = {}
         #: Metres, one deviation: each landmark's error, beyond any that the map states.
         self.map_error = 0.0
+        self._of_map = NoiseScales.as_stated(1, 0.0)
         self.of_odometry = NoiseScales.as_stated(len(_ODOMETRY), float(not may_lower))
         self._untested = _NO_MOTION  # Odometry's noise and travel since the last correction.
 
@@ -57,7 +59,7 @@ class LearntNoise:
         other = copy(self)
         other._scales = {key: scales.copy() for key, scales in self._scales.items()}
         other._last_fused, other._residuals = self._last_fused.copy(), self._residuals.copy()
-        other.of_odometry = self.of_odometry.copy()
+        other.of_odometry, other._of_map = self.of_odometry.copy(), self._of_map.copy()
         return other
 
     def note_motion(self, covariance: Matrix, travel: float) -> None:
@@ -99,12 +101,23 @@ class LearntNoise:
             if self.map_error and (first := lasting.slot(feature)) is not None:
                 self._learn_map(corrected, first, lasting.renewal(first) / _LOOKS_PER_LANDMARK)
 
+    def hidden_map_error(self, sensor: int, seen: Measurement) -> float:
+        """Errors that repeat, in every direction and far beyond the scatter, are the map's."""
+        if self.map_error or not (kind := seen.kind).locates:
+            return 0.0
+        scales = self.scales(sensor, kind)
+        (along, across), white = scales.repeating[:2], max(1.0, *scales.white)
+        if min(along, across) < _ROUGH * white:
+            return 0.0
+        scales.repeating[:2] = white, white
+        return sqrt(along * kind.repeat_share * kind.variances(seen.values[0], seen.values)[0])
+
     def _learn_map(self, corrected: Gaussian, first_slot: int, weight: float) -> None:
-        scales = NoiseScales.as_stated(1, 0.0)
+        self._of_map.repeating[0] = 1.0
         for slot in (first_slot, first_slot + 1):
             mean, variance = corrected.mean.item(slot), corrected.covariance.item(slot, slot)
-            scales.learn(0, True, mean**2, max(1 - variance, 0.0), weight)
-        self.map_error *= sqrt(scales.repeating[0])
+            self._of_map.learn(0, True, mean**2, max(1 - variance, 0.0), weight)
+        self.map_error *= sqrt(self._of_map.repeating[0])
 
     def _learn_odometry(self, pull: Vector, information: Matrix) -> None:
         """`pull` is Hᵀ S⁻¹ ν and `information` is Hᵀ S⁻¹ H, both by the pose."""

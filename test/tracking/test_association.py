@@ -5,7 +5,6 @@ import pytest
 
 from ekf_localization import LandmarkMap, Pose
 from ekf_localization.geometry.se2 import Twist
-from ekf_localization.tracking import joint_compatibility
 from ekf_localization.tracking.joint_compatibility import Candidates, branch_and_bound
 from support.driving import TEXTBOOK, Script, localizer, sightings_from, slam
 
@@ -78,12 +77,11 @@ def test_the_search_keeps_only_pairs_of_the_exhaustive_optimum(seed):
     assert set(found.pairs) == expected
 
 
-def test_a_search_that_runs_out_of_work_guesses_nothing(monkeypatch):
+def test_a_search_that_runs_out_of_work_guesses_nothing():
     grid = np.array(list(product(range(4), range(4))), dtype=float)
     candidates = offsets(grid, grid, 2.0)
     assert len(branch_and_bound(candidates).pairs) == 16
-    monkeypatch.setattr(joint_compatibility, "MAX_NODES", 10)
-    assert branch_and_bound(candidates) == ([], set(range(16)))
+    assert branch_and_bound(candidates, 10) == ([], set(range(16)))
 
 
 def test_slam_closes_a_long_loop_and_merges_the_duplicates():

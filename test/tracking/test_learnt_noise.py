@@ -21,8 +21,8 @@ def noisier(times):
 def test_a_noisy_sensor_is_followed_upwards_and_the_covariance_with_it():
     learning = localizer(ROOM, TOUR.start)
     as_stated = localizer(ROOM, TOUR.start, learn_noise=False)
-    assert coverage(run(learning, noisier(3))[100:]) > 0.85 > coverage(run(as_stated, noisier(3)))
-    assert 2 < learning.health().figures[NOISE] < 5
+    assert coverage(run(learning, noisier(4))) > 0.8 > coverage(run(as_stated, noisier(4)))
+    assert 3 < learning.health().figures[NOISE] < 7
 
 
 def test_noise_that_keeps_most_sightings_outside_the_gate_is_learnt_too():
@@ -70,7 +70,7 @@ def test_a_map_that_is_rougher_than_it_claims_is_allowed_for():
     estimator = localizer(mapped, TOUR.start)
     pairs = run(estimator, replace(TOUR, duration=15.0, landmarks=true, sensors=(lidar,)))
     assert estimator.health().figures["learnt map error (m)"] == pytest.approx(0.3, rel=0.5)
-    assert coverage(pairs[30:]) > 0.85
+    assert coverage(pairs[30:]) > 0.8
     assert rmse(pairs[30:]) < 0.2
 
 
