@@ -55,6 +55,7 @@ class SlamBelief(Belief):
         self._by_id = IdIndex()
         self._numbers = count()
         self._index: tuple[tuple[object, ...], SpatialIndex] | None = None
+        self._frozen: tuple[tuple[object, ...], MappedBelief] | None = None
 
     @property
     def robot(self) -> Gaussian:  # type: ignore[override]
@@ -133,10 +134,12 @@ class SlamBelief(Belief):
 
     def fork(self) -> Belief:
         """Most of a landmark's covariance is its frame's, which distorts no constellation."""
-        landmarks = self.snapshot()
-        sizes = np.trace(landmarks.covariances, axis1=1, axis2=2) / (2 * LOCAL_MAP_ERROR**2)
-        landmarks.covariances = landmarks.covariances / np.maximum(sizes, 1.0)[:, None, None]
-        other = MappedBelief(landmarks, self.settings)
+        if self._frozen is None or not all(map(is_, self._frozen[0], self._version())):
+            landmarks = self.snapshot()
+            sizes = np.trace(landmarks.covariances, axis1=1, axis2=2) / (2 * LOCAL_MAP_ERROR**2)
+            landmarks.covariances = landmarks.covariances / np.maximum(sizes, 1.0)[:, None, None]
+            self._frozen = self._version(), MappedBelief(landmarks, self.settings)
+        other = self._frozen[1].fork()
         other.take_robot_from(self)
         return other
 

@@ -156,9 +156,10 @@ class Doubt:
                     belief.moved = belief.moved.including(clue.id, place, seen_at - place)
 
     def _follow(self, rival: Rival, leaders: View, clues: Mapping[int, Clue]) -> None:
-        if not clues and self._belief.settings.gives_fixes(leaders.sensor):
+        if self._belief.settings.gives_fixes(leaders.sensor):
             return
-        rival.belief.settings = self._belief.settings
+        if leaders.sensor in rival.belief.settings.kinds:  # Or it has yet to take up its defaults.
+            rival.belief.settings = self._belief.settings
         try:
             view, association = rival.follow(leaders.observation)
         except np.linalg.LinAlgError:

@@ -209,7 +209,7 @@ class Relocalizer:
         if len(explained) > 1:
             weight += _FACE_FITS
         elif bank.has_leader:
-            weight = bank.weight_of_elsewhere
+            weight = max(bank.weight_of_elsewhere, 2 * CARRIED_OFF)
         else:
             weight = MARGIN + 1
         for rival in [r for r in bank.rivals if r.cause == "found"]:

@@ -65,9 +65,8 @@ class MappedBelief(Belief):
 
     def density_near(self, landmark: int) -> float:
         if (density := self._densities.get(landmark)) is None:
-            density = self._densities[landmark] = self._index.densities(
-                self.places([landmark])
-            ).item()
+            density = self._index.densities(self.places([landmark])).item()
+            self._densities[landmark] = density
         return density
 
     def densities(self, landmarks: Sequence[int]) -> Vector:
