@@ -130,7 +130,7 @@
 
     ## Distance lost per radian of a curve. [m/rad]
     # odometry.turn_drag: 0.0
-    # odometry.turn_drag_sd: 0.04
+    # odometry.turn_drag_sd: 0.06
 
     ## A mecanum base's true sideways distance over the reported, beyond distance_scale.
     # odometry.lateral_scale: 1.0

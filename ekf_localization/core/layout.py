@@ -50,6 +50,10 @@ class Bias(NamedTuple):
     def setting(self) -> tuple[str, float, float]:
         return self.key, self.value, self.sd
 
+    def began_as_one_of(self, settings: Collection[tuple[str, float, float]]) -> bool:
+        formerly = self.key, self.value, self.declared.former_sd
+        return self.setting in settings or (self.sd == self.declared.sd and formerly in settings)
+
     @property
     def drifted_sd(self) -> float:
         return min(self.declared.sd or 0.0, _DRIFT_DEVIATIONS * self.sd)

@@ -32,6 +32,8 @@ class Parameter:
     tunable: bool = False
     #: For a bias: the default of its companion `<name>_sd`.
     sd: float | None = None
+    #: That default in an earlier release, whose saved states may have started from it.
+    former_sd: float | None = None
     #: What a drive must hold to determine it. Calibration fits the noises that say so.
     shown_by: str = ""
     #: For a bias: the power of the world's size that it goes with.

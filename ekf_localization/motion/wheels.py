@@ -46,7 +46,7 @@ class OdometrySettings(Group):
         "Travel to the left of the heading.", "rad", MEASURED_HEADING, sd=0.03, most=1.0
     )
     turn_drag: float = bias(
-        "Distance lost per radian of a curve.", "m/rad", _CURVES, sd=0.04, most=1.0
+        "Distance lost per radian of a curve.", "m/rad", _CURVES, sd=0.06, most=1.0, former_sd=0.04
     )
     # The rest join the state only on a robot that shows a need for them.
     lateral_scale: float = scale(

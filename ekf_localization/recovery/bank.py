@@ -137,6 +137,8 @@ class Bank:
             or (are_apart(leader, pose) and not is_overdue)
         ):
             others.append(inf if self.is_crowded else 0.0)
+        if leader and best.cause == "match":  # The leader is only vague, so a far leap can wait.
+            weight -= 2 * log(max(dist(leader[:2], pose[:2]), 1.0))
         return best if weight > np.logaddexp.reduce(others) + MARGIN else None
 
     def promote(self, winner: Rival, former: Rival | None) -> None:

@@ -187,7 +187,9 @@ class Belief(ABC):
                 if all(bias.setting in learnt.settings for bias in own):
                     layout = layout.redeclared(own)
         layout = Layout(layout.declared, lambda b: b.key in keys or b in self.layout.biases)
-        if sorted(learnt.settings) != sorted(bias.setting for bias in layout.biases):
+        if len(keys) != len(layout.biases) or not all(
+            bias.began_as_one_of(learnt.settings) for bias in layout.biases
+        ):
             return None
         self._grow(layout)
         order = [keys.index(bias.key) for bias in layout.biases]

@@ -25,11 +25,11 @@ TAILS = 5.0
 _LEAST = 0.25
 _VOUCHES_FOR = 2 * SECOND  # After a correction, so long a sensor stands for the pose,
 _TRUSTED = 2.0  # unless its own variance has been raised by this factor.
-#: The pose's axes, their noises, the room that a lowered variance keeps, and its least share.
-#: The heading's decides the error after a long blind stretch, which few sightings test.
+#: The pose's axes, their noises, and the least share of the stated variance. That of the heading is
+#: never lowered: it decides the error after a long blind stretch, which few sightings test.
 _ODOMETRY = (
-    (slice(0, 2), ("forward_noise", "lateral_noise", "pivot_noise"), 1.25, 0.5),
-    (slice(2, 3), ("heading_noise", "turn_noise"), 4.0, 0.04),
+    (slice(0, 2), ("forward_noise", "lateral_noise", "pivot_noise"), 0.5),
+    (slice(2, 3), ("heading_noise", "turn_noise"), 1.0),
 )
 _WORST_ODOMETRY = 25.0  # Times the stated variance.
 _ROUGH = 2.0  # The repeating variance over the white, from which the map is blamed.
@@ -125,18 +125,17 @@ class LearntNoise:
         if not travel:
             return
         scales, weight = self.of_odometry, min(travel / _TELLING_TRAVEL, 1.0)
-        for channel, (axes, _, room, least) in enumerate(_ODOMETRY):
+        for channel, (axes, _, least) in enumerate(_ODOMETRY):
             own = noise[axes, axes]
             seen = min(float((own * information[axes, axes]).sum()), 2.0)
             squared_mean = float(pull[axes].dot(own).dot(pull[axes]))
-            squared_mean *= room if scales.white[channel] < 1 else 1.0
             scales.learn(channel, False, squared_mean, seen, weight)
             scales.white[channel] = min(max(scales.white[channel], least), _WORST_ODOMETRY)
 
     def applied_to(self, stated: OdometrySettings) -> OdometrySettings:
         factors = zip(_ODOMETRY, map(sqrt, self.of_odometry.white), strict=True)
         return stated.with_values(
-            {name: k * getattr(stated, name) for (_, names, *_), k in factors for name in names}
+            {name: k * getattr(stated, name) for (_, names, _), k in factors for name in names}
         )
 
     def note_residual(
