@@ -118,6 +118,7 @@ def clues_from(
     """Each with the `id()` of its measurement."""
     bias, bias_sd = view.bias(state.mean.tolist()), view.layout.deviations(view.sensor, state)
     sensor_in_path = robot_in_path.compose(view.mount(bias))
+    kind, widening = None, 1.0
     for outcome in outcomes:
         measurement, name = outcome.measurement, outcome.measurement.id
         if outcome.verdict in _OFF_THE_MAP if name else not measurement.kind.locates:
@@ -125,7 +126,9 @@ def clues_from(
         if not (said := measurement.kind.clue(measurement, bias, bias_sd)):
             continue
         (distance, range_sd), (bearing, bearing_sd) = (_UNSAID | said).values()
-        widening = view.noise_scales(measurement.kind).widening(measurement.kind.repeat_share)
+        if measurement.kind is not kind:
+            kind = measurement.kind
+            widening = view.noise_scales(kind).widening(kind.repeat_share)
         readings, deviations = (distance, bearing), (widening * range_sd, widening * bearing_sd)
         fits = FITS.get(outcome.verdict)
         miss = 0.0 if fits else outcome.miss(distance or TYPICAL_RANGE)
