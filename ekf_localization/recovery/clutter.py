@@ -7,7 +7,8 @@ from .clues import STEADY, Clue
 _AT_FIRST, _LEAST, _MOST = 0.1, 0.05, 0.9
 #: How many objects the share so far counts for, at first and later.
 _FIRST_WEIGHT, _LAST_WEIGHT = 6, 30
-_VOUCHERS = 3  # Objects that fit in one message. So many overdetermine a pose.
+#: Of the objects in one message. So many that fit overdetermine a pose, and are no accident.
+_VOUCHERS, _VOUCHING_SHARE = 3, 0.6
 
 
 class Clutter:
@@ -18,10 +19,13 @@ class Clutter:
 
     def learn(self, seen: Collection[Clue], is_undisputed: bool) -> None:
         """From one message."""
-        steady = [clue for clue in seen if clue.hits >= STEADY and clue.fits is not None]
-        is_vouched_for = sum(clue.fits is True for clue in steady) >= _VOUCHERS
+        steady = [clue for clue in seen if clue.hits >= STEADY]
+        is_vouched_for = sum(clue.fits is True for clue in steady) >= max(
+            _VOUCHERS, _VOUCHING_SHARE * len(steady)
+        )
         for clue in steady:
-            if clue.hits == STEADY and (is_vouched_for or (clue.fits and is_undisputed)):
+            is_sure = is_vouched_for or (clue.fits and is_undisputed)
+            if clue.hits == STEADY and clue.fits is not None and is_sure:
                 self.count(clue)
 
     def count(self, clue: Clue) -> None:
