@@ -132,7 +132,7 @@ class Doubt:
         is_new_ground = not belief.is_complete and not any(c.id for c in misses)
         if fitting > 2 * len(misses) or is_new_ground or not belief.can_be_searched():
             return
-        for rival in local_rivals(belief, self._timeline, misses, bank.rivals, self.clutter.share):
+        for rival in local_rivals(belief, self._timeline, misses, bank.rivals):
             bank.enter(rival)
 
     def _note_shifts(self, seen: Sequence[Clue]) -> None:

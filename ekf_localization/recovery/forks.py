@@ -1,7 +1,7 @@
 """Making rivals out of filters that are already running."""
 
 from collections.abc import Sequence
-from math import dist, log, sqrt
+from math import dist, log
 
 import numpy as np
 
@@ -18,8 +18,6 @@ _SLIPPED, _ROUGH_MAP = log(5e-3), log(1e-3)
 _SLIP, _LONGEST_SLIP = np.array((0.4, 0.4, 0.25)), 3.0
 #: Metres of miss: too far for slip or for a tag that was knocked, and for an error of a survey.
 FAR, _ROUGHEST_MAP = 2.0, 1.0
-_ROUGHEST_SPACING = 0.08  # Without ids, of the distance between landmarks.
-_CLUTTERED = 0.55  # A share of the objects. Among more, some stand near every landmark.
 
 
 def fork(belief: Belief, timeline: Timeline, cause: Cause, odds: Odds) -> Rival:
@@ -28,11 +26,7 @@ def fork(belief: Belief, timeline: Timeline, cause: Cause, odds: Odds) -> Rival:
 
 
 def local_rivals(
-    belief: Belief,
-    timeline: Timeline,
-    misses: Sequence[Clue],
-    existing: Sequence[Rival],
-    clutter_share: float,
+    belief: Belief, timeline: Timeline, misses: Sequence[Clue], existing: Sequence[Rival]
 ) -> list[Rival]:
     """The explanations of these misses that leave the robot near the leader's pose."""
     since = min(clue.misfit_since for clue in misses)
@@ -43,19 +37,12 @@ def local_rivals(
         rivals.append(slipped := fork(belief, timeline, "slip", Odds(_SLIPPED, since)))
         slipped.belief.renew(POSE, np.ones(3), (_SLIP * (stretch, stretch, 1.0)) ** 2)
     may_be_rough = belief.is_complete and belief.settings.learn_noise
-    may_be_rough &= clutter_share < _CLUTTERED or all(clue.id for clue in misses)
+    may_be_rough &= all(clue.id for clue in misses)  # Without ids, it would fit at any pose.
     if may_be_rough and "rough map" not in causes and gap < _ROUGHEST_MAP:
         sd = min(max(gap / 2, 2 * belief.noise.map_error), _ROUGHEST_MAP / 2)
-        if not misses[0].id:  # Any rougher, and something would fit at every pose.
-            sd = min(sd, _ROUGHEST_SPACING / sqrt(_density(belief, timeline)))
         rivals.append(rough := fork(belief, timeline, "rough map", Odds(_ROUGH_MAP, since)))
         rough.belief.allow_for_rough_map(sd)
     return rivals
-
-
-def _density(belief: Belief, timeline: Timeline) -> float:
-    ((nearest,),) = belief.nearby(np.array([timeline.current()[0][:2]]), np.array([np.inf]), 1)
-    return belief.density_near(nearest)
 
 
 def _gap(belief: Belief, timeline: Timeline, clue: Clue) -> float:

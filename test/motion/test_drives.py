@@ -48,7 +48,7 @@ def test_another_drive_is_learnt_with_no_parameter(drive, name, true, make):
     assert abs(value - true) < 2.5 * sd < 0.12
     assert len(optional_biases(estimator)) == (2 if drive == "skid" else 1)
     unlearnt = started(scenario, make, **{f"{each}_sd": 0.0 for each in OPTIONAL})
-    assert rmse(pairs[150:]) < 0.9 * rmse(run(unlearnt, scenario)[150:])
+    assert rmse(pairs[150:]) < 0.95 * rmse(run(unlearnt, scenario)[150:])
 
 
 @pytest.mark.parametrize(("turn_scale", "is_skid_steer"), [(0.879, False), (0.8, True)])

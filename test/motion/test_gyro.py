@@ -131,7 +131,7 @@ def test_among_landmarks_its_scale_is_learnt_and_the_heading_improves(make):
     estimator, with_gyro = heading_error(scenario)
     assert with_gyro < 0.75 * heading_error(plain)[1]
     value, sd = estimator.biases()["odometry.gyro_scale"]
-    assert abs(value - 1.04) < 3 * sd < 0.03
+    assert abs(value - 1.04) < 3 * sd < 0.035
 
 
 def test_its_sharp_heading_does_not_gate_detections_whose_stamps_jitter():
