@@ -32,6 +32,7 @@ from ..tracking.placeholders import Placeholders
 from ..tracking.slip import SlipWatch
 from ..tracking.timeline import Timeline
 from ..tracking.update import Outcome, correct, gate, innovate, set_aside
+from .journal import Journal
 from .placement import Placement
 
 _NEGLIGIBLE = 0.01  # Metres.
@@ -59,8 +60,9 @@ class Estimator(ABC):
             self._fixes,
             self.events,
             self._configured_start(),
-            self._on_placed,
+            self._note_placement,
         )
+        self._journal: Journal | None = None
         # These begin with the first odometry message.
         self._dead_reckoning: DeadReckoning
         self._slip: SlipWatch
@@ -93,7 +95,11 @@ class Estimator(ABC):
         self._monitor.saw_odometry(self._timeline.odometry)
         self._fuse_what_is_ready()
         self._placement.recover()
-        return self.estimate()
+        estimate = self.estimate()
+        if self._journal:
+            tracked = estimate if self._placement.has_pose else None
+            self._journal.note_odometry(self._timeline, tracked, self._placement.is_lost)
+        return estimate
 
     def add_turn_rate(self, sample: TurnRate) -> None:
         """Give a gyro's sample. It takes effect with the odometry that follows."""
@@ -130,6 +136,8 @@ class Estimator(ABC):
         else:
             association.defer()
         self._report(observation, association)
+        if self._journal:
+            self._journal.note_outcomes(view, association.outcomes)
         self._placement.weigh(view, association)
         self._check_biases()
 
@@ -246,6 +254,16 @@ class Estimator(ABC):
     def _take_unmapped(self, view: View, association: Association) -> list[Outcome]:
         """Deal with the sightings of things that are not on the map."""
 
+    def _keep_journal(self) -> Journal:
+        """For `batch`, which calls it before the first message."""
+        self._journal = Journal(self._belief, self.events)
+        return self._journal
+
+    def _note_placement(self, kind: str) -> None:
+        if self._journal and self._timeline and kind == "pose_set":
+            self._journal.note_given_pose(self._timeline)
+        self._on_placed(kind)
+
     def _on_placed(self, kind: str) -> None:  # noqa: B027
         """The pose was set anew. `kind` is that of the event that says how."""
 
@@ -270,6 +288,9 @@ class Estimator(ABC):
         self._dead_reckoning = DeadReckoning(
             self._belief, self._timeline, self._gyro, self._slip, self.events
         )
+        if self._journal:
+            self._journal.begin()
+            self._dead_reckoning.on_check = self._journal.note_gyro_check
         self._fixes.begin(self._belief, self._timeline.odometry, self.events)
         resumed = self._placement.begin(
             odometry, self._timeline, self._slip, self._monitor.suspects

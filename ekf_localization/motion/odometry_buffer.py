@@ -31,6 +31,10 @@ class OdometryBuffer:
     def newest(self) -> int:
         return self._stamps[-1]
 
+    @property
+    def last_step(self) -> Step:
+        return self._steps[-1]
+
     def append(self, stamp: int, arc: Twist, step: Step) -> None:
         self._stamps.append(stamp)
         self._steps.append(step)

@@ -192,6 +192,8 @@ class FixSource:
         if fix.companions:
             verdict = self._update_heading(view, fix.companions[0], backing)
             self._events.counts[f"{fix.companions[0].kind.name}_{verdict}"] += 1
+            if verdict != "fused":
+                fix = fix._replace(companions=())
         shown = as_stated if self._dispute or has_stepped else innovation
         return Outcome(
             view.observation.stamp,

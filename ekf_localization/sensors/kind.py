@@ -56,7 +56,7 @@ class Seen(NamedTuple):
     dz: Vector
     facing: Vector  # Each target's own yaw.
     distance: Vector
-    yaw: float  # The sensor's.
+    yaw: Entry  # The sensor's. Over a whole run there is one for each sighting.
     bias: Biases
     measured: Matrix  # A row for each of the values that `read` gave.
     attitudes: Sequence[Matrix]  # Each tag's rotation in the map, were its facing 0.

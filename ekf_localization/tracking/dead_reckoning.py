@@ -1,5 +1,6 @@
 """Feeds the timeline from the wheels and the gyro, and learns what they show without landmarks."""
 
+from collections.abc import Callable
 from math import hypot, isnan, nan
 
 import numpy as np
@@ -35,6 +36,8 @@ class DeadReckoning:
         self._belief, self._timeline, self._gyro = belief, timeline, gyro
         self._slip, self._events = slip, events
         self._turns = Turns(gyro)
+        #: Told the stamp and the innovation of each check of the gyro that is about to be fused.
+        self.on_check: Callable[[int, Innovation], None] | None = None
         self._last_gyro_turn = 0.0
         self._implied = nan  # The bias that would have explained the last stretch, if it misfit.
         if belief.settings.odometry.turn_loss or belief.settings.odometry.pivot_offset:
@@ -84,6 +87,8 @@ class DeadReckoning:
         self._last_gyro_turn, implied, self._implied = stretch.gyro_turn, self._implied, nan
         limit = chi_square_gate(0.999, 1)
         if innovation.squared_distance() <= limit:
+            if self.on_check:
+                self.on_check(self._timeline.odometry.newest, innovation)
             belief.correct([], innovation)
             return
         # A slip or a shove passes. A misfit that repeats, and that a bias could cause, is one.
