@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections import defaultdict, deque
-from typing import Any
+from collections import defaultdict
+from typing import Any, NamedTuple
 
 from ..core.records import SECOND
 from ..estimators.estimator import Estimator
@@ -16,11 +16,19 @@ _WORTH_KEEPING = ("suspects", "noisy", "frozen")
 _LONGEST_STEP = 10 * SECOND
 
 
+class Spell(NamedTuple):
+    """A stretch of time in one state, in seconds."""
+
+    state: str
+    start: float
+    end: float
+
+
 class HealthLog:
     def __init__(self) -> None:
         self.warnings: dict[str, str] = {}
         self._seconds: defaultdict[str, float] = defaultdict(float)
-        self._changes: deque[tuple[float, str]] = deque(maxlen=_MAX_CHANGES)
+        self._changes: list[tuple[float, str]] = []
         self._state = ""
         self._last: int | None = None
         self._looked: int | None = None
@@ -44,5 +52,13 @@ class HealthLog:
                 if name in _WORTH_KEEPING:
                     self.warnings[kind] = text
 
+    def spells(self) -> list[Spell]:
+        ends = [*(seconds for seconds, _ in self._changes[1:]), (self._last or 0) / SECOND]
+        return [
+            Spell(state, start, max(start, end))  # Time goes back where a simulator was reset.
+            for (start, state), end in zip(self._changes, ends, strict=False)
+        ]
+
     def summary(self) -> dict[str, Any]:
-        return {"seconds_in_state": dict(self._seconds), "last_changes": list(self._changes)}
+        changes = self._changes[-_MAX_CHANGES:]
+        return {"seconds_in_state": dict(self._seconds), "last_changes": changes}

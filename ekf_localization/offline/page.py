@@ -40,7 +40,8 @@ class Page:
 
     def figure(self, title: str, figure: Figure) -> None:
         png = BytesIO()
-        figure.savefig(png, format="png", dpi=100, metadata={"Software": None})
+        quick = {"compress_level": 2}
+        figure.savefig(png, format="png", dpi=100, metadata={"Software": None}, pil_kwargs=quick)
         data = base64.b64encode(png.getvalue()).decode()
         self.heading(title)
         self._parts.append(f'<img alt="{escape(title)}" src="data:image/png;base64,{data}">')

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from math import degrees
 from typing import Any
 
 import numpy as np
-from matplotlib import patches
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from ..core.landmark_map import LEAST_UPRIGHT, LandmarkMap
@@ -21,14 +20,26 @@ from ..filters.gaussian import Matrix, Vector
 from ..geometry.ellipse import Ellipse
 from ..geometry.se3 import Transform3
 from ..tracking.update import Outcome
+from .health_log import Spell
 from .scoring import Errors
 from .trajectory import Trajectory
+
+Span = tuple[float, float]  # The first and last second of a run.
 
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#8a929c"
 _MOST_POINTS = 5000
 _MOST_LABELS = 60
 _PATH_ELLIPSES = 40
+_WIDEST_ELLIPSE = 1 / 8  # Of the plot's width. Wider ones would hide the map.
+_ALWAYS_DRAWN = 1.0  # Metres. A parked robot's plot is hardly wider than its ellipse.
 _HIGHEST_NIS = 30.0
+_STATE_COLOURS = {
+    "tracking": BLUE,
+    "dead_reckoning": "#56b4e9",
+    "lost": ORANGE,
+    "searching": "#e69f00",
+    "waiting": GREY,
+}
 _PALE_GREEN = "#a6ddce"
 _LEAST_TAG = 0.012  # Of the map's width. A smaller square would show no direction.
 # Outlines, ahead and to the left of a tag. A stroke leaves a wall tag's face, or a flat one's top.
@@ -49,31 +60,42 @@ def path_figure(landmark_map: LandmarkMap, trajectory: Trajectory, errors: Error
             axes.plot(*errors.truth[:, :2].T, color=GREY, lw=3, alpha=0.5, label="truth")
         axes.plot(*_thinned(poses)[:, :2].T, color=colour, lw=1)
         axes.plot(*poses[0, :2], "o", color=colour, label="start")
-        axes.set_title(title)
+        axes.set_title(title, y=1.0)
     rows = np.linspace(0, len(trajectory) - 1, _PATH_ELLIPSES).astype(np.intp)
-    for pose, covariance in zip(trajectory.poses[rows], trajectory.covariances(rows), strict=True):
-        draw_ellipse(filtered, pose, covariance, BLUE)
+    draw_ellipses(filtered, trajectory.poses[rows], trajectory.covariances(rows), BLUE)
     figure.legend(*filtered.get_legend_handles_labels(), loc="lower center", ncol=7, frameon=False)
     return figure
 
 
-def innovation_figure(outcomes: Sequence[Outcome], start: float) -> Figure:
+def state_figure(spells: Sequence[Spell], span: Span) -> Figure:
+    """A lane for each state, so that one that lasts a moment still shows."""
+    figure, (axes,) = _over_time(1, span, height=1.6)
+    for lane, (state, colour) in enumerate(_STATE_COLOURS.items()):
+        bars = [(s.start - span[0], s.end - s.start) for s in spells if s.state == state]
+        axes.broken_barh(bars, (lane - 0.35, 0.7), color=colour, lw=1)
+    labels = [state.replace("_", " ") for state in _STATE_COLOURS]
+    axes.set_yticks(range(len(labels)), labels, fontsize=9)
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+    return figure
+
+
+def innovation_figure(outcomes: Sequence[Outcome], span: Span) -> Figure:
     """A plot for each channel that was measured, and one of NIS."""
     series: dict[str, Vector] = defaultdict(lambda: np.full(len(outcomes), np.nan))
     for at, outcome in enumerate(outcomes):
         for channel, residual in outcome.by_channel():
             series[channel.label][at] = residual
     series["NIS"] = np.array([outcome.squared_distance for outcome in outcomes], dtype=float)
-    seconds = np.array([outcome.stamp / SECOND for outcome in outcomes])
+    seconds = np.array([outcome.stamp / SECOND for outcome in outcomes]) - span[0]
     is_gated = np.array([outcome.verdict == "gated" for outcome in outcomes], dtype=bool)
-    figure, all_axes = _over_time(len(series))
+    figure, all_axes = _over_time(len(series), span)
     for axes, (label, values) in zip(all_axes, series.items(), strict=True):
         # Gross outliers would flatten the rest.
         fused = np.abs(values[~is_gated & np.isfinite(values)])
         limit = _HIGHEST_NIS if label == "NIS" else 4 * fused.max() if len(fused) else np.inf
         shown = np.clip(values, -limit, limit)
         for rows, verdict, colour in ((~is_gated, "fused", BLUE), (is_gated, "gated", ORANGE)):
-            axes.plot(seconds[rows] - start, shown[rows], ".", ms=2.5, color=colour, label=verdict)
+            axes.plot(seconds[rows], shown[rows], ".", ms=2.5, color=colour, label=verdict)
         axes.set_ylabel(label)
     all_axes[-1].axhline(2.0, color=GREY, lw=1)
     figure.subplots_adjust(top=0.93)
@@ -82,9 +104,9 @@ def innovation_figure(outcomes: Sequence[Outcome], start: float) -> Figure:
     return figure
 
 
-def error_figure(errors: Errors, start: float) -> Figure:
-    figure, all_axes = _over_time(3)
-    seconds = errors.seconds - start
+def error_figure(errors: Errors, span: Span) -> Figure:
+    figure, all_axes = _over_time(3, span)
+    seconds = errors.seconds - span[0]
     for axis, label in enumerate(("x (m)", "y (m)", "yaw (rad)")):
         axes = all_axes[axis]
         error = errors.estimate[:, axis]
@@ -104,9 +126,13 @@ def map_figure(landmark_map: LandmarkMap, joint_covariance: Matrix | None = None
     figure.subplots_adjust(left=0.07, right=0.97, top=0.93, bottom=0.11, wspace=0.2)
     axes = figure.add_subplot(1, 1 if joint_covariance is None else 2, 1)
     draw_map(axes, landmark_map)
-    for index in _thinned(np.flatnonzero(landmark_map.covariances.any(axis=(1, 2))), 1000):
-        draw_ellipse(axes, landmark_map.positions[index], landmark_map.covariances[index], BLUE)
+    rows = _thinned(np.flatnonzero(landmark_map.covariances.any(axis=(1, 2))), 1000)
+    if len(rows):
         axes.set_title("Landmarks, with 95% ellipses")
+        if crosses := draw_ellipses(
+            axes, landmark_map.positions[rows], landmark_map.covariances[rows], BLUE
+        ):
+            axes.legend(handles=crosses)
     if joint_covariance is not None:
         deviations = np.sqrt(np.maximum(joint_covariance.diagonal(), 1e-18))
         matrix = figure.add_subplot(1, 2, 2, title="Correlation of x₁, y₁, x₂, y₂, …")
@@ -161,18 +187,36 @@ def _draw_tags(axes: Axes, centres: Matrix, orientations: Matrix, sizes: Vector)
     axes.autoscale_view()
 
 
-def draw_ellipse(axes: Axes, centre: Matrix, covariance: Matrix, colour: str) -> None:
-    length, width, angle = Ellipse.holding_95_percent(covariance)
-    shape = patches.Ellipse((centre[0], centre[1]), length, width, angle=degrees(angle))
-    shape.set(color=colour, fill=False, lw=0.7, alpha=0.7)
-    axes.add_artist(shape)  # Unlike add_patch, this leaves the axes' limits alone.
+def draw_ellipses(axes: Axes, centres: Matrix, covariances: Matrix, colour: str) -> list[Line2D]:
+    """Call it last. Ellipses too wide for what is drawn become crosses, which it returns."""
+    widest = max(_WIDEST_ELLIPSE * max(axes.dataLim.size), _ALWAYS_DRAWN)
+    shapes = np.array([Ellipse.holding_95_percent(each) for each in covariances])
+    fits = shapes[:, 0] <= widest
+    lengths, widths, angles = shapes[fits].T
+    turns = np.linspace(0, 2 * np.pi, 48)
+    outlines = np.outer(lengths, np.cos(turns)) + 1j * np.outer(widths, np.sin(turns))
+    outlines *= np.exp(1j * angles)[:, None] / 2
+    points = centres[fits, None, :2] + np.stack((outlines.real, outlines.imag), axis=-1)
+    axes.add_collection(LineCollection(list(points), color=colour, lw=0.7, alpha=0.7), False)
+    if fits.all():
+        return []
+    label = f"ellipse over {widest:.1f} m wide"
+    return axes.plot(*centres[~fits, :2].T, "x", color=ORANGE, label=label)
 
 
-def _over_time(rows: int) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(10, 5.5))
-    figure.subplots_adjust(left=0.11, right=0.99, top=0.98, bottom=0.09, hspace=0.12)
+def _over_time(rows: int, span: Span, height: float = 5.5) -> tuple[Figure, list[Axes]]:
+    """All such figures of a run share one time axis, so that they line up on the page."""
+    figure = Figure(figsize=(10, height))
+    figure.subplots_adjust(left=0.12, right=0.98, top=0.98, bottom=0.5 / height, hspace=0.12)
     all_axes = list(figure.subplots(rows, sharex=True, squeeze=False)[:, 0])
-    all_axes[-1].set_xlabel("time (s)")
+    duration = max(span[1] - span[0], 1.0)
+    all_axes[-1].set(xlabel="time (s)", xlim=(-0.01 * duration, 1.01 * duration))
+    # Ticks take most of matplotlib's time. Fixed places save it from measuring each of them.
+    all_axes[-1].xaxis.set_label_coords(0.55, 0.25 / height, figure.transFigure)
+    for axes in all_axes:
+        axes.set_title("", y=1.0)
+        axes.xaxis.set_visible(axes is all_axes[-1])
+        axes.yaxis.set_label_coords(-0.095, 0.5)
     return figure, all_axes
 
 

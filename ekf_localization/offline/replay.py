@@ -77,7 +77,7 @@ def replay(
         summary["merged_ids"] = dict(estimator.merged_ids)
     write_text(out / "summary.json", json.dumps(summary, indent=2) + "\n")
     errors = scored.sample if scored else None
-    page = replay_report(summary, estimator, trajectory, sightings.sample, errors)
+    page = replay_report(summary, estimator, trajectory, sightings.sample, errors, history.spells())
     write_text(out / "report.html", page)
     for kind in (
         "no_transform",

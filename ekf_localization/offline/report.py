@@ -9,11 +9,20 @@ from ..estimators.estimator import Estimator
 from ..estimators.slam import Slam
 from ..tracking.update import Outcome
 from . import plots
+from .count_labels import labelled_counts
+from .health_log import Spell
 from .page import Page
 from .scoring import Errors
 from .trajectory import Trajectory
 
 _MOST_CORRELATED = 250  # Landmarks. A larger map is sampled evenly.
+_STATES = {
+    "waiting": "No pose yet, and nothing seen to find it from",
+    "searching": "What was seen does not yet fix one pose",
+    "tracking": "Sightings or fixes keep correcting the pose",
+    "dead_reckoning": "No recent correction, so the pose follows odometry",
+    "lost": "The robot is more likely somewhere else",
+}
 
 
 def replay_report(
@@ -22,6 +31,7 @@ def replay_report(
     trajectory: Trajectory,
     innovations: Sequence[Outcome],
     errors: Errors | None,
+    spells: Sequence[Spell],
 ) -> str:
     page = Page(f"Replay of {summary['bag']}")
     topics = summary["topics"]
@@ -35,17 +45,19 @@ def replay_report(
     for note in summary["notes"]:
         page.paragraph(note)
 
+    span = min((s.start for s in spells), default=0.0), max((s.end for s in spells), default=0.0)
+    if spells:
+        page.figure("States", plots.state_figure(spells, span))
     if trajectory:
-        start = trajectory.start
         landmark_map = estimator.landmark_map()
         page.figure("Path", plots.path_figure(landmark_map, trajectory, errors))
         if isinstance(estimator, Slam) and landmark_map.ids:
             sample = landmark_map.ids[:: len(landmark_map) // _MOST_CORRELATED + 1]
             page.figure("Map", plots.map_figure(landmark_map, estimator.joint_covariance(sample)))
         if errors is not None:
-            page.figure(f"Errors against {topics['truth']}", plots.error_figure(errors, start))
+            page.figure(f"Errors against {topics['truth']}", plots.error_figure(errors, span))
             page.table(("Measure (m, rad)", "Value"), summary["errors"].items())
-        page.figure("Innovations", plots.innovation_figure(innovations, start))
+        page.figure("Innovations", plots.innovation_figure(innovations, span))
         page.paragraph(
             "Measured minus predicted. NIS, their squared Mahalanobis distance, averages the "
             "number of values in a sighting when the noise settings are right, and less when they "
@@ -54,14 +66,17 @@ def replay_report(
         )
     health = summary["health"]
     page.heading("Health")
-    page.table(("State", "Seconds"), health["seconds_in_state"].items())
+    page.table(
+        ("State", "Seconds", "Meaning"),
+        ((name, seconds, _STATES[name]) for name, seconds in health["seconds_in_state"].items()),
+    )
     page.table(("At the end", "Value"), health["figures"].items())
     if health["suspects"]:
         page.table(
             ("Suspect landmark", "Seen this far from its place (m)"), health["suspects"].items()
         )
     page.heading("Counts")
-    page.table(("What", "Count"), summary["counts"].items())
+    page.table(("What", "Count", "Name in summary.json"), labelled_counts(summary["counts"]))
     page.heading("Biases at the end")
     page.table(
         ("Parameter", "Value", "Standard deviation"),

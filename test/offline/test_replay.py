@@ -62,7 +62,8 @@ def test_the_outputs_hold_what_the_estimator_gave(short_bag, tmp_path, direct):
     assert verdicts.count("fused") == summary["counts"]["fused"] > 100
 
     page = (tmp_path / "report.html").read_text()
-    assert page.count('src="data:image/png') == page.count("src=") == 3
+    assert page.count('src="data:image/png') == page.count("src=") == 4
+    assert f"<td>… used to correct the pose</td><td>{verdicts.count('fused')}</td>" in page
 
 
 @pytest.mark.parametrize(
@@ -199,7 +200,7 @@ def test_simulate_prints_a_command_that_replays_its_bag(tmp_path, capsys, monkey
 def test_slam_writes_a_map_that_localizes_and_continues(short_bag, tmp_path):
     first = replay(short_bag, tmp_path, "--slam", "--truth", "/ground_truth").summary
     assert first["errors"]["position_rmse"] < 0.1
-    assert (tmp_path / "report.html").read_text().count("<img") == 4
+    assert (tmp_path / "report.html").read_text().count("<img") == 5
     on_it = ("--map", tmp_path / "map.yaml", "--initial-pose", 0, 0, 0)
     assert replay(short_bag, tmp_path / "a", *on_it).summary["counts"]["fused"] > 100
     again = replay(short_bag, tmp_path / "b", "--slam", *on_it).summary

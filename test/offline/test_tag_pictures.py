@@ -40,7 +40,8 @@ def test_long_names_at_both_edges_stay_in_the_picture():
 def test_a_cameras_small_residuals_leave_room_for_their_labels():
     scenario = replace(SCENES["wall"], duration=2.0)
     run(estimator := localizer(scenario.landmarks, scenario.start), scenario)
-    figure = innovation_figure([each for each in estimator.take_outcomes() if each.residual], 0.0)
+    outcomes = [each for each in estimator.take_outcomes() if each.residual]
+    figure = innovation_figure(outcomes, (0.0, 2.0))
     FigureCanvasAgg(figure).draw()
     lefts = {axes.get_ylabel(): axes.yaxis.label.get_window_extent().x0 for axes in figure.axes}
     assert "up (rad)" in lefts
