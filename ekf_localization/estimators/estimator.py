@@ -254,7 +254,7 @@ class Estimator(ABC):
     def _take_unmapped(self, view: View, association: Association) -> list[Outcome]:
         """Deal with the sightings of things that are not on the map."""
 
-    def _keep_journal(self) -> Journal:
+    def keep_journal(self) -> Journal:
         """For `batch`, which calls it before the first message."""
         self._journal = Journal(self._belief, self.events)
         return self._journal

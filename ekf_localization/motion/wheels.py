@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import lru_cache
 from math import cos, hypot, sin
 from operator import add
@@ -17,7 +16,7 @@ from ..filters.gaussian import Matrix, Vector
 from ..geometry.se2 import ORIGIN, Pose, Twist, chord_ratio, chord_ratio_slope, new, wrap
 
 # In turns tighter than this radius (m) drag fades out, so that a pivot stays on the spot.
-_PIVOT_RADIUS = 0.1
+PIVOT_RADIUS = 0.1
 _SIDEWAYS = "drive sideways as well as forward"
 _WITH_A_GYRO = "set imu_topic, stand still for a while, and turn both ways"
 _CURVES = "drive tight curves as well as straights"
@@ -106,58 +105,13 @@ class Step(NamedTuple):
         return new(Step, [each * factor for each in self])
 
 
-def drive_arc(
-    start: Pose, step: Step, bias: Sequence[float], noise: OdometrySettings
-) -> tuple[Pose, Matrix, Matrix]:
-    """end = start ∘ exp(true arc), its Jacobian by the start and every bias, and its noise."""
-    forward, left, turn, gyro_turn, seconds, scatter = step
-    distance_scale, turn_scale, curvature, slip, drag, lateral, loss, pivot, drift, gain = bias
-    by_gyro, on_wheels = gyro_turn - drift * seconds, seconds <= 0
-    metres, radians = hypot(forward, left), abs(turn + by_gyro)
-    dragged = -forward * radians / (hypot(metres, _PIVOT_RADIUS * radians) or 1.0)
-    true_turn = (turn_scale - loss) * turn + curvature * forward * on_wheels + gain * by_gyro
-    true = Twist(
-        distance_scale * forward + drag * dragged,
-        distance_scale * lateral * left - pivot * true_turn,
-        true_turn,
-    )
-    ratio, heading = chord_ratio(true.turn), start.yaw + slip + true.turn / 2
-    c, s, stretch = ratio * cos(heading), ratio * sin(heading), chord_ratio_slope(true.turn) / ratio
-    dx, dy = c * true.forward - s * true.left, s * true.forward + c * true.left
-
-    by_start = np.array([[1, 0, -dy], [0, 1, dx], [0, 0, 1]])
-    by_arc = np.array([[c, -s, stretch * dx - dy / 2], [s, c, stretch * dy + dx / 2], [0, 0, 1]])
-    by_arc[:, 2] -= pivot * by_arc[:, 1]
-    arc_by_bias = np.array(
-        [
-            [forward, 0, 0, 0, dragged, 0, 0, 0, 0, 0],
-            [lateral * left, 0, 0, 0, 0, distance_scale * left, 0, -true_turn, 0, 0],
-            [0, turn, forward * on_wheels, 0, 0, 0, -turn, 0, -gain * seconds, by_gyro],
-        ]
-    )
-    jacobian = np.hstack((by_start, by_arc @ arc_by_bias))
-    jacobian[:, SLIP_ANGLE] = -dy, dx, 0
-    variances = (
-        noise.forward_noise**2 * metres + noise.pivot_noise**2 * radians,
-        noise.lateral_noise**2 * metres + noise.pivot_noise**2 * radians,
-        noise.turn_noise**2 * abs(turn)
-        + (
-            noise.heading_noise**2 * metres
-            if on_wheels
-            else noise.gyro_noise**2 * seconds + scatter
-        ),
-    )
-    end = Pose(start.x + dx, start.y + dy, wrap(start.yaw + true.turn))
-    return end, jacobian, by_arc @ np.diag(variances) @ by_arc.T
-
-
 @lru_cache(maxsize=16)
 def _held_columns(layout: Layout) -> NDArray[np.intp]:
     return np.array([X, Y, YAW, *map(_COLUMNS.get, layout.slots_of[None])])
 
 
 class Motion(NamedTuple):
-    """Many of `drive_arc` summed, in the frame that the robot had at their start.
+    """Many of `drive_arcs` summed, in the frame that the robot had at their start.
 
     It runs for every odometry message, so it is unrolled by hand; a test holds it to the plain one.
     Each step's error is kept as the shift and the rotation about the start that it amounts to.
@@ -207,7 +161,7 @@ class Motion(NamedTuple):
             curved, turning = 0.0, turning + noise.gyro_noise**2 * seconds + scatter
         else:
             curved, turning = forward, turning + noise.heading_noise**2 * distance
-        dragged = -forward * rotation / hypot(distance, _PIVOT_RADIUS * rotation)
+        dragged = -forward * rotation / hypot(distance, PIVOT_RADIUS * rotation)
         true_turn = (turn_scale - loss) * turn + curvature * curved + gain * by_gyro
         true_forward = distance_scale * forward + drag * dragged
         true_left = distance_scale * lateral * left - pivot * true_turn

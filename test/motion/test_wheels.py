@@ -12,7 +12,8 @@ from ekf_localization.filters.spaces import differentiate
 from ekf_localization.geometry.se2 import Twist
 from ekf_localization.motion.process import ProcessModel
 from ekf_localization.motion.spaces import ADDITIVE, ComposedSpace
-from ekf_localization.motion.wheels import Motion, Step, drive_arc
+from ekf_localization.motion.wheels import Motion, Step
+from support.arcs import drive_arc
 
 ODOMETRY = Settings().odometry
 LAYOUT = Settings().layout().including(None, ODOMETRY.bias_names())
