@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from itertools import pairwise
+from math import inf
 from typing import Any, NamedTuple
 
 from ..core.records import SECOND
@@ -32,12 +34,17 @@ class HealthLog:
         self._state = ""
         self._last: int | None = None
         self._looked: int | None = None
+        self._steady_from, self._steady_until = inf, -inf  # Stamps, but for stray ones.
 
     def update(self, stamp: int | None, estimator: Estimator) -> None:
         if stamp is None:
             return
         if self._last is not None and 0 < stamp - self._last < _LONGEST_STEP:
             self._seconds[self._state] += (stamp - self._last) / SECOND
+            if self._last < self._steady_from:
+                self._steady_from = self._last
+            if stamp > self._steady_until:
+                self._steady_until = stamp
         self._last = stamp
         self._looked = self._looked or stamp
         if (state := estimator.state) != self._state:
@@ -53,10 +60,13 @@ class HealthLog:
                     self.warnings[kind] = text
 
     def spells(self) -> list[Spell]:
-        ends = [*(seconds for seconds, _ in self._changes[1:]), (self._last or 0) / SECOND]
+        first, last = self._steady_from / SECOND, self._steady_until / SECOND
+        if first > last:
+            return []
+        edges = [*(min(max(seconds, first), last) for seconds, _ in self._changes), last]
         return [
             Spell(state, start, max(start, end))  # Time goes back where a simulator was reset.
-            for (start, state), end in zip(self._changes, ends, strict=False)
+            for (_, state), (start, end) in zip(self._changes, pairwise(edges), strict=True)
         ]
 
     def summary(self) -> dict[str, Any]:

@@ -22,6 +22,14 @@ def test_the_strip_holds_every_change_of_state_although_the_summary_is_cut_short
     assert len(log.summary()["last_changes"]) == 200
 
 
+def test_stray_stamps_do_not_stretch_the_strip():
+    log = HealthLog()
+    estimator = SimpleNamespace(state="tracking", health=lambda: SimpleNamespace(warnings={}))
+    for second in (0, 1000, 1001, 1002, 10**6):
+        log.update(second * 10**9, estimator)
+    assert log.spells() == [("tracking", 1000.0, 1002.0)]
+
+
 def test_an_ellipse_that_would_hide_the_map_becomes_a_cross():
     slanted = [[0.025, 0.015], [0.015, 0.025]]  # Deviations of 0.2 and 0.1, at 45 degrees.
     survey = LandmarkMap("ab", [(0, 0), (10, 0)], covariances=[slanted, 9 * np.eye(2)])
