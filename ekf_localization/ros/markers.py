@@ -1,69 +1,26 @@
-"""~/markers: the map, the pose's ellipse, and rays to what was just seen."""
+"""Publishing ~/markers, while someone is looking."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
 from rclpy.node import Node
-from visualization_msgs.msg import Marker, MarkerArray
+from visualization_msgs.msg import MarkerArray
 
 from ..estimators.estimator import Estimator
-from ..geometry.se2 import ORIGIN, Pose
+from ..io.markers.scene import MARKERS, Scene
 from ..tracking.update import Outcome
-from . import shapes
-from .map_markers import MapMarkers
-
-_RESEND_EVERY = 50  # Calls. One viewer may replace another with no change in their count.
+from .conversions import build
 
 
 class Markers:
     def __init__(self, node: Node, estimator: Estimator, frame: str) -> None:
-        self._estimator, self._frame = estimator, frame
+        self._scene = Scene(estimator, frame)
         self._publisher = node.create_publisher(MarkerArray, "~/markers", 10)
-        self._map = MapMarkers()
-        self._viewers = self._calls = 0
+        self._viewers = 0
 
     def publish(self, outcomes: Sequence[Outcome]) -> None:
         viewers, self._viewers = self._viewers, self._publisher.get_subscription_count()
-        if not self._viewers:
-            return
-        self._calls += 1
-        landmark_map, markers = self._estimator.landmark_map(), []
-        if self._viewers > viewers or self._calls % _RESEND_EVERY == 0:
-            self._map.resend()
-            walls = landmark_map.walls.reshape(-1, 2).tolist()
-            markers.append(shapes.lines("walls", 0, walls, shapes.WHITE))
-        estimate = self._estimator.estimate()
-        robot_in_map = estimate.robot_in_map if estimate else ORIGIN
-        markers += self._map.changes(landmark_map, robot_in_map)
-        if estimate is None:
-            markers.append(shapes.deletion("covariance", 0))
-        else:
-            markers.append(shapes.ellipse("covariance", 0, robot_in_map, estimate.covariance))
-        markers += _rays(outcomes)
-        markers.append(_arrows(self._estimator.hypotheses()))
-        for marker in markers:
-            marker.header.frame_id = self._frame
-        self._publisher.publish(MarkerArray(markers=markers))
-
-
-def _rays(outcomes: Sequence[Outcome]) -> list[Marker]:
-    """Each sensor's newest detection: green where it was used, orange where it was not."""
-    newest = {outcome.sensor: outcome.stamp for outcome in outcomes}
-    used: list[Sequence[float]] = []
-    unused: list[Sequence[float]] = []
-    for outcome in outcomes:
-        kind, _, values, _, _ = outcome.measurement
-        if outcome.stamp == newest[outcome.sensor] and (ray := kind.ray(values)):
-            end = outcome.sensor_in_map.apply(*ray)
-            (used if outcome.verdict == "fused" else unused).extend((outcome.sensor_in_map, end))
-    return [
-        shapes.lines("sightings", 0, used, shapes.GREEN),
-        shapes.lines("sightings", 1, unused, shapes.ORANGE),
-    ]
-
-
-def _arrows(poses: Sequence[Pose]) -> Marker:
-    strokes = ((0.0, 0.0), (0.5, 0.0), (0.5, 0.0), (0.35, 0.1), (0.5, 0.0), (0.35, -0.1))
-    ends = [pose.apply(*point) for pose in poses for point in strokes]
-    return shapes.lines("hypotheses", 0, ends, shapes.ORANGE)
+        if self._viewers:
+            changes = self._scene.changes(outcomes, has_new_viewer=self._viewers > viewers)
+            self._publisher.publish(build(MARKERS, changes))

@@ -5,12 +5,14 @@ from __future__ import annotations
 from math import inf
 from time import monotonic
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 
 from ..core.records import SECOND
 from ..estimators.estimator import Estimator
 from ..health.monitor import Health
+from ..io.messages.diagnostics import DIAGNOSTICS, EVENT_LASTS, diagnostics
+from .conversions import build
 
 _REPEAT_AFTER = 10.0  # Seconds between two log lines of one kind.
 _SILENT_AFTER = 3.0
@@ -66,30 +68,13 @@ class Status:
             self._publish(health, lifecycle_state, now)
 
     def _publish(self, health: Health, lifecycle_state: str, now: float) -> None:
-        warnings = [*health.warnings.values()]
         if lifecycle_state != "active":
-            warnings.insert(0, f"{lifecycle_state}, so no pose is published; activate the node")
-        warnings += [message for at, message in self._recent.values() if now - at < _REPEAT_AFTER]
-        values = {
-            "state": health.state,
-            **health.figures,
-            "suspect landmarks": ", ".join(health.suspects),
-            **self._estimator.events.counts,
-        }
-        level = (
-            DiagnosticStatus.WARN if warnings or health.state != "tracking" else DiagnosticStatus.OK
-        )
-        name = self._node.get_fully_qualified_name()
-        status = DiagnosticStatus(
-            level=DiagnosticStatus.ERROR if health.state == "lost" else level,
-            name=f"{name.lstrip('/')}: localization",
-            hardware_id=name,
-            message=". ".join([health.state, *warnings]),
-            values=[KeyValue(key=key, value=_text(value)) for key, value in values.items()],
-        )
-        array = DiagnosticArray(status=[status])
-        array.header.stamp = self._node.get_clock().now().to_msg()
-        self._publisher.publish(array)
+            advice = f"{lifecycle_state}, so no pose is published; activate the node"
+            health = health._replace(warnings={"inactive": advice} | health.warnings)
+        recent = [message for at, message in self._recent.values() if now - at < EVENT_LASTS]
+        stamp, name = self._node.get_clock().now(), self._node.get_fully_qualified_name()
+        fields = diagnostics(stamp.nanoseconds, name, health, self._estimator.events.counts, recent)
+        self._publisher.publish(build(DIAGNOSTICS, fields))
 
     def _clock_warnings(self, now: float) -> dict[str, str]:
         """The estimator keeps time by odometry, so it cannot notice these itself."""
@@ -111,7 +96,3 @@ class Status:
         if now - self._logged_at.get(kind, -_REPEAT_AFTER) >= _REPEAT_AFTER:
             self._logged_at[kind] = now
             self._node.get_logger().warning(message)
-
-
-def _text(value: object) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else str(value)

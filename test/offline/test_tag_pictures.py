@@ -2,10 +2,11 @@ from dataclasses import replace
 from math import nan, pi
 
 import numpy as np
-import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from ekf_localization import LandmarkMap, Pose
+from ekf_localization.io.markers.map_markers import MapMarkers
+from ekf_localization.io.markers.shapes import CUBE
 from ekf_localization.offline.plots import innovation_figure, map_figure
 from ekf_localization.sim.scenario import FACE_DOWN, FACE_UP, facing
 from ekf_localization.sim.scenes import SCENES
@@ -49,18 +50,15 @@ def test_a_cameras_small_residuals_leave_room_for_their_labels():
 
 
 def test_rviz_gets_each_tag_as_a_plate_and_again_when_it_turns():
-    pytest.importorskip("visualization_msgs.msg")
-    from ekf_localization.ros.map_markers import MapMarkers
-
     drawn = MapMarkers()
-    markers = [each for each in drawn.changes(TAGS, Pose(6, 0)) if each.ns == "landmarks"]
-    assert [each.type == each.CUBE for each in markers] == [True, True, True, False]
-    wall, turn = markers[0], markers[0].pose.orientation
-    assert (wall.scale.x, wall.scale.y, wall.pose.position.z) == (0.4, 0.4, 1)
-    assert abs(np.dot((turn.x, turn.y, turn.z, turn.w), facing(pi))) > 0.9999
+    markers = [each for each in drawn.changes(TAGS, Pose(6, 0)) if each["ns"] == "landmarks"]
+    assert [each["type"] == CUBE for each in markers] == [True, True, True, False]
+    wall, turn = markers[0], markers[0]["pose"]["orientation"]
+    assert (wall["scale"]["x"], wall["scale"]["y"], wall["pose"]["position"]["z"]) == (0.4, 0.4, 1)
+    assert abs(np.dot([*turn.values()], facing(pi))) > 0.9999
 
     fields = {"orientations": TAGS.orientations, "sizes": TAGS.sizes}
     turned = LandmarkMap(TAGS.ids, TAGS.positions, yaws=[pi / 2, nan, nan, nan], **fields)
-    (axes,) = (each for each in drawn.changes(turned, Pose(6, 0)) if each.ns == "tag_axes")
-    tip = axes.points[1]
-    np.testing.assert_allclose((tip.x, tip.y, tip.z), (6, 0.4, 1), atol=1e-9)
+    (axes,) = (each for each in drawn.changes(turned, Pose(6, 0)) if each["ns"] == "tag_axes")
+    tip = axes["points"][1]
+    np.testing.assert_allclose([*tip.values()], (6, 0.4, 1), atol=1e-9)

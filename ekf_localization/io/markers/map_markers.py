@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
-from visualization_msgs.msg import Marker
 
-from ..core.landmark_map import LandmarkMap
-from ..core.tag_squares import tag_squares
-from ..filters.gaussian import Vector
-from ..geometry.se2 import Pose
-from ..geometry.se3 import Transform3
+from ...core.landmark_map import LandmarkMap
+from ...core.tag_squares import tag_squares
+from ...filters.gaussian import Vector
+from ...geometry.se2 import Pose
+from ...geometry.se3 import Transform3
+from ..messages.outgoing import Fields
 from . import shapes
 
 MOST_SHOWN = 2000
@@ -30,7 +30,7 @@ class MapMarkers:
     def resend(self) -> None:
         self._is_stale, self._drawn = set(self._shown), None
 
-    def changes(self, landmark_map: LandmarkMap, robot_in_map: Pose) -> list[Marker]:
+    def changes(self, landmark_map: LandmarkMap, robot_in_map: Pose) -> list[Fields]:
         """Markers for what is new, moved or gone, the nearest to the robot first."""
         if self._is_up_to_date(landmark_map, robot_in_map):
             return []
@@ -76,7 +76,7 @@ class MapMarkers:
 
 def _drawing(
     landmark_map: LandmarkMap, index: int, number: int, orientation: Vector, size: float
-) -> Iterator[Marker]:
+) -> Iterator[Fields]:
     centre = landmark_map.positions[index].tolist()
     if np.isnan(orientation[0]):
         yield shapes.sphere("landmarks", number, centre, shapes.GREEN)
