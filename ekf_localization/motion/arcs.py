@@ -34,8 +34,8 @@ def drive_arcs(steps: Matrix, bias: Sequence[Any]) -> Arcs:
 
     along = poses.chord(true_turn) * np.exp(1j * slip)
     end = along * (true_forward + 1j * true_left)
-    # The slope of the chord's length, over that length. Its series is exact enough below a radian.
-    stretch = -true_turn / 12 - true_turn**3 / 720 - true_turn**5 / 30240
+    bent = np.where(true_turn == 0, 1e-9, true_turn)  # `stretch` is the slope of log |chord|.
+    stretch = np.where(np.abs(bent) > 1e-4, 0.5 / np.tan(bent / 2) - 1 / bent, -bent / 12)
     by_turn = end * (stretch + 0.5j) - pivot * 1j * along
     columns = (along, zero), (1j * along, zero), (by_turn, zero + 1)
     by_noise = np.stack([poses.from_places(*each) for each in columns], axis=-1)
