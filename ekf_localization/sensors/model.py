@@ -20,7 +20,7 @@ from .view import View
 #: What a kind's slopes may be by, besides its biases: a target's offset, and the sensor's yaw.
 _OFFSET = ("dx", "dy", "dz", "facing")
 _BY_SENSOR_POSE = {"dx": (-1.0, 0.0, 0.0), "dy": (0.0, -1.0, 0.0), "yaw": (0.0, 0.0, 1.0)}
-_TOUCHING = 1e-3  # Metres. Any nearer, slopes and a bearing's noise would grow without bound.
+TOUCHING = 1e-3  # Metres. Any nearer, slopes and a bearing's noise would grow without bound.
 _Z, _FACING = 2, 3
 _BLIND = 1.0  # A variance that leaves a channel no weight.
 
@@ -161,7 +161,7 @@ class KindModel:
             if slot is not None:
                 table[axes, at] += spread.dot(state[slot : slot + len(spread)])
         dx, dy, dz, facing = table[0] - x, table[1] - y, table[2], table[3]
-        distance = np.maximum(self.kind.distance(dx, dy, dz, facing), _TOUCHING)
+        distance = np.maximum(self.kind.distance(dx, dy, dz, facing), TOUCHING)
         return Seen(dx, dy, dz, facing, distance, yaw, bias, table[4:], self._attitudes), chain
 
 

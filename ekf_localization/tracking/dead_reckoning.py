@@ -21,9 +21,9 @@ from .timeline import Timeline
 #: Metres. A base off its axle moves sideways in turns, but by no more than this a radian.
 _LONGEST_OVERHANG = 3.0
 _STRAFE = 0.05  # Metres of any other sideways motion that mark a holonomic base.
-_FLOOR_LENGTH = 10.0  # Metres over which a skid-steer may come onto another floor.
-_FLOOR_SHARE = 0.5  # Of its loss, by which floors differ.
-_BIAS_WALK = 5e-5  # rad/s/√s: a MEMS gyro that warms up.
+FLOOR_LENGTH = 10.0  # Metres over which a skid-steer may come onto another floor.
+FLOOR_SHARE = 0.5  # Of its loss, by which floors differ.
+BIAS_WALK = 5e-5  # rad/s/√s: a MEMS gyro that warms up.
 _LARGEST_BIAS = 0.15  # rad/s
 _SKEW = 0.2  # Of a stretch: how far the clocks of the wheels and the gyro may disagree.
 _LATENCY = SECOND  # Past most detectors'. The filter is kept this near, so little is summed again.
@@ -58,14 +58,14 @@ class DeadReckoning:
         if abs(stretch.left) > _STRAFE + _LONGEST_OVERHANG * turn:
             self._track("lateral_scale")
         if (slot := self._slots.get("turn_loss")) is not None:
-            room = (_FLOOR_SHARE * self._value("turn_loss")) ** 2
+            room = (FLOOR_SHARE * self._value("turn_loss")) ** 2
             room -= belief.robot.covariance.item(slot, slot)
-            self._loosen(slot, room * min(hypot(stretch.forward, stretch.left) / _FLOOR_LENGTH, 1))
+            self._loosen(slot, room * min(hypot(stretch.forward, stretch.left) / FLOOR_LENGTH, 1))
         elif skids(belief):
             self._take_for_skid_steer()
         if self._gyro.is_expected and not (isnan(stretch.gyro_turn) or self._gyro.is_refuted):
             self._timeline.advance(self._timeline.odometry.newest - _LATENCY)
-            self._loosen(self._slots["gyro_bias"], _BIAS_WALK**2 * stretch.seconds)
+            self._loosen(self._slots["gyro_bias"], BIAS_WALK**2 * stretch.seconds)
             if self._turns.can_teach(stretch):
                 self._compare(stretch)
             self._timeline.forget_motion()

@@ -19,7 +19,7 @@ from ..sensors.model import Error, Target
 from ..settings import Settings
 
 #: Of the stated variance, and how many times `fix_error_time` the slow error lasts.
-QUICK_SHARE, _SLOWER = 0.6, 2000.0
+QUICK_SHARE, SLOWER = 0.6, 2000.0
 _WEIGHTS = sqrt(QUICK_SHARE), sqrt(1 - QUICK_SHARE)
 #: One source's slots. Each error has x, y and heading, but a jump has no heading.
 QUICK, _SLOW, JUMP = slice(0, 2), slice(3, 5), slice(6, 8)
@@ -61,7 +61,7 @@ class FixErrors:
         sd = Spot(*fix.values).sd
         (then, sd_then), self._last = self._last or (stamp, sd), (stamp, sd)
         lifetimes = abs(stamp - then) / SECOND / fix.kind.fix_error_time
-        quick, slow = exp(-lifetimes), exp(-lifetimes / _SLOWER)
+        quick, slow = exp(-lifetimes), exp(-lifetimes / SLOWER)
         # When the stated error changes, the larger of the two has a part that the other lacks.
         shared = quick * min(sd / sd_then, sd_then / sd)
         return np.array((shared, shared, quick, slow, slow, slow, 1.0, 1.0))

@@ -22,7 +22,7 @@ from ..sensors.view import View
 from .belief import Belief
 
 #: With these, all of a slip's metre or radian is about one deviation.
-_SLIPPING = {"forward_noise": 0.7, "turn_noise": 1.0}
+SLIPPING = {"forward_noise": 0.7, "turn_noise": 1.0}
 _NEGLIGIBLE_DELAY = 0.01  # Seconds: a centimetre at walking pace.
 #: Seconds by which a detection's stamp may be off. Without a gyro the wheels' noise over that time
 #: forgives it. With one, as much is allowed for each detection.
@@ -163,7 +163,7 @@ class Timeline:
         start, motion = self._ahead[at - 1] if at else (self._filter_stamp, self.new_motion())
         if start < self.slips_until:
             gripping, end = motion.noise, min(stamp, self.slips_until)
-            slipping = motion._replace(noise=gripping.with_values(_SLIPPING))
+            slipping = motion._replace(noise=gripping.with_values(SLIPPING))
             motion = self.odometry.integrate(slipping, start, end)._replace(noise=gripping)
             start = end
         return self.odometry.integrate(motion, start, stamp)
