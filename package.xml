@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>ekf_localization</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Landmark localization and EKF-SLAM from wheel odometry and detections.</description>
   <maintainer email="maintainers@example.org">The ekf_localization authors</maintainer>
   <license>MIT</license>

@@ -8,7 +8,7 @@ PACKAGE = "ekf_localization"
 
 setup(
     name=PACKAGE,
-    version="0.1.0",
+    version="0.2.0",
     description="Landmark localization and EKF-SLAM from wheel odometry and detections.",
     maintainer="The ekf_localization authors",
     license="MIT",
