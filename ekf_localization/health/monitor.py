@@ -138,7 +138,7 @@ class HealthMonitor:
             finding = self._finding(sensor)
             if finding and (scale := finding.mistakes.get("range_scale")):
                 own["wrong range scale"] = scale
-            if self._belief.noise.of_sensor(sensor):
+            if self._belief.settings.learn_noise and self._belief.noise.of_sensor(sensor):
                 own["learnt noise (× stated)"] = sqrt(learnt_noise(self._belief, sensor))
             figures |= {f"{topic} {name}": value for name, value in own.items()}
             # Only the first thing that is wrong, since it usually causes the rest.

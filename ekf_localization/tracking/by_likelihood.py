@@ -51,7 +51,7 @@ def likeliest(
     squared = residuals**2 / variances
     likelihoods = priors * np.exp(-squared / 2) / np.sqrt(tau * variances)
     # A sensor that keeps missing may be faulty, and then what fits does so by accident.
-    scales = view.noise_scales(measurement.kind)
+    scales = belief.noise.scales(view.sensor, measurement.kind)  # Even if no noise is learnt.
     sound = (1 - _FAILS) * scales.soundness + _RECOVERS * (1 - scales.soundness)
     if_sound = sound * (likelihoods.sum() + otherwise)
     density = if_sound + (1 - sound) * at_random

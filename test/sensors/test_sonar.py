@@ -109,6 +109,18 @@ def test_bad_echoes_leave_the_pose_about_as_good_as_no_sonar(spoil):
     assert error_with(spoil) < 1.5 * error_with(lambda true, random: None)
 
 
+@pytest.mark.parametrize("learn_noise", [True, False])
+def test_a_sonar_that_keeps_missing_is_left_out_and_named(learn_noise):
+    walls, covariance = LandmarkMap([], [], walls=[FAR]), np.diag([0.05, 0.05, 0.05]) ** 2
+    script = Script(localizer(walls, Pose(), covariance, learn_noise=learn_noise))
+    for at, distance in enumerate([*np.linspace(0.5, 2.5, 30).tolist(), 3.9]):
+        echo = Sighting(None, distance, None)
+        script.estimator.add_detection(Detection(stamp(at / 10), [echo], beam_width=0.5))
+        estimate = script.step()
+    assert estimate.robot_in_map == Pose()
+    assert "disputed landmarks" in script.estimator.health().warnings
+
+
 ONE_TAG = LandmarkMap([1], [(3.1, 3.0)], walls=ROOM.walls)
 
 
