@@ -30,6 +30,9 @@ _DRIFT_DEVIATIONS = 5.0
 _BELIEVABLE_DEVIATIONS = 10.0
 _BLUNDER_DEVIATIONS = 3.0
 
+#: A bias's key, and the value and deviation that it starts from.
+Setting = tuple[str, float, float]
+
 
 class Bias(NamedTuple):
     """A systematic error that may ride in the state."""
@@ -47,10 +50,10 @@ class Bias(NamedTuple):
         return self.parameter if self.sensor is None else f"sensor{self.sensor}.{self.name}"
 
     @property
-    def setting(self) -> tuple[str, float, float]:
+    def setting(self) -> Setting:
         return self.key, self.value, self.sd
 
-    def began_as_one_of(self, settings: Collection[tuple[str, float, float]]) -> bool:
+    def began_as_one_of(self, settings: Collection[Setting]) -> bool:
         formerly = self.key, self.value, self.declared.former_sd
         return self.setting in settings or (self.sd == self.declared.sd and formerly in settings)
 
@@ -95,6 +98,23 @@ class Layout:
         """With these in place of their namesakes, but for those that the state already holds."""
         new = {bias.key: bias for bias in (*biases, *self.biases)}
         return Layout([new.get(b.key, b) for b in self.declared], self.biases.__contains__)
+
+    def restoring(
+        self, saved: Collection[Setting], of_each_kind: Iterable[Iterable[Bias]]
+    ) -> Layout | None:
+        """One that also holds these saved biases. None if they began under other settings.
+
+        They may have begun from the defaults of a kind that has yet to show itself, so
+        `of_each_kind` gives a sensor's biases as each such kind would declare them.
+        """
+        layout, keys = self, {key for key, _, _ in saved}
+        for biases in of_each_kind:
+            own = [bias for bias in biases if bias.key in keys]
+            if all(bias.setting in saved for bias in own):
+                layout = layout.redeclared(own)
+        layout = Layout(layout.declared, lambda b: b.key in keys or b in self.biases)
+        is_same = all(bias.began_as_one_of(saved) for bias in layout.biases)
+        return layout if is_same and len(saved) == len(layout.biases) else None
 
     def values(self, sensor: int | None, state: Sequence[float]) -> dict[str, float]:
         """All of a sensor's biases. Those that the state does not hold are as given."""

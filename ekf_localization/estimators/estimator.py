@@ -31,7 +31,7 @@ from ..tracking.lasting_errors import Match
 from ..tracking.placeholders import Placeholders
 from ..tracking.slip import SlipWatch
 from ..tracking.timeline import Timeline
-from ..tracking.update import Outcome, correct, gate, innovate, set_aside
+from ..tracking.update import Outcome, Update, correct, gate, innovate, set_aside
 from .journal import Journal
 from .placement import Placement
 
@@ -130,7 +130,7 @@ class Estimator(ABC):
                 self._fuse(view, association := Association(belief, view, self._search))
             association.record(self._take_unmapped(view, association))
             if matches := association.companions():
-                association.record(self._update(view, matches))
+                association.record_update(self._update(view, matches))
             association.check_survey()
             self._slip.remember(view, association.outcomes)
         else:
@@ -143,9 +143,9 @@ class Estimator(ABC):
 
     def _fuse(self, view: View, association: Association) -> None:
         for matches in association.associate():
-            association.record(self._update(view, matches))
+            association.record_update(self._update(view, matches))
 
-    def _update(self, view: View, matches: Sequence[Match]) -> list[Outcome]:
+    def _update(self, view: View, matches: Sequence[Match]) -> Update:
         belief = self._belief
         belief.track_errors(view.sensor, matches)
         innovations = innovate(belief, view, matches)

@@ -107,6 +107,11 @@ class Clue:
         if distance is not None and bearing is not None:
             self.point = self.sensor_in_path.apply(distance * cos(bearing), distance * sin(bearing))
 
+    @property
+    def contradicts_pose(self) -> bool:
+        """Whether it keeps missing, and nothing has excused that."""
+        return self.misfits >= STEADY and not self.is_excused
+
 
 def clues_from(
     outcomes: Sequence[Outcome],

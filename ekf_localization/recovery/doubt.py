@@ -14,7 +14,7 @@ from .bank import Bank
 from .clues import STEADY, Clue, Memory, Odometer, clues_from
 from .clutter import Clutter
 from .echo_trail import EchoTrail
-from .evidence import Odds, scores
+from .evidence import Odds, Score, scores
 from .forks import FAR, fork, local_rivals
 from .rival import Rival
 
@@ -48,7 +48,7 @@ class Doubt:
     @property
     def misses(self) -> list[Clue]:
         """The steady objects that contradict the pose."""
-        return [c for c in self.memory.clues if c.misfits >= STEADY and not c.is_excused]
+        return [clue for clue in self.memory.clues if clue.contradicts_pose]
 
     def backs_pose(self, since: int) -> bool | None:
         """Whether landmarks have agreed with it since then. None if they contradict it."""
@@ -64,7 +64,7 @@ class Doubt:
         """Take in a detection, and what the leader has made of it."""
         bank, now = self.bank, self.odometer(view.moment)
         clues = self._remember(view, association, now, suspects)
-        if misses := [c for c in clues.values() if c.misfits >= STEADY and not c.is_excused]:
+        if misses := [clue for clue in clues.values() if clue.contradicts_pose]:
             self._raise_rivals(misses, list(clues.values()))
         if bank.is_open or association.open_matches:
             self._score(view, association, clues, misses, now)
@@ -82,7 +82,7 @@ class Doubt:
         bank, moved = self.bank, self._belief.moved
         heard = {at: c for at, c in clues.items() if not (c.id and c.is_excused) or c.id in moved}
         rivals = bank.rivals[:]
-        said = scores(heard, association.outcomes, self._belief, self.clutter.share)
+        said = self._scores(heard, association, self._belief)
         if not self._belief.is_frozen:
             self._branch(None, view, association, heard)
         for rival in rivals:
@@ -165,8 +165,11 @@ class Doubt:
         except np.linalg.LinAlgError:
             self.bank.rivals = [each for each in self.bank.rivals if each is not rival]
             return
-        rival.odds.own.add(scores(clues, association.outcomes, rival.belief, self.clutter.share))
+        rival.odds.own.add(self._scores(clues, association, rival.belief))
         self._branch(rival, view, association, clues)
+
+    def _scores(self, clues: Mapping[int, Clue], said: Association, by: Belief) -> list[Score]:
+        return scores(clues, said.outcomes, said.updates, by, self.clutter.share)
 
     def _branch(
         self, parent: Rival | None, view: View, association: Association, clues: Mapping[int, Clue]
@@ -186,11 +189,12 @@ class Doubt:
             odds = parent.odds.copy() if parent else Odds(0.0)
             odds.prior += _MATCHED
             child = fork(belief, timeline, parent.cause if parent else "match", odds)
-            outcomes = child.commit(view, match)
+            update = child.commit(view, match)
+            said, outcomes, updates = {id(measurement): clue}, update.outcomes, [update]
             if parent is None:  # The leader's own word on the rest is heard next.
-                outcomes += [o for o in association.outcomes if o.measurement is not measurement]
-            said = clues if parent is None else {id(measurement): clue}
-            odds.own.add(scores(said, outcomes, child.belief, self.clutter.share))
+                said, outcomes = dict(clues), association.outcomes + outcomes
+                updates = association.updates + updates
+            odds.own.add(scores(said, outcomes, updates, child.belief, self.clutter.share))
             self.bank.enter(child)
 
     def _note_support(self, seen: Sequence[Clue], misses: Sequence[Clue], now: Odometer) -> None:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from ..sensors.kind import TYPICAL_RANGE
 from ..tracking.belief import Belief
-from ..tracking.update import Outcome
+from ..tracking.update import Outcome, Update
 from .clues import FITS, STEADY, Clue
 
 #: The log odds of p for an object seen once, and twice. Most clutter does not repeat.
@@ -61,30 +61,40 @@ class Score(NamedTuple):
 
 
 def scores(
-    clues: Mapping[int, Clue], outcomes: Iterable[Outcome], belief: Belief, unmapped_share: float
+    clues: Mapping[int, Clue],
+    outcomes: Iterable[Outcome],
+    updates: Iterable[Update],
+    belief: Belief,
+    unmapped_share: float,
 ) -> list[Score]:
-    """`clues` are by the `id()` of their measurements. One with no outcome matched nothing."""
+    """`clues` are by the `id()` of their measurements. One with no outcome matched nothing.
+
+    `updates` are those that the outcomes came of. Where two judged a measurement, the last counts.
+    """
     by_measurement = {id(each.measurement): each for each in outcomes}
+    densities = {
+        id(each): density for update in updates for each, density in update.log_densities()
+    }
+    area = belief.sides.prod() if any(clue.id for clue in clues.values()) else nan
     found = []
     for measurement, clue in clues.items():
-        outcome = by_measurement.get(measurement)
+        outcome, fit = by_measurement.get(measurement), -inf
         if (fits := outcome is not None and FITS.get(outcome.verdict)) is not None:
-            was_compared = outcome is not None and (fits or outcome.verdict == "gated")
-            fit = _fit(clue, outcome, belief) if outcome and was_compared else -inf
+            if outcome and (fits or outcome.verdict == "gated"):
+                fit = _fit(clue, outcome, densities[measurement], belief, area)
             found.append(Score(clue.key, credit(clue, unmapped_share), fit, fits))
     return found
 
 
-def _fit(clue: Clue, outcome: Outcome, belief: Belief) -> float:
+def _fit(clue: Clue, outcome: Outcome, density: float, belief: Belief, area: float) -> float:
     distance = max(clue.readings[0] or TYPICAL_RANGE, 0.1)
     units = [channel.unit for channel in outcome.measurement.kind.channels[:2]]
-    density = outcome.log_density
     if clue.id is None:
         if (landmark := belief.find(outcome.landmark_id or "")) is None:
             return 0.0  # SLAM has just merged it into another.
         least = 1 / (pi * distance**2)  # This very object is one in its circle.
         return density - log(distance * max(belief.density_near(landmark), least))
-    chance = id_credit(distance, belief.sides.prod())
+    chance = id_credit(distance, area)
     moved = log(_MOVED) - (outcome.miss(distance) / _MOVED_BY) ** 2 / 2
     for unit in units:
         chance += log(spans(distance)[unit == "rad"])

@@ -16,7 +16,7 @@ from ..tracking.association import Association
 from ..tracking.belief import Belief
 from ..tracking.lasting_errors import Match
 from ..tracking.timeline import Timeline
-from ..tracking.update import Outcome, update
+from ..tracking.update import Update, update
 from .evidence import Odds
 
 Cause = Literal[
@@ -54,12 +54,12 @@ class Rival:
         belief.track_biases(observation)
         association = Association(belief, view := self.timeline.predict(observation))
         for matches in association.associate():
-            association.record(update(belief, view, matches))
+            association.record_update(update(belief, view, matches))
         if companions := association.companions():
-            association.record(update(belief, view, companions))
+            association.record_update(update(belief, view, companions))
         return view, association
 
-    def commit(self, view: View, match: Match) -> list[Outcome]:
+    def commit(self, view: View, match: Match) -> Update:
         """Fuse a match that the filter which it was forked from has left open."""
         noise = view.noise and self.belief.noise.scales
         return update(self.belief, replace(view, noise=noise), [match])

@@ -10,7 +10,7 @@ from .by_likelihood import likeliest, sensor_in_map
 from .by_position import match_by_position
 from .joint_compatibility import Search, branch_and_bound
 from .lasting_errors import Match
-from .update import Outcome, set_aside
+from .update import Outcome, Update, set_aside
 
 #: The nearest. With more tags in view their positions fix the heading, and each face costs slots.
 _MOST_FACES = 3
@@ -21,13 +21,14 @@ class Association:
         self._belief, self._view, self._search = belief, view, search
         self.outcomes: list[Outcome] = []
         self.of_companions: list[Outcome] = []
+        self.updates: list[Update] = []
         #: The measurements of things that are not on the map.
         self.unmapped: list[Measurement] = []
         #: What the ambiguous ones could be.
         self.open_matches: list[Match] = []
 
     def associate(self) -> Iterator[list[Match]]:
-        """The surest matches first. Fuse and `record` each round, and it narrows the next."""
+        """The surest matches first. Fuse and record each round, and it narrows the next."""
         identified, anonymous = self._identify(self._view.observation.measurements)
         if identified:
             yield identified
@@ -57,6 +58,11 @@ class Association:
     def record(self, outcomes: Sequence[Outcome]) -> None:
         are_companions = outcomes and outcomes[0].measurement.kind.is_companion
         (self.of_companions if are_companions else self.outcomes).extend(outcomes)
+
+    def record_update(self, update: Update) -> None:
+        self.record(update.outcomes)
+        if not update.outcomes[0].measurement.kind.is_companion:
+            self.updates.append(update)
 
     def check_survey(self) -> None:
         """Where a tag's position fitted, its height and its orientation are put to the test."""

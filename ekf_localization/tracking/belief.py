@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.landmark_map import LandmarkMap
-from ..core.layout import DRIFT_DISTANCE, POSE, YAW, Bias, Layout, X, Y
+from ..core.layout import DRIFT_DISTANCE, POSE, YAW, Bias, Layout, Setting, X, Y
 from ..core.records import Verdict
 from ..filters import Gaussian, Innovation, LinearFit
 from ..filters.gaussian import Matrix, Vector, identity
@@ -35,8 +35,7 @@ _AFTER_A_BLUNDER = (0.4, 0.4, 0.1)  # What it may have done to the pose, in metr
 class LearntBiases(NamedTuple):
     """As they are handed from one run to the next."""
 
-    #: Each one's key, and the value and deviation that it started from.
-    settings: list[tuple[str, float, float]]
+    settings: list[Setting]
     estimate: Gaussian
 
 
@@ -177,21 +176,16 @@ class Belief(ABC):
         """Returns which of them each slot now holds. None if they were learnt under other
         settings: it is then another robot, or a calibrated one, and they do not carry over.
         """
-        keys = [key for key, _, _ in learnt.settings]
-        layout = self.layout
-        for sensor, each in enumerate(self.settings.sensors):
-            # They may have started from the defaults of a kind that has yet to show itself.
-            for kind in (type(kind) for kind in each.kinds if kind.defaults):
-                own = self.settings.with_kinds({sensor: kind}).biases(sensor)
-                own = [bias for bias in own if bias.key in keys]
-                if all(bias.setting in learnt.settings for bias in own):
-                    layout = layout.redeclared(own)
-        layout = Layout(layout.declared, lambda b: b.key in keys or b in self.layout.biases)
-        if len(keys) != len(layout.biases) or not all(
-            bias.began_as_one_of(learnt.settings) for bias in layout.biases
-        ):
+        of_each_kind = (
+            self.settings.with_kinds({sensor: type(kind)}).biases(sensor)
+            for sensor, each in enumerate(self.settings.sensors)
+            for kind in each.kinds
+            if kind.defaults
+        )
+        if (layout := self.layout.restoring(learnt.settings, of_each_kind)) is None:
             return None
         self._grow(layout)
+        keys = [key for key, _, _ in learnt.settings]
         order = [keys.index(bias.key) for bias in layout.biases]
         self._replace(POSE.stop, learnt.estimate.marginal(order))
         return order

@@ -9,9 +9,11 @@ import numpy as np
 from ..core.spatial_index import REACH
 from ..filters import Innovation, chi_square_gate
 from ..filters.gaussian import Matrix, Vector
+from ..geometry.se2 import Pose
 from ..sensors.kind import Location, Measurement
 from ..sensors.view import View
 from .belief import Belief
+from .by_likelihood import sensor_in_map
 from .joint_compatibility import Candidates, Pairing, Search, evidence, squared_distances
 from .lasting_errors import Feature, Match
 from .update import innovate
@@ -136,12 +138,10 @@ def _search_discs(
     belief: Belief, view: View, locations: Sequence[Location]
 ) -> tuple[Matrix, Vector]:
     """Where each sighting puts its landmark, and how far from there it may really be."""
-    state = belief.robot.mean.tolist()
-    *_, sensor_in_map = chain = view.chain(state, view.bias(state))
-    jacobian = view.jacobian(belief.robot.mean, chain)
-    variances = np.abs((jacobian @ belief.robot.covariance @ jacobian.T).diagonal())
+    sensor = sensor_in_map(belief, view)
+    variances, pose = np.abs(sensor.covariance.diagonal()), Pose(*sensor.mean.tolist())
     x_sd, y_sd, yaw_sd = np.sqrt(variances).tolist()
-    points = [sensor_in_map.apply(x, y) for (x, y, *_), _, _ in locations]
+    points = [pose.apply(x, y) for (x, y, *_), _, _ in locations]
     radii = [hypot(x_sd, y_sd, yaw_sd * x, yaw_sd * y, sd) for (x, y, *_), sd, _ in locations]
     return np.array(points), REACH * np.array(radii)
 

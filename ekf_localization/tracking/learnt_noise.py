@@ -18,7 +18,7 @@ from ..sensors.noise import NoiseScales
 from ..sensors.view import View
 from .lasting_errors import Feature, LastingErrors, Match
 
-#: Degrees of freedom of Student's t, which sightings' errors follow on the public recordings.
+#: Degrees of freedom of Student's t. It is a usual choice for robust filters, and was not fitted.
 TAILS = 5.0
 
 #: Of a stated variance. Innovations cannot show an error that all sightings share.

@@ -14,7 +14,7 @@ from ..core.readings import Sighting
 from ..core.records import Verdict
 from ..filters import Innovation, chi_square_gate
 from ..filters.gaussian import identity
-from ..geometry.se2 import Pose, wrap
+from ..geometry.se2 import Pose, new, wrap
 from ..sensors.kind import Channel, Measurement, Reference, Values
 from ..sensors.model import MeasurementModel
 from ..sensors.view import View
@@ -37,9 +37,6 @@ class Outcome(NamedTuple):
     landmark_id: str | None = None
     residual: tuple[float, ...] = ()
     squared_distance: float | None = None
-    #: Of its first one or two channels, which place a landmark in the plane. For one that was
-    #: fused it is given those before it, so that the pose's doubt is paid for once.
-    log_density: float = 0.0
 
     @property
     def sighting(self) -> Sighting:
@@ -93,7 +90,36 @@ class Verdicts(NamedTuple):
     shifted: Mapping[int, float]
 
 
-def update(belief: Belief, view: View, matches: Sequence[Match]) -> list[Outcome]:
+class Update(NamedTuple):
+    outcomes: list[Outcome]
+    innovations: Innovations
+    gated: Verdicts
+
+    def log_densities(self) -> Iterator[tuple[Measurement, float]]:
+        """Of each one's first one or two channels, which place a landmark in the plane. For one
+        that was fused it is given those before it, so that the pose's doubt is paid for once.
+        """
+        (matches, joint, groups), (verdicts, distances, passed, shifted) = self[1:]
+        if passed is not None:
+            whitener = passed.whiten(identity(len(passed.residual)))  # Row by row, it conditions.
+            whitened = whitener.dot(passed.residual).tolist()
+            precisions, row = whitener.diagonal().tolist(), 0
+        for at, (rows, verdict, distance) in enumerate(
+            zip(groups, verdicts, distances, strict=True)
+        ):
+            size, i = min(len(rows), 2), rows.start
+            if verdict == "fused":
+                distance = sum(each * each for each in whitened[row : row + len(rows)])
+                spread, row = 1 / prod(precisions[row : row + size]), row + len(rows)
+            else:
+                entry, j = joint.covariance.item, i + 1
+                spread = sqrt(
+                    abs(entry(i, i) * entry(j, j) - entry(i, j) ** 2 if size > 1 else entry(i, i))
+                )
+            yield matches[at][0], shifted.get(at, log_student(distance, size) - log(spread))
+
+
+def update(belief: Belief, view: View, matches: Sequence[Match]) -> Update:
     belief.track_errors(view.sensor, matches)
     innovations = innovate(belief, view, matches)
     return correct(belief, view, innovations, gate(belief, view, innovations))
@@ -143,7 +169,7 @@ def gate(belief: Belief, view: View, innovations: Innovations) -> Verdicts:
 
 
 # x ← x ⊞ K ν,  P ← (I − K H) P
-def correct(belief: Belief, view: View, innovations: Innovations, gated: Verdicts) -> list[Outcome]:
+def correct(belief: Belief, view: View, innovations: Innovations, gated: Verdicts) -> Update:
     matches, joint, groups = innovations
     if gated.passed is not None and isinstance(matches[0][1], Reference):
         fused = [m for m, said in zip(matches, gated.verdicts, strict=True) if said == "fused"]
@@ -152,27 +178,25 @@ def correct(belief: Belief, view: View, innovations: Innovations, gated: Verdict
         _fuse_and_learn(belief, view, innovations, gated)
     elif gated.passed is not None:
         belief.correct(_landmarks(matches), gated.passed)
-    sensor_in_map, residuals = (
-        view.sensor_in_map(belief.robot.mean.tolist()),
-        joint.residual.tolist(),
-    )
-    return [
-        Outcome(
-            view.observation.stamp,
+    stamp, sensor_in_map = view.observation.stamp, view.sensor_in_map(belief.robot.mean.tolist())
+    outcomes, residuals = [], tuple(joint.residual.tolist())
+    for at, (measurement, feature) in enumerate(matches):
+        rows, name = groups[at], belief.name_of(feature)
+        residual, distance = residuals[rows.start : rows.stop], gated.squared_distances[at]
+        verdict = gated.verdicts[at]
+        said = (
+            stamp,
             view.sensor,
             measurement,
             verdict,
             sensor_in_map,
             feature,
-            belief.name_of(feature),
-            tuple(residuals[rows.start : rows.stop]),
+            name,
+            residual,
             distance,
-            log_density,
         )
-        for (measurement, feature), rows, verdict, distance, log_density in zip(
-            matches, groups, *gated[:2], _log_densities(innovations, gated), strict=True
-        )
-    ]
+        outcomes.append(new(Outcome, said))
+    return Update(outcomes, innovations, gated)
 
 
 def _fuse_and_learn(belief: Belief, view: View, innovations: Innovations, gated: Verdicts) -> None:
@@ -217,24 +241,6 @@ def set_aside(
         return []
     stamp, sensor_in_map = view.observation.stamp, view.sensor_in_map(belief.robot.mean.tolist())
     return [Outcome(stamp, view.sensor, each, verdict, sensor_in_map) for each in measurements]
-
-
-def _log_densities(innovations: Innovations, gated: Verdicts) -> Iterator[float]:
-    (_, joint, groups), row = innovations, 0
-    if (passed := gated.passed) is not None:
-        whitener = passed.whiten(identity(len(passed.residual)))  # Row by row, it conditions.
-        whitened, precisions = whitener.dot(passed.residual).tolist(), whitener.diagonal().tolist()
-    for at, (rows, verdict, distance) in enumerate(zip(groups, *gated[:2], strict=True)):
-        size, i = min(len(rows), 2), rows.start
-        if verdict == "fused":
-            distance = sum(each * each for each in whitened[row : row + len(rows)])
-            spread, row = 1 / prod(precisions[row : row + size]), row + len(rows)
-        else:
-            entry, j = joint.covariance.item, i + 1
-            spread = sqrt(
-                abs(entry(i, i) * entry(j, j) - entry(i, j) ** 2 if size > 1 else entry(i, i))
-            )
-        yield gated.shifted.get(at, log_student(distance, size) - log(spread))
 
 
 def _rows(sizes: Iterable[int]) -> list[range]:
