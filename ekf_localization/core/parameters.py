@@ -1,7 +1,6 @@
 """Declaring a parameter once, for ROS, the command line, validation and the reference page."""
 
 from collections.abc import Iterator, KeysView, Mapping
-from copy import copy
 from dataclasses import dataclass
 from functools import cache
 from numbers import Real
@@ -140,7 +139,8 @@ class Group:
 
     def with_values(self: _Group, values: Mapping[str, object]) -> _Group:
         """A copy with these attributes, unchecked."""
-        vars(changed := copy(self)).update(values)
+        changed = object.__new__(type(self))  # A tenth of the time that `copy` takes.
+        changed.__dict__ = {**vars(self), **values}
         return changed
 
 

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..core.events import Events
 from ..core.landmark_map import FARTHEST, LandmarkMap
+from ..core.layout import YAW, X, Y
 from ..core.readings import RawDetection
 from ..core.records import Detection, Estimate, Odometry, TurnRate
 from ..filters.gaussian import Matrix
-from ..geometry.se2 import Pose, Twist
+from ..geometry.se2 import Pose, Twist, new
 from ..health.monitor import Health, HealthMonitor, State
 from ..motion.gyro import Gyro
 from ..motion.odometry_guard import OdometryGuard
@@ -204,24 +205,23 @@ class Estimator(ABC):
 
     def estimate(self) -> Estimate | None:
         """The estimate at the newest odometry. From fixes it may have a position but no heading."""
-        if not (self._timeline and self._guard.last):
+        if self._timeline is None or (last := self._guard.last) is None:
             return None
         if self._placement.has_pose:
             robot_in_map, covariance = self._timeline.current()
             covariance = self._placement.covering_rivals(robot_in_map, covariance)
             if turn := self._monitor.unlearnt_heading():
-                covariance = covariance + np.diag((0.0, 0.0, turn**2))
+                covariance[YAW, YAW] += turn**2
             if (bent := self._belief.frame_error) > _NEGLIGIBLE:
-                covariance = covariance + np.diag((bent**2, bent**2, 0.0))
+                covariance[X, X] += bent**2
+                covariance[Y, Y] += bent**2
             if self._fixes:
                 covariance = self._fixes.widened(covariance)
         elif self._fixes and (rough := self._fixes.rough_pose()):
             robot_in_map, covariance = rough
         else:
             return None
-        return Estimate(
-            self._guard.last.stamp, robot_in_map, covariance, self._guard.last.robot_in_odom
-        )
+        return new(Estimate, (last.stamp, robot_in_map, covariance, last.robot_in_odom))
 
     def hypotheses(self) -> list[Pose]:
         """While searching or lost: the poses that fit, the likeliest first."""
@@ -299,7 +299,7 @@ class Estimator(ABC):
             self.datum = self.datum or resumed.datum
 
     def _fuse_what_is_ready(self) -> None:
-        if self._timeline is None:
+        if self._timeline is None or not self._intake.waiting:
             return
         for observation in self._intake.ready(self._timeline, self._monitor.is_starting):
             if self._monitor.is_repeat(observation, self._timeline):

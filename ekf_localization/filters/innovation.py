@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
@@ -20,6 +20,9 @@ class Innovation:
     covariance: Matrix  # S = H P Hᵀ + R
     jacobian: Matrix  # H
     noise: Matrix  # R
+
+    def __post_init__(self) -> None:
+        self._inverse_root: Matrix | None = None
 
     @classmethod
     def from_fit(cls, state: Gaussian, fit: LinearFit, residual: Vector) -> Innovation:
@@ -38,21 +41,22 @@ class Innovation:
 
     def whiten(self, columns: Matrix) -> Matrix:
         """L⁻¹ · columns, where S = L Lᵀ."""
-        return self._whitener.dot(columns)
+        return self._whitener().dot(columns)
 
     def solve(self, columns: Matrix) -> Matrix:
         """S⁻¹ · columns."""
-        return self._whitener.T.dot(self._whitener.dot(columns))
+        return (whitener := self._whitener()).T.dot(whitener.dot(columns))
 
-    @cached_property
     def _whitener(self) -> Matrix:
-        root, failed = dpotrf(self.covariance, lower=True)
-        if failed:
-            raise np.linalg.LinAlgError(
-                "the innovation's covariance is not positive definite: "
-                "give the measurement's covariance some noise"
-            )
-        return dtrtri(root, lower=True, overwrite_c=True)[0]
+        if self._inverse_root is None:
+            root, failed = dpotrf(self.covariance, True)  # The lower one.
+            if failed:
+                raise np.linalg.LinAlgError(
+                    "the innovation's covariance is not positive definite: "
+                    "give the measurement's covariance some noise"
+                )
+            self._inverse_root = dtrtri(root, True)[0]
+        return self._inverse_root
 
     def squared_distance(self) -> float:
         """νᵀ S⁻¹ ν, the squared Mahalanobis distance."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
-from .gaussian import Gaussian, Matrix, as_covariance, as_matrix, as_vector, identity, symmetrized
+from .gaussian import Gaussian, Matrix, as_covariance, as_matrix, as_vector, symmetrized
 from .innovation import Innovation
 from .model import LinearFit, Model, NonAdditiveModel
 from .spaces import Space, VectorSpace
@@ -50,18 +50,19 @@ class KalmanFilter:
         return Gaussian.unchecked(value, symmetrized(covariance))
 
     # x ← x ⊞ K ν,  P ← G [(I − K H) P (I − K H)ᵀ + K R Kᵀ] Gᵀ
-    # Joseph's form is a sum of squares, so rounding cannot make P indefinite.
+    # Joseph's form takes out the rounding of A = (I − K H) P, which could make P indefinite.
+    # As A − (A Hᵀ − K R) Kᵀ it needs no product of two matrices as large as P.
     def correct(self, state: Gaussian, innovation: Innovation) -> Gaussian:
-        gain = self.gain(state, innovation)
-        correction = gain.dot(innovation.residual)
-        if (reset := self.space.reset(state.mean, correction)) is None:
-            reset = identity(len(correction))
-        else:
-            gain = reset.dot(gain)
-        kept = reset - gain.dot(innovation.jacobian)
-        covariance = kept.dot(state.covariance).dot(kept.T)
-        covariance += gain.dot(innovation.noise).dot(gain.T)
-        return Gaussian.unchecked(self.space.plus(state.mean, correction), symmetrized(covariance))
+        with_state = innovation.jacobian.dot(state.covariance)
+        gain = innovation.solve(with_state).T
+        covariance = state.covariance - gain.dot(with_state)
+        rounding = covariance.dot(innovation.jacobian.T)
+        rounding -= gain.dot(innovation.noise)
+        covariance -= rounding.dot(gain.T)
+        mean, covariance = self.space.corrected(
+            state.mean, gain.dot(innovation.residual), covariance
+        )
+        return Gaussian.unchecked(mean, symmetrized(covariance))
 
     def _checked_fit(
         self, state: Gaussian, model: Model, result_space: Space, size: int | None = None

@@ -35,6 +35,14 @@ class Space(ABC):
             len(correction),
         )
 
+    def corrected(
+        self, value: Vector, correction: Vector, covariance: Matrix
+    ) -> tuple[Vector, Matrix]:
+        """`plus`, and the covariance after `reset`. The one given may be overwritten."""
+        if (reset := self.reset(value, correction)) is not None:
+            covariance = reset.dot(covariance).dot(reset.T)
+        return self.plus(value, correction), covariance
+
 
 class VectorSpace(Space):
     """Plain vectors. The entries listed in `angles` wrap at ±π."""

@@ -19,7 +19,8 @@ def wrap(angle: _Angles) -> _Angles:
 
 def chord_ratio(turn: float) -> float:
     """The chord of an arc over its length."""
-    return sin(turn / 2) / (turn / 2) if abs(turn) > 1e-9 else 1.0
+    half = turn / 2.0
+    return 1.0 if -5e-10 <= half <= 5e-10 else sin(half) / half
 
 
 def chord_ratio_slope(turn: float) -> float:
@@ -40,8 +41,8 @@ class Twist(NamedTuple):
     def exp(self) -> Pose:
         """Where the arc ends."""
         forward, left, turn = self
-        ratio = chord_ratio(turn)
-        c, s = ratio * cos(turn / 2), ratio * sin(turn / 2)
+        ratio, half = chord_ratio(turn), turn / 2
+        c, s = ratio * cos(half), ratio * sin(half)
         return new(Pose, (c * forward - s * left, s * forward + c * left, turn))
 
 
@@ -56,27 +57,29 @@ class Pose(NamedTuple):
         """b_in_a.compose(c_in_b) is c_in_a."""
         (x, y, yaw), (dx, dy, turn) = self, other
         c, s = cos(yaw), sin(yaw)
-        return new(Pose, (x + c * dx - s * dy, y + s * dx + c * dy, wrap(yaw + turn)))
+        return new(Pose, (x + c * dx - s * dy, y + s * dx + c * dy, (yaw + turn + pi) % tau - pi))
 
     def apply(self, x: float, y: float) -> tuple[float, float]:
         """A point of this frame, expressed in the parent frame."""
-        c, s = cos(self.yaw), sin(self.yaw)
-        return self.x + c * x - s * y, self.y + s * x + c * y
+        east, north, yaw = self
+        c, s = cos(yaw), sin(yaw)
+        return east + c * x - s * y, north + s * x + c * y
 
     def between(self, other: Pose) -> Pose:
         """b_in_a.between(c_in_a) is c_in_b."""
-        c, s = cos(self.yaw), sin(self.yaw)
-        dx, dy = other.x - self.x, other.y - self.y
-        return new(Pose, (c * dx + s * dy, c * dy - s * dx, wrap(other.yaw - self.yaw)))
+        (x, y, yaw), (other_x, other_y, other_yaw) = self, other
+        c, s, dx, dy = cos(yaw), sin(yaw), other_x - x, other_y - y
+        return new(Pose, (c * dx + s * dy, c * dy - s * dx, (other_yaw - yaw + pi) % tau - pi))
 
     def inverse(self) -> Pose:
         return self.between(ORIGIN)
 
     def log(self) -> Twist:
         """The arc that ends at this pose."""
-        ratio = chord_ratio(self.yaw)
-        c, s = cos(self.yaw / 2) / ratio, sin(self.yaw / 2) / ratio
-        return new(Twist, (c * self.x + s * self.y, c * self.y - s * self.x, self.yaw))
+        x, y, yaw = self
+        ratio, half = chord_ratio(yaw), yaw / 2
+        c, s = cos(half) / ratio, sin(half) / ratio
+        return new(Twist, (c * x + s * y, c * y - s * x, yaw))
 
     def bearing_to(self, x: float, y: float) -> float:
         return wrap(atan2(y - self.y, x - self.x) - self.yaw)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import acos, atan2, cos, hypot, isfinite, nan, sin
 from typing import NamedTuple
 
-from .se2 import Pose
+from .se2 import Pose, new
 
 Point = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
@@ -57,8 +57,8 @@ class Transform3(NamedTuple):
 
     def planar(self) -> Pose:
         x, y, z, w = self.rotation
-        yaw = atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
-        return Pose(self.translation[0], self.translation[1], yaw)
+        yaw = atan2(2.0 * (w * z + x * y), 1.0 - 2.0 * (y * y + z * z))
+        return new(Pose, (self.translation[0], self.translation[1], yaw))
 
     def is_finite(self) -> bool:
         return isfinite(sum(self.translation) + sum(self.rotation))

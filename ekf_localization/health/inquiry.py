@@ -1,12 +1,17 @@
 """When the causes are compared, and on what."""
 
+from collections import deque
 from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
 from math import hypot
+from operator import gt, lt
 
 import numpy as np
 
 from ..core.landmark_map import LandmarkMap
+from ..core.layout import POSE, Layout
 from ..core.records import SECOND
+from ..filters.gaussian import matrix_of
 from ..motion.odometry_buffer import OdometryBuffer
 from ..sensors.kind import Observation
 from ..tracking.belief import Belief
@@ -37,7 +42,10 @@ class Inquiry:
         self._belief = belief
         self.cases = [Case() for _ in belief.settings.landmark_topics]
         self.misplaced = Misplaced()
-        self._ring = Path(np.zeros(_KEPT_POSES, np.int64), np.zeros((_KEPT_POSES, 3)))
+        #: The sensors whose mounts were last found to be turned, each with its bearing_offset.
+        self.turned_mounts: list[tuple[int, float]] = []
+        self._stamps: deque[int] = deque(maxlen=_KEPT_POSES)
+        self._path: deque[float] = deque(maxlen=3 * _KEPT_POSES)  # x, y and yaw at each.
         self._poses, self._last = 0, 0
         self._comparison: Comparison | None = None
         self._sensor, self._is_of_own_map = 0, False
@@ -50,8 +58,9 @@ class Inquiry:
             self._conclude(self._comparison.diagnosis, gated)
         if (now := odometry.newest) - self._last < SPACING and self._poses:
             return
-        at, self._poses, self._last = self._poses % _KEPT_POSES, self._poses + 1, now
-        self._ring.stamps[at], self._ring.poses[at] = now, odometry.pose_at(now)
+        self._poses, self._last = self._poses + 1, now
+        self._stamps.append(now)
+        self._path += odometry.pose_at(now)
         if not self._ever_gated.issuperset(gated):
             self._ever_gated.update(gated)
             for case in self.cases:
@@ -85,19 +94,18 @@ class Inquiry:
 
     def _is_strained(self, sensor: int) -> bool:
         """Whether the filter fits only by having learnt a noise or a bias that few robots have."""
-        layout, mean = self._belief.layout, self._belief.robot.mean
-        noises = learnt_noise(self._belief, sensor), *self._belief.noise.of_odometry.white
-        is_noisier = max(noises) > RAISED or self._belief.noise.map_error > 0 or self._in_place
-        return bool(is_noisier) or any(
-            abs(value - bias.value)
-            > (_UNUSUAL_SLIP if bias.name == "slip_angle" else _UNUSUAL)
-            * max(bias.sd, bias.declared.sd or 0.0)
-            for bias, value in zip(layout.biases, mean[layout.slots].tolist(), strict=True)
+        belief, noise = self._belief, self._belief.noise
+        if noise.map_error > 0 or self._in_place or max(noise.of_odometry.white) > RAISED:
+            return True
+        (lowest, highest), values = (
+            _usual_biases(belief.layout),
+            belief.robot.mean.tolist()[POSE.stop :],
         )
+        is_unusual = any(map(lt, values, lowest)) or any(map(gt, values, highest))
+        return is_unusual or learnt_noise(belief, sensor) > RAISED
 
     def _begin(self, sensor: int, is_of_own_map: bool) -> None:
-        kept = np.arange(max(self._poses - _KEPT_POSES, 0), self._poses) % _KEPT_POSES
-        path = Path(self._ring.stamps[kept], self._ring.poses[kept])
+        path = Path(np.array(self._stamps, np.int64), matrix_of(self._path, 3))
         oldest, belief, settings = path.stamps.item(0), self._belief, self._belief.settings
         frames = [each for each in self.cases[sensor].frames if each.stamp >= oldest]
         if "turn_loss" in belief.layout.slots_of[None]:
@@ -129,6 +137,11 @@ class Inquiry:
             self._begin(self._sensor, is_of_own_map=False)
             return
         self.cases[self._sensor].conclude(diagnosis)
+        self.turned_mounts = [
+            (sensor, found.mistakes["bearing_offset"])
+            for sensor, case in enumerate(self.cases)
+            if (found := case.finding or case.latest) and "bearing_offset" in found.mistakes
+        ]
         if diagnosis:
             on_map = len(belief.survey) if belief.is_complete else np.inf
             self.misplaced.update(diagnosis.landmarks, gated, on_map)
@@ -148,18 +161,27 @@ class Inquiry:
                 )
 
 
+@lru_cache(maxsize=4)
+def _usual_biases(layout: Layout) -> tuple[list[float], list[float]]:
+    """The lowest and the highest value of each."""
+    reach = [
+        (_UNUSUAL_SLIP if bias.name == "slip_angle" else _UNUSUAL)
+        * max(bias.sd, bias.declared.sd or 0.0)
+        for bias in layout.biases
+    ]
+    return (layout.prior.mean - reach).tolist(), (layout.prior.mean + reach).tolist()
+
+
 def _grown(pause: int, most: int) -> int:
     return min(max(pause * 3 // 2, _SHORTEST_PAUSE), most)
 
 
 def learnt_noise(belief: Belief, sensor: int) -> float:
     """The most that the filter multiplies any of a sensor's stated variances by."""
-    learnt, kinds = belief.noise.of_sensor(sensor), belief.settings.sensors[sensor].kinds
-    return max(
-        (
-            max(learnt[k.name].total(k.repeat_share))
-            for k in kinds
-            if k.name in learnt and not k.is_companion
-        ),
-        default=1.0,
-    )
+    kinds = belief.settings.sensors[sensor].kinds_by_name
+    factors = [
+        max(scales.total(kinds[name].repeat_share))
+        for name, scales in belief.noise.of_sensor(sensor).items()
+        if not kinds[name].is_companion
+    ]
+    return max(factors, default=1.0)

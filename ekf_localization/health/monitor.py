@@ -2,8 +2,9 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import groupby, islice
 from math import hypot, sqrt
+from operator import attrgetter
 from statistics import fmean, median
 from typing import Literal, NamedTuple
 
@@ -11,7 +12,7 @@ from ..core.events import Events
 from ..core.records import SECOND
 from ..geometry.se2 import wrap
 from ..motion.odometry_buffer import HISTORY, OdometryBuffer
-from ..sensors.kind import Observation
+from ..sensors.kind import Channel, Observation
 from ..tracking.belief import Belief
 from ..tracking.timeline import Timeline
 from ..tracking.update import Outcome
@@ -97,10 +98,8 @@ class HealthMonitor:
     def unlearnt_heading(self) -> float:
         """Radians. The filter takes much of a turned mount for slip, so its heading is off."""
         turn = 0.0
-        for sensor, case in enumerate(self._inquiry.cases):
-            if (found := case.finding or case.latest) and "bearing_offset" in found.mistakes:
-                off = found.mistakes["bearing_offset"] - self._bias(sensor, "bearing_offset")
-                turn = max(turn, abs(wrap(off)))
+        for sensor, offset in self._inquiry.turned_mounts:
+            turn = max(turn, abs(wrap(offset - self._bias(sensor, "bearing_offset"))))
         return turn
 
     def saw_outcomes(self, observation: Observation, outcomes: Sequence[Outcome]) -> None:
@@ -108,8 +107,10 @@ class HealthMonitor:
         if not self._belief.settings.gives_fixes(observation.sensor):
             self._inquiry.cases[observation.sensor].add(observation, outcomes)
         self.suspects.add(outcomes)
-        if any(outcome.verdict == "fused" for outcome in outcomes):
-            self._last_correction = self._now
+        for outcome in outcomes:
+            if outcome.verdict == "fused":
+                self._last_correction = self._now
+                break
 
     def state(self, has_pose: bool, is_lost: bool) -> State:
         if not has_pose:
@@ -213,10 +214,11 @@ class HealthMonitor:
                 "NIS per dimension",
                 fmean((each.squared_distance or 0.0) / len(each.residual) for each in fused),
             )
-        by_channel = defaultdict(list)
-        for each in fused:
-            for channel, residual in each.by_channel():
-                by_channel[channel].append(residual)
+        by_channel: defaultdict[Channel, list[float]] = defaultdict(list)
+        for kind, run in groupby(fused, key=attrgetter("measurement.kind")):
+            columns = zip(*[each.residual for each in run], strict=True)
+            for channel, column in zip(kind.channels, columns, strict=True):
+                by_channel[channel] += column
         for channel, residuals in by_channel.items():
             yield f"mean {channel.name} innovation ({channel.unit})", fmean(residuals)
 

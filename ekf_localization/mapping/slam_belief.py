@@ -20,6 +20,7 @@ from ..filters.gaussian import Matrix, Vector, identity
 from ..filters.large_gaussian import LargeGaussian
 from ..geometry.rotations import UPRIGHT
 from ..geometry.se2 import Pose, wrap
+from ..motion.process import Transition
 from ..motion.spaces import ADDITIVE, along_arc
 from ..motion.wheels import DISTANCE_SCALE, SLIP_ANGLE
 from ..sensors.kind import Measurement
@@ -323,6 +324,9 @@ class SlamBelief(Belief):
 
     def _propagate(self, fit: LinearFit) -> None:
         self.joint.propagate(fit)
+
+    def _move(self, robot: Gaussian, transition: Transition) -> None:
+        self.joint.head, self.joint.tail.cross = robot, transition.dot(self.joint.tail.cross)
 
     def _keep(self, slots: Sequence[int]) -> None:
         self.joint.keep_in_head(slots)

@@ -17,6 +17,7 @@ class OdometryBuffer:
     """Steps by stamp. Between two messages the robot is taken to follow one arc."""
 
     def __init__(self, stamp: int) -> None:
+        self.oldest = self.newest = stamp
         self._stamps = [stamp]
         self._arcs = [Twist()]  # Each ends at its stamp.
         self._steps = [Step()]  # The same, before the gyro's biases were taken out.
@@ -24,18 +25,11 @@ class OdometryBuffer:
         self._totals = [(0.0, 0.0)]  # Metres and radians, unsigned.
 
     @property
-    def oldest(self) -> int:
-        return self._stamps[0]
-
-    @property
-    def newest(self) -> int:
-        return self._stamps[-1]
-
-    @property
     def last_step(self) -> Step:
         return self._steps[-1]
 
     def append(self, stamp: int, arc: Twist, step: Step) -> None:
+        self.newest = stamp
         self._stamps.append(stamp)
         self._steps.append(step)
         self._arcs.append(arc)
@@ -56,10 +50,14 @@ class OdometryBuffer:
         count = bisect_right(self._stamps, stamp) - 1
         for each in (self._stamps, self._arcs, self._steps, self._path, self._totals):
             del each[:count]
+        self.oldest = self._stamps[0]
 
     def integrate(self, motion: Motion, start: int, end: int) -> Motion:
         """`motion` followed by the driving between two stamps."""
-        stamps, index = self._stamps, bisect_right(self._stamps, start)
+        stamps = self._stamps
+        if start < end == self.newest and start == stamps[-2]:  # As for each published pose.
+            return motion.then(self._steps[-1])
+        index = bisect_right(stamps, start)
         while start < end:
             until, step = min(end, stamps[index]), self._steps[index]
             share = (until - start) / (stamps[index] - stamps[index - 1])
@@ -77,8 +75,8 @@ class OdometryBuffer:
 
     def latest_velocity(self) -> Twist:
         """Over the last few steps, since drivers' stamps jitter."""
-        first = max(len(self._stamps) - _LATEST_STEPS - 1, 0)
-        if not (span := self._stamps[-1] - self._stamps[first]):
+        first = -1 - _LATEST_STEPS if len(self._stamps) > _LATEST_STEPS else 0
+        if not (span := self.newest - self._stamps[first]):
             return Twist()
         (x, y, yaw), rate = self._path[first].between(self._path[-1]), SECOND / span
         return new(Twist, (x * rate, y * rate, yaw * rate))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..core.events import Events
 from ..core.landmark_map import FARTHEST
 from ..core.records import SECOND, Odometry
-from ..geometry.se2 import Pose, Twist
+from ..geometry.se2 import Pose, Twist, new
 from .publishers import Publisher, Publishers
 
 _TIME_JUMP = 2 * SECOND  # Or ten times the last interval, if that is longer.
@@ -40,7 +40,8 @@ class OdometryGuard:
 
     def admit(self, odometry: Odometry) -> Admitted | None:
         """The step since the last admitted message, or None if this one is dropped."""
-        if not hypot(*odometry.robot_in_odom) <= FARTHEST:
+        stamp, robot_in_odom = odometry
+        if not hypot(*robot_in_odom) <= FARTHEST:
             self._events.warn(
                 "invalid_odometry",
                 "dropped odometry whose pose is not finite or whose quaternion is zero; "
@@ -50,8 +51,9 @@ class OdometryGuard:
         if (publisher := self._publishers.of(odometry)) is None:
             return None
         last = self.last
-        elapsed = odometry.stamp - last.stamp if last else 0
-        if last and not self._is_timely(odometry.stamp, elapsed):
+        elapsed = stamp - last.stamp if last else 0
+        is_usual = 0 < elapsed <= _TIME_JUMP and not self._out_of_time
+        if last and not (is_usual or self._is_timely(stamp, elapsed)):
             return None
         returned_to = None if publisher is self._publisher else publisher.admitted
         self._publisher, publisher.admitted, self.last = publisher, odometry, odometry
@@ -60,11 +62,11 @@ class OdometryGuard:
             self._recent.clear()
             self._steps.clear()
             return Admitted(Twist(), rewound=elapsed < 0)
-        self._interval = min(elapsed, 10 * _TIME_JUMP)
-        moved = (returned_to or last).robot_in_odom.between(odometry.robot_in_odom)
+        self._interval = elapsed
+        moved = (returned_to or last).robot_in_odom.between(robot_in_odom)
         if returned_to:
             moved = self._moved_since(returned_to.stamp).between(moved)
-        elif self._is_jump(moved, odometry.robot_in_odom, elapsed / SECOND):
+        elif self._is_jump(moved, robot_in_odom, elapsed / SECOND):
             self._events.warn(
                 "odometry_jump",
                 f"odometry jumped {hypot(moved.x, moved.y):.2f} m and {moved.yaw:.2f} rad in one "
@@ -72,15 +74,15 @@ class OdometryGuard:
                 "driver restarted, check that only one node publishes it",
             )
             return Admitted(Twist())
-        self._steps.append((odometry.stamp, moved))
-        return Admitted(moved.log())
+        self._steps.append((stamp, moved))
+        return new(Admitted, (moved.log(), False))
 
     def _moved_since(self, stamp: int) -> Pose:
         return reduce(Pose.compose, (moved for at, moved in self._steps if at > stamp), Pose())
 
     def _is_timely(self, stamp: int, elapsed: int) -> bool:
         """A jump in time counts only once the messages after it agree with it."""
-        limit = max(_TIME_JUMP, 10 * self._interval)
+        limit = max(_TIME_JUMP, 10 * min(self._interval, 10 * _TIME_JUMP))
         run = self._out_of_time
         if 0 < elapsed <= limit:
             self._disbelieve(stamp - elapsed)

@@ -4,7 +4,7 @@ from math import hypot
 
 from ..core.events import Events
 from ..core.records import SECOND, Odometry
-from ..geometry.se2 import Pose, wrap
+from ..geometry.se2 import Pose, new, wrap
 
 _SMOOTH = 0.02  # Metres or radians by which any message may miss its path.
 _ACCELERATION = 2.0  # Metres or radians, per second squared.
@@ -17,7 +17,7 @@ _SILENT_AFTER, _GONE_AFTER = SECOND // 2, 2 * SECOND
 def _velocity(first: Odometry, second: Odometry) -> Pose:
     (x0, y0, yaw0), (x, y, yaw) = first.robot_in_odom, second.robot_in_odom
     rate = SECOND / (second.stamp - first.stamp or SECOND)
-    return Pose((x - x0) * rate, (y - y0) * rate, wrap(yaw - yaw0) * rate)
+    return new(Pose, ((x - x0) * rate, (y - y0) * rate, wrap(yaw - yaw0) * rate))
 
 
 class Publisher:
@@ -36,7 +36,7 @@ class Publisher:
         (stamp, (x, y, yaw)), (then, (x0, y0, yaw0)) = odometry, self.last
         seconds, (vx, vy, rate) = (stamp - then) / SECOND, self.velocity
         off = hypot(x - x0 - vx * seconds, y - y0 - vy * seconds, wrap(yaw - yaw0 - rate * seconds))
-        return off, off < _SMOOTH + _ACCELERATION * seconds * seconds / 2
+        return off, off < _SMOOTH + _ACCELERATION * seconds * seconds / 2.0
 
     def is_live(self, odometry: Odometry) -> bool:
         return abs(odometry.stamp - self.last.stamp) < _SILENT_AFTER

@@ -5,6 +5,8 @@ Errors stay in ordinary coordinates in all of them, so the models' Jacobians ser
 
 from cmath import rect
 
+import numpy as np
+
 from ..core.layout import POSE, YAW, X, Y
 from ..filters import CentralDifference, KalmanFilter, Linearization, Space, Unscented, VectorSpace
 from ..filters.gaussian import Matrix, Vector, identity
@@ -21,8 +23,13 @@ def along_arc(turn: float) -> complex:
 
 
 def _shift(error: Vector) -> complex:
-    x, y, turn = error[POSE].tolist()
-    return along_arc(turn) * complex(x, y)
+    return along_arc(error.item(YAW)) * complex(error.item(X), error.item(Y))
+
+
+def _composed(value: Vector, error: Vector, shift: complex) -> Vector:
+    result = ADDITIVE.plus(value, error)
+    result[X], result[Y] = value.item(X) + shift.real, value.item(Y) + shift.imag
+    return result
 
 
 class ComposedSpace(Space):
@@ -32,9 +39,7 @@ class ComposedSpace(Space):
     """
 
     def plus(self, value: Vector, error: Vector) -> Vector:
-        result, shift = ADDITIVE.plus(value, error), _shift(error)
-        result[X], result[Y] = value[X] + shift.real, value[Y] + shift.imag
-        return result
+        return _composed(value, error, _shift(error))
 
     def minus(self, value: Vector, origin: Vector) -> Vector:
         error = ADDITIVE.minus(value, origin)
@@ -51,6 +56,14 @@ class ComposedSpace(Space):
         return jacobian
 
 
+def _shear(shift: complex, size: int) -> Matrix:
+    """The rows for x and y of the invariant filter's reset."""
+    rows = identity(size)[:YAW].copy()
+    rows[X, YAW] = rows[X, SLIP_ANGLE] = -shift.imag
+    rows[Y, YAW] = rows[Y, SLIP_ANGLE] = shift.real
+    return rows
+
+
 class InvariantSpace(ComposedSpace):
     """The right-invariant error on SE(2): a rigid motion of the whole estimate in the map.
 
@@ -60,10 +73,17 @@ class InvariantSpace(ComposedSpace):
     """
 
     def reset(self, value: Vector, correction: Vector) -> Matrix:
-        shift, jacobian = _shift(correction), identity(len(correction)).copy()
-        jacobian[X, YAW] = jacobian[X, SLIP_ANGLE] = -shift.imag
-        jacobian[Y, YAW] = jacobian[Y, SLIP_ANGLE] = shift.real
-        return jacobian
+        size = len(correction)
+        return np.vstack((_shear(_shift(correction), size), identity(size)[YAW:]))
+
+    def corrected(
+        self, value: Vector, correction: Vector, covariance: Matrix
+    ) -> tuple[Vector, Matrix]:
+        """Only the position's rows and columns change."""
+        rows = _shear(shift := _shift(correction), len(correction))
+        covariance[:YAW] = rows.dot(covariance)
+        covariance[:, :YAW] = covariance.dot(rows.T)
+        return _composed(value, correction, shift), covariance
 
 
 #: What each value of the `filter` parameter stands for.

@@ -46,12 +46,12 @@ class Turns:
         self._wheels_can_turn = False  # A speedometer alone gives no heading.
 
     def step(self, stamp: int, seconds: float, arc: Twist, gyro_bias: float) -> Step:
-        stretch, gyro = self._stretch, self._gyro
+        stretch, gyro, (forward, left, wheel_turn) = self._stretch, self._gyro, arc
         stretch.seconds += seconds
-        stretch.forward += arc.forward
-        stretch.left += arc.left
-        stretch.wheel_turn += arc.turn
-        span = max(stretch.seconds, STRETCH)
+        stretch.forward += forward
+        stretch.left += left
+        stretch.wheel_turn += wheel_turn
+        span = stretch.seconds if stretch.seconds > STRETCH else STRETCH
         stretch.is_standing = (
             hypot(stretch.forward, stretch.left) < _STILL * span
             and abs(stretch.wheel_turn) < self._creep * span
@@ -60,7 +60,7 @@ class Turns:
             turn, variance = gyro.turn_until(stamp)
             stretch.gyro_turn += turn
             stretch.gyro_variance += variance
-            self._wheels_can_turn |= arc.turn != 0.0
+            self._wheels_can_turn |= wheel_turn != 0.0
             stretch.follows_gyro = self._believes(stretch.gyro_turn - gyro_bias * stretch.seconds)
         if stretch.follows_gyro:
             total = 0.0, stretch.gyro_turn, stretch.seconds, stretch.gyro_variance
@@ -69,7 +69,7 @@ class Turns:
         else:
             total = stretch.wheel_turn, 0.0, 0.0, 0.0
         given, self._given = self._given, total
-        return new(Step, (arc.forward, arc.left, *map(sub, total, given)))
+        return new(Step, (forward, left, *map(sub, total, given)))
 
     def finished(self, gyro_bias: float) -> Stretch | None:
         """The stretch, if the last step has ended it."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import lru_cache
 from math import cos, hypot, sin
 from operator import add
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..core.layout import POSE, YAW, Layout, X, Y
 from ..core.parameters import MEASURED_HEADING, STRAIGHTS, TURNS, Group, bias, noise, scale
-from ..filters.gaussian import Matrix, Vector
+from ..filters.gaussian import Matrix, Vector, matrix_of
 from ..geometry.se2 import ORIGIN, Pose, Twist, chord_ratio, chord_ratio_slope, new, wrap
 
 # In turns tighter than this radius (m) drag fades out, so that a pivot stays on the spot.
@@ -20,6 +21,10 @@ PIVOT_RADIUS = 0.1
 _SIDEWAYS = "drive sideways as well as forward"
 _WITH_A_GYRO = "set imu_topic, stand still for a while, and turn both ways"
 _CURVES = "drive tight curves as well as straights"
+
+
+#: Of a pose's covariance: xx, xy, yy, x·yaw, y·yaw, yaw·yaw.
+Triangle = tuple[float, ...]
 
 
 class OdometrySettings(Group):
@@ -125,16 +130,17 @@ class Motion(NamedTuple):
     end: tuple[float, ...] = (0.0,) * 3  # x, y and unwrapped yaw.
     #: Metres plus radians, both unsigned.
     travel: float = 0.0
-    #: Of that error: xx, xy, yy, x·yaw, y·yaw, yaw·yaw.
-    covariance: tuple[float, ...] = (0.0,) * 6
-    #: Of that error: x, y and yaw by each bias in turn.
+    covariance: Triangle = (0.0,) * 6
+    #: Of the error: x, y and yaw by each bias in turn.
     slopes: tuple[float, ...] = (0.0,) * 3 * len(_COLUMNS)
 
     @classmethod
     def starting(cls, noise: OdometrySettings, layout: Layout, state: Vector) -> Motion:
         """No motion yet, under the biases of this state."""
-        bias = layout.values(None, state.tolist())
-        return cls(noise, tuple(bias.values()), _held_columns(layout))
+        bias, columns = layout.values(None, state.tolist()), _held_columns(layout)
+        return new(
+            cls, (noise, tuple(bias.values()), columns, *_NO_MOTION[len(columns) > _COMMON_SLOTS])
+        )
 
     @property
     def slots(self) -> slice:
@@ -142,6 +148,8 @@ class Motion(NamedTuple):
         return slice(0, len(self.columns))
 
     def held_biases(self) -> list[float]:
+        if len(self.columns) == _COMMON_SLOTS:
+            return list(self.bias[: len(COMMON_BIASES)])
         return [self.bias[at - POSE.stop] for at in self.columns.tolist()[POSE.stop :]]
 
     @property
@@ -150,40 +158,42 @@ class Motion(NamedTuple):
 
     def then(self, step: Step) -> Motion:
         forward, left, turn, gyro_turn, seconds, scatter = step
-        noise, bias, columns, (x, y, yaw), travel, covariance, slopes = self
+        noise, bias, columns, (x, y, yaw), travel, (xx, xy, yy, x_yaw, y_yaw, yaw_yaw), slopes = (
+            self
+        )
         distance_scale, turn_scale, curvature, slip, drag, lateral, loss, pivot, drift, gain = bias
         by_gyro = gyro_turn - drift * seconds
         distance, rotation = hypot(forward, left), abs(turn + by_gyro)
         if not distance + rotation:
             return self
-        turning = noise.turn_noise**2 * abs(turn)
-        if seconds > 0:
-            curved, turning = 0.0, turning + noise.gyro_noise**2 * seconds + scatter
+        turning = noise.turn_noise**2.0 * abs(turn)
+        if seconds > 0.0:
+            curved, turning = 0.0, turning + noise.gyro_noise**2.0 * seconds + scatter
         else:
-            curved, turning = forward, turning + noise.heading_noise**2 * distance
+            curved, turning = forward, turning + noise.heading_noise**2.0 * distance
         dragged = -forward * rotation / hypot(distance, PIVOT_RADIUS * rotation)
         true_turn = (turn_scale - loss) * turn + curvature * curved + gain * by_gyro
         true_forward = distance_scale * forward + drag * dragged
         true_left = distance_scale * lateral * left - pivot * true_turn
 
         # (c, s) carries a length along the arc into the start frame.
-        heading, ratio = yaw + true_turn / 2 + slip, chord_ratio(true_turn)
+        heading, ratio = yaw + 0.5 * true_turn + slip, chord_ratio(true_turn)
         c, s = ratio * cos(heading), ratio * sin(heading)
         dx, dy = c * true_forward - s * true_left, s * true_forward + c * true_left
         # (u, v) is the shift that goes with one more radian in this step.
         stretch = chord_ratio_slope(true_turn) / ratio
-        u, v = y + dy / 2 + stretch * dx + s * pivot, -x - dx / 2 + stretch * dy - c * pivot
+        u, v = y + 0.5 * dy + stretch * dx + s * pivot, -x - 0.5 * dx + stretch * dy - c * pivot
 
-        pivoting = noise.pivot_noise**2 * rotation
-        along = noise.forward_noise**2 * distance + pivoting
-        across = noise.lateral_noise**2 * distance + pivoting
-        step_covariance = (
-            c * c * along + s * s * across + u * u * turning,
-            c * s * (along - across) + u * v * turning,
-            s * s * along + c * c * across + v * v * turning,
-            u * turning,
-            v * turning,
-            turning,
+        pivoting = noise.pivot_noise**2.0 * rotation
+        along = noise.forward_noise**2.0 * distance + pivoting
+        across = noise.lateral_noise**2.0 * distance + pivoting
+        covariance = (
+            xx + c * c * along + s * s * across + u * u * turning,
+            xy + c * s * (along - across) + u * v * turning,
+            yy + s * s * along + c * c * across + v * v * turning,
+            x_yaw + u * turning,
+            y_yaw + v * turning,
+            yaw_yaw + turning,
         )
         sideways = lateral * left
         step_slopes: tuple[float, ...] = (
@@ -203,22 +213,60 @@ class Motion(NamedTuple):
                 u * by_gyro, v * by_gyro, by_gyro,  # gyro_scale
             )  # fmt: skip
         end, travel = (x + dx, y + dy, yaw + true_turn), travel + distance + rotation
-        covariance = tuple(map(add, covariance, step_covariance))
-        slopes = tuple(map(add, slopes, step_slopes))
+        slopes = (*map(add, slopes, step_slopes),)
         return new(Motion, (noise, bias, columns, end, travel, covariance, slopes))
 
     def applied_to(self, start_in_map: Pose) -> tuple[Pose, Matrix, Matrix]:
         """The end pose, its Jacobian by `slots`, and the noise it gained."""
+        end_in_map, c, s, east, north = self._placed(start_in_map)
+        to_map = matrix_of((c, -s, -north, s, c, east, 0.0, 0.0, 1.0), 3)
+        noise = _in_map(self.covariance, c, s, east, north)
+        return end_in_map, to_map.dot(self._by_slots(c, s).T), pose_covariance(noise)
+
+    # P_end = F P Fᵀ + Q. It is summed in the start frame, where F's columns are `slopes`.
+    def carrying(self, start_in_map: Pose, covariance: Matrix) -> tuple[Pose, Triangle]:
+        """The end pose and its covariance, from the start's and that of the other `slots`."""
+        end_in_map, c, s, east, north = self._placed(start_in_map)
+        by_slots = self._by_slots(c, s)
+        (xx, xy, x_yaw), (_, yy, y_yaw), (_, _, yaw_yaw) = (
+            by_slots.T.dot(covariance).dot(by_slots).tolist()
+        )
+        in_start = map(add, (xx, xy, yy, x_yaw, y_yaw, yaw_yaw), self.covariance)
+        return end_in_map, _in_map(in_start, c, s, east, north)
+
+    def _placed(self, start_in_map: Pose) -> tuple[Pose, float, float, float, float]:
+        """The end pose, the cosine and sine of the start's heading, and the way between the two."""
         (x, y, yaw), (dx, dy, turn) = start_in_map, self.end
         c, s = cos(yaw), sin(yaw)
         east, north = c * dx - s * dy, s * dx + c * dy
-        from_start = np.array((c, s, 0.0, -s, c, 0.0, -north, east, 1.0)).reshape(3, 3)
-        xx, xy, yy, x_yaw, y_yaw, yaw_yaw = self.covariance
-        in_start = (  # A row for each column of the Jacobian, and then the covariance.
-            *(c, -s, 0.0, s, c, 0.0, 0.0, 0.0, 1.0),
-            *self.slopes,
-            *(xx, xy, x_yaw, xy, yy, y_yaw, x_yaw, y_yaw, yaw_yaw),
-        )
-        in_map = np.fromiter(in_start, float, len(in_start)).reshape(-1, 3).dot(from_start)
-        end_in_map = new(Pose, (x + east, y + north, wrap(yaw + turn)))
-        return end_in_map, in_map.take(self.columns, 0).T, from_start.T.dot(in_map[-3:])
+        return new(Pose, (x + east, y + north, wrap(yaw + turn))), c, s, east, north
+
+    def _by_slots(self, c: float, s: float) -> Matrix:
+        """A row for each slot: the error in the start frame that comes of its own."""
+        rows = matrix_of((c, -s, 0.0, s, c, 0.0, 0.0, 0.0, 1.0) + self.slopes, 3)  # noqa: RUF005
+        return rows if len(rows) == len(self.columns) else rows.take(self.columns, 0)
+
+
+#: A motion's last four fields: with the common biases alone, and with them all.
+_NO_MOTION = [((0.0,) * 3, 0.0, (0.0,) * 6, (0.0,) * 3 * len(b)) for b in (COMMON_BIASES, _COLUMNS)]
+
+
+def _in_map(in_start: Iterable[float], c: float, s: float, east: float, north: float) -> Triangle:
+    """Turn a covariance to the map's axes, and let the heading's error swing the way travelled."""
+    xx, xy, yy, x_yaw, y_yaw, yaw_yaw = in_start
+    cc, cs, ss = c * c, c * s, s * s
+    turned_x, turned_y = c * x_yaw - s * y_yaw, s * x_yaw + c * y_yaw
+    x_yaw, y_yaw = turned_x - north * yaw_yaw, turned_y + east * yaw_yaw
+    return (
+        cc * xx - 2.0 * cs * xy + ss * yy - north * (turned_x + x_yaw),
+        cs * (xx - yy) + (cc - ss) * xy + east * turned_x - north * y_yaw,
+        ss * xx + 2.0 * cs * xy + cc * yy + east * (turned_y + y_yaw),
+        x_yaw,
+        y_yaw,
+        yaw_yaw,
+    )
+
+
+def pose_covariance(triangle: Triangle) -> Matrix:
+    xx, xy, yy, x_yaw, y_yaw, yaw_yaw = triangle
+    return matrix_of((xx, xy, x_yaw, xy, yy, y_yaw, x_yaw, y_yaw, yaw_yaw), 3)

@@ -88,8 +88,9 @@ class Relocalizer:
 
     def _begin(self) -> _Attempt | None:
         clues, stamp = self._doubt.memory.clues, self._odometry.newest
-        newest = (clues[-1], self._doubt.echoes.count) if clues else None
-        if newest in (None, self._newest_searched) or stamp < self._next_attempt:
+        if not clues or stamp < self._next_attempt:
+            return None
+        if (newest := (clues[-1], self._doubt.echoes.count)) == self._newest_searched:
             return None
         self._newest_searched = newest
         if (since := self.schedule.due_since(stamp)) is None:

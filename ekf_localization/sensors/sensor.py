@@ -64,6 +64,7 @@ class SensorSettings(Group):
     ) -> None:
         super().__init__(given, override_prefix)
         self.kinds = [kind({**kind.defaults, **given}, override_prefix) for kind in KINDS]
+        self.kinds_by_name = {kind.name: kind for kind in self.kinds}
         chosen = [k for k in self.kinds if k.measures is None or self.measures in k.measures]
         chosen = [kind for kind in chosen if self.use_ids or not kind.is_spatial]
         chosen = [kind for kind in chosen if kind.is_fix == is_fix]

@@ -12,10 +12,10 @@ import numpy as np
 from ..core.landmark_map import LandmarkMap
 from ..core.layout import DRIFT_DISTANCE, POSE, YAW, Bias, Layout, Setting, X, Y
 from ..core.records import Verdict
-from ..filters import Gaussian, Innovation, LinearFit
+from ..filters import Gaussian, Innovation, LinearFit, Linearization
 from ..filters.gaussian import Matrix, Vector, identity
-from ..geometry.se2 import Pose
-from ..motion.process import ProcessModel
+from ..geometry.se2 import Pose, new
+from ..motion.process import ProcessModel, Transition
 from ..motion.spaces import FILTERS
 from ..motion.wheels import Motion
 from ..sensors.kind import TYPICAL_RANGE, Measurement, Observation
@@ -68,14 +68,14 @@ class Belief(ABC):
         self.filter = FILTERS[settings.filter]
         self.layout = settings.layout()
         self._lasting = LastingErrors(self.layout.slots.stop + len(prior_variances(settings)))
-        self._fades = np.zeros(self._lasting.first)  # 1 in the slots of repeating errors.
+        self._fades = np.zeros(self._lasting.first, bool)  # The slots of repeating errors.
         self.noise, self.moved = LearntNoise(may_lower=self.is_complete), MovedTags()
         self._blunders: set[Bias] = set()
         self._drifted = 0.0  # The share of its room by which an unobserved bias has drifted.
 
     @property
     def pose(self) -> Pose:
-        return Pose(*self.robot.mean[POSE].tolist())
+        return new(Pose, self.robot.mean[POSE].tolist())
 
     @property
     def sides(self) -> Vector:
@@ -99,15 +99,20 @@ class Belief(ABC):
             self._keep(kept)
             self._fades = self._fades[kept]
         remaining = exp(-travel / self.settings.repeat_distance)
-        decay = (remaining - 1.0) * self._fades + 1.0
-        variances = (1.0 - remaining**2) * self._fades
+        decay = np.where(self._fades, remaining, 1.0)
+        variances = 1.0 - decay * decay
         drift = min(travel / DRIFT_DISTANCE, 1.0)
         variances[self.layout.slots] = drift * self.layout.room_to_drift(self.robot)
         self._drifted += drift * (1.0 - self._drifted)
-        space = self.filter.space
+        transform, space = self.filter.transform, self.filter.space
         model = ProcessModel(motion, decay, variances)
-        self._propagate(fit := self.filter.transform.fit(model, self.robot, space, space))
-        self.noise.note_motion(fit.covariance[POSE, POSE], travel)
+        if isinstance(transform, Linearization):
+            robot, transition, noise = model.predicted(self.robot)
+            self._move(robot, transition)
+        else:
+            self._propagate(fit := transform.fit(model, self.robot, space, space))
+            noise = fit.covariance[POSE, POSE]
+        self.noise.note_motion(noise, travel)
 
     def renew(
         self, slots: slice, remaining: Vector, variances: Vector, shift: Vector | float = 0.0
@@ -150,7 +155,7 @@ class Belief(ABC):
         constant = [*self._constant_errors(sensor, matches), *offsets]
         for key, slot in self._lasting.claim(sensor, [*repeating, *constant]).items():
             if slot == len(self._fades):
-                self._fades = np.append(self._fades, (0.0, 0.0))
+                self._fades = np.append(self._fades, (False, False))
             self._fades[slot : slot + 2] = key not in constant
             self._replace(slot, _UNIT_PAIR)
 
@@ -344,6 +349,10 @@ class Belief(ABC):
 
     @abstractmethod
     def _propagate(self, fit: LinearFit) -> None: ...
+
+    @abstractmethod
+    def _move(self, robot: Gaussian, transition: Transition) -> None:
+        """Take the robot's slots as they are after driving."""
 
     @abstractmethod
     def _keep(self, slots: Sequence[int]) -> None:

@@ -1,6 +1,6 @@
 """The door. Readings get their kind here, impossible ones stop, and the rest wait for odometry."""
 
-from collections import Counter, deque
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
@@ -70,9 +70,9 @@ class Intake:
 
     def __init__(self, topics: Sequence[str], events: Events) -> None:
         self._topics, self._events = topics, events
-        self._waiting: deque[Observation] = deque()
+        self.waiting: deque[Observation] = deque()
         self._second = 0
-        self._this_second: Counter[int] = Counter()
+        self._this_second: defaultdict[int, int] = defaultdict(int)
 
     def has_room_for_odometry(self, stamp: int) -> bool:
         """Skipping some loses nothing, since each message holds the whole pose."""
@@ -86,27 +86,27 @@ class Intake:
             observation.sensor, MAX_DETECTION_RATE, self._topics[observation.sensor]
         ):
             return
-        if len(self._waiting) == MAX_WAITING:
-            self._waiting.popleft()
+        if len(self.waiting) == MAX_WAITING:
+            self.waiting.popleft()
             self._events.warn(
                 "shed_message", "detections pile up with no odometry; check odom_topic"
             )
-        self._waiting.append(observation)
+        self.waiting.append(observation)
 
     def retune(self, settings: Settings) -> None:
-        for at, each in enumerate(list(self._waiting)):
+        for at, each in enumerate(list(self.waiting)):
             adopted = map(settings.sensors[each.sensor].adopted, each.measurements)
-            self._waiting[at] = each._replace(measurements=list(adopted))
+            self.waiting[at] = each._replace(measurements=list(adopted))
 
     def clear(self) -> None:
-        self._waiting.clear()
+        self.waiting.clear()
 
     def ready(self, timeline: Timeline, is_starting: bool) -> Iterator[Observation]:
-        for _ in range(len(self._waiting)):
-            observation = self._waiting.popleft()
+        for _ in range(len(self.waiting)):
+            observation = self.waiting.popleft()
             moment, newest = timeline.moment_of(observation), timeline.odometry.newest
             if newest <= moment <= newest + HISTORY:
-                self._waiting.append(observation)
+                self.waiting.append(observation)
             elif timeline.odometry.oldest <= moment < newest:
                 yield observation
             elif is_starting and 0 < newest - moment < 60 * SECOND:
@@ -121,10 +121,11 @@ class Intake:
 
     def _is_within_limit(self, source: int, limit: int, name: str) -> bool:
         self._this_second[source] += 1
-        if self._this_second[source] > limit:
-            self._events.warn(
-                "shed_message",
-                f"{name} sends over {limit} messages for each second of odometry, and the rest "
-                "are skipped; lower its rate, or check that odometry is running",
-            )
-        return self._this_second[source] <= limit
+        if self._this_second[source] <= limit:
+            return True
+        self._events.warn(
+            "shed_message",
+            f"{name} sends over {limit} messages for each second of odometry, and the rest "
+            "are skipped; lower its rate, or check that odometry is running",
+        )
+        return False

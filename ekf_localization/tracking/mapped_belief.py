@@ -14,6 +14,7 @@ from ..core.spatial_index import REACH, SpatialIndex
 from ..filters import Gaussian, Innovation, LinearFit
 from ..filters.gaussian import Matrix, Vector
 from ..geometry.se2 import Pose
+from ..motion.process import Transition
 from ..sensors.kind import TINY
 from ..sensors.model import Target
 from ..sensors.view import View
@@ -54,7 +55,7 @@ class MappedBelief(Belief):
         """Its pose, biases and noises."""
         self.layout, self.noise, first = other.layout, other.noise.copy(), other._lasting.first
         self.robot, self.moved = other.robot.marginal(range(first)), other.moved
-        self._lasting, self._fades = LastingErrors(first), np.zeros(first)
+        self._lasting, self._fades = LastingErrors(first), np.zeros(first, bool)
 
     def snapshot(self) -> LandmarkMap:
         return self.survey
@@ -115,6 +116,9 @@ class MappedBelief(Belief):
 
     def _propagate(self, fit: LinearFit) -> None:
         self.robot = self.filter.propagate(self.robot, fit)
+
+    def _move(self, robot: Gaussian, transition: Transition) -> None:
+        self.robot = robot
 
     def _keep(self, slots: Sequence[int]) -> None:
         self.robot = self.robot.marginal(slots)

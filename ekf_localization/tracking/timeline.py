@@ -14,9 +14,9 @@ import numpy as np
 from ..core.layout import POSE
 from ..core.records import SECOND
 from ..filters.gaussian import Gaussian, Matrix
-from ..geometry.se2 import Pose, Twist
+from ..geometry.se2 import Pose, Twist, new
 from ..motion.odometry_buffer import HISTORY, OdometryBuffer
-from ..motion.wheels import Motion, Step
+from ..motion.wheels import Motion, Step, Triangle, pose_covariance
 from ..sensors.kind import Observation
 from ..sensors.view import View
 from .belief import Belief
@@ -28,8 +28,6 @@ _NEGLIGIBLE_DELAY = 0.01  # Seconds: a centimetre at walking pace.
 #: forgives it. With one, as much is allowed for each detection.
 _FRAME = 0.1
 _STAMP = itemgetter(0)
-# To a 3 × 3 matrix's upper triangle and back, which makes it exactly symmetric.
-_UPPER, _MIRRORED = np.array([0, 1, 2, 4, 5, 8]), np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 
 
 class _Known(NamedTuple):
@@ -85,7 +83,8 @@ class Timeline:
         """Bring the filter up to a detection, and say where its sensor was."""
         belief, moment = self._belief, self.moment_of(observation)
         # A fork's delay may differ from the one by which the detection was let in.
-        moment = min(max(moment, self.odometry.oldest), self.odometry.newest)
+        if not self.odometry.oldest <= moment <= self.odometry.newest:
+            moment = min(max(moment, self.odometry.oldest), self.odometry.newest)
         self.advance(moment)
         self.forget_motion()
         delay, velocity = self._delay(observation.sensor), self.odometry.velocity_at(moment)
@@ -111,35 +110,41 @@ class Timeline:
     # P_now = F P Fᵀ + Q, with F and Q from the motion since the filter's stamp.
     def current(self) -> tuple[Pose, Matrix]:
         """The pose and its covariance at the newest odometry."""
-        newest = self.odometry.newest
-        if not self._ahead or self._ahead[-1][0] < newest:
-            self._ahead.append((newest, self.motion_until(newest)))
-        motion = self._ahead[-1][1]
+        ahead, newest = self._ahead, self.odometry.newest
+        if not ahead or ahead[-1][0] < newest:
+            ahead.append((newest, self.motion_until(newest)))
+        motion = ahead[-1][1]
         if self._known is None or self._known.robot is not self._belief.robot:
             self._known = self._summary(motion.slots)
         _, start, known, delay = self._known
-        robot_in_map, jacobian, noise = motion.applied_to(start)
-        upper = (jacobian.dot(known).dot(jacobian.T) + noise).take(_UPPER)
+        robot_in_map, triangle = motion.carrying(start, known)
         if delay >= _NEGLIGIBLE_DELAY:
-            upper += self._timing_covariance(robot_in_map, delay)
-        return robot_in_map, upper.take(_MIRRORED)
+            triangle = self._with_timing(triangle, robot_in_map.yaw, delay)
+        return robot_in_map, pose_covariance(triangle)
 
     def path_in_map(self) -> Pose:
         """The origin of odometry's unbroken path."""
         return self.current()[0].compose(self.odometry.pose_at(self.odometry.newest).inverse())
 
     def _summary(self, slots: slice) -> _Known:
-        belief, sensors = self._belief, range(len(self._belief.settings.sensors))
-        delay = min([abs(self._delay(each)) for each in sensors] or [0.0])
-        robot = belief.robot
-        return _Known(robot, belief.pose, robot.covariance[slots, slots].copy(), delay)
+        belief, robot = self._belief, self._belief.robot
+        delay = min(map(abs, map(self._delay, range(len(belief.settings.sensors)))), default=0.0)
+        return new(_Known, (robot, belief.pose, robot.covariance[slots, slots].copy(), delay))
 
-    def _timing_covariance(self, robot_in_map: Pose, delay: float) -> tuple[float, ...]:
+    def _with_timing(self, triangle: Triangle, heading: float, delay: float) -> Triangle:
         """A delay shows that two clocks disagree, but not that odometry's is the right one."""
+        xx, xy, yy, x_yaw, y_yaw, yaw_yaw = triangle
         forward, left, turn = self.odometry.latest_velocity()
-        c, s = cos(robot_in_map.yaw), sin(robot_in_map.yaw)
-        x, y, yaw = (c * forward - s * left) * delay, (s * forward + c * left) * delay, turn * delay
-        return x * x, x * y, x * yaw, y * y, y * yaw, yaw * yaw
+        c, s = delay * cos(heading), delay * sin(heading)
+        x, y, yaw = c * forward - s * left, s * forward + c * left, turn * delay
+        return (
+            xx + x * x,
+            xy + x * y,
+            yy + y * y,
+            x_yaw + x * yaw,
+            y_yaw + y * yaw,
+            yaw_yaw + yaw * yaw,
+        )
 
     def _delay(self, sensor: int) -> float:
         return self._belief.robot.mean.item(self._belief.layout.slots_of[sensor]["delay"])
@@ -159,8 +164,9 @@ class Timeline:
         self.slips_until, self._ahead = max(until, self.slips_until), []
 
     def motion_until(self, stamp: int) -> Motion:
-        at = bisect_right(self._ahead, stamp, key=_STAMP)
-        start, motion = self._ahead[at - 1] if at else (self._filter_stamp, self.new_motion())
+        if (at := len(ahead := self._ahead)) and stamp < ahead[-1][0]:
+            at = bisect_right(ahead, stamp, key=_STAMP)
+        start, motion = ahead[at - 1] if at else (self._filter_stamp, self.new_motion())
         if start < self.slips_until:
             gripping, end = motion.noise, min(stamp, self.slips_until)
             slipping = motion._replace(noise=gripping.with_values(SLIPPING))
