@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from importlib import import_module
-from time import perf_counter
+from time import process_time
 from types import ModuleType
 from typing import NamedTuple, Protocol
 
@@ -42,9 +42,9 @@ class Peer(ABC):
         """Move, then fuse. Returns the robot in the map."""
 
     def timed_step(self, odometry: Odometry, detection: Detection) -> tuple[Pose, float]:
-        started = perf_counter()
+        started = process_time()
         robot_in_map = self.step(odometry, detection)
-        return robot_in_map, perf_counter() - started
+        return robot_in_map, process_time() - started
 
     def built_map(self) -> LandmarkMap | None:
         """None unless it does SLAM."""
