@@ -65,7 +65,7 @@ def test_a_few_poor_turns_make_no_skid_steer(turn_scale, is_skid_steer):
 
 def test_a_skid_steer_that_is_recognized_late_has_lost_nothing(monkeypatch):
     monkeypatch.setattr("ekf_localization.tracking.dead_reckoning.skids", lambda _: False)
-    monkeypatch.setattr("ekf_localization.tracking.dead_reckoning._FLOOR_SHARE", 0.0)
+    monkeypatch.setattr("ekf_localization.tracking.dead_reckoning.FLOOR_SHARE", 0.0)
     errors = {**TOUR.errors, "odometry.turn_loss": 0.1, "odometry.pivot_offset": 0.08}
     scenario = replace(TOUR, duration=12.0, errors=errors)
     early, late = started(scenario, **{"odometry.turn_loss": 1e-9}), started(scenario)
