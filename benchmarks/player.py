@@ -1,29 +1,42 @@
-"""Playing a simulation to a live node over DDS, and timing its answers. Needs Linux and Jazzy."""
+"""Playing messages to live nodes over DDS, and timing their answers. Needs Linux and Jazzy."""
 
 from __future__ import annotations
 
 import gc
-import os
+import heapq
 import subprocess
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import rclpy
+from rclpy.serialization import deserialize_message, serialize_message
 
 from ekf_localization.core.records import SECOND
 from ekf_localization.io.messages.fields import stamp_of
+from ekf_localization.io.messages.outgoing import TRANSFORMS, Outgoing
 from ekf_localization.ros.conversions import build, message_class
 from ekf_localization.ros.loopback import isolate
 from ekf_localization.ros.qos import LATCHED
-from ekf_localization.sim.messages import messages
-from ekf_localization.sim.scenario import Scenario
 
 from .runs import resident_megabytes
 
-_WARM_UP = 3.0  # Seconds that are played before anything is measured.
+WARM_UP = 4.0  # Seconds that are played before anything is measured.
+_APART = SECOND // 100  # Between one node's messages and the next's, so that they seldom compete.
+_GLOBAL_TOPICS = ("/tf", "/tf_static", "/clock")
+
+
+class Contender(NamedTuple):
+    #: It ends in ROS arguments, so that more can follow.
+    command: Sequence[str]
+    #: In order of arrival, and `serialized`.
+    messages: Iterable[Outgoing]
+    #: The topic and type of its poses.
+    answers: tuple[str, str] = ("timed/pose", "geometry_msgs/msg/PoseWithCovarianceStamped")
+    with_markers: bool = False
 
 
 class Stretch(NamedTuple):
@@ -32,84 +45,96 @@ class Stretch(NamedTuple):
     #: Milliseconds between one map→odom and the next.
     transform_gaps: list[float]
     markers: int
+    last_pose: Any
     cpu_share: float
     megabytes: float
 
 
-def play(
-    command: Sequence[str], scenario: Scenario, parts: int = 1, with_markers: bool = False
-) -> Iterator[Stretch]:
-    """The node must be named `timed`. The scenario is measured in equal parts."""
-    with _running(command) as (node, process):
-        probe = _Probe(node, process.pid, scenario, with_markers)
-        while not probe.publishers["landmarks"].get_subscription_count():
-            if process.poll() is not None:
-                raise SystemExit(f"the node ended with status {process.returncode}")
-            time.sleep(0.1)
-        gc.freeze()  # Our own pauses would pass for the node's.
-        start, part = time.time_ns(), 0
-        span = (scenario.duration - _WARM_UP - 0.5) / parts
-        for arrival, topic, type_name, fields in messages(scenario, start):
-            if topic in probe.publishers:
-                probe.publish_at(arrival, topic, build(type_name, fields))
-            if (arrival - start) / SECOND >= _WARM_UP + part * span:
-                stretch = probe.take_stretch()
-                if part:
-                    yield stretch
-                part += 1
+def serialized(messages: Iterable[Outgoing]) -> Iterator[Outgoing]:
+    for each in messages:
+        yield each._replace(fields=serialize_message(build(each.type_name, each.fields)))
 
 
-@contextmanager
-def _running(command: Sequence[str]) -> Iterator[tuple[Any, subprocess.Popen]]:
+def play(contenders: Sequence[Contender], seconds: float) -> Iterator[list[Stretch]]:
+    """What each of them did in each stretch of that length.
+
+    They run at the same time, since a shared machine's pace drifts. Each has its own namespace
+    and its own TF, and is named `timed`.
+    """
     isolate()
     rclpy.init()
-    node = rclpy.create_node("player")
-    with subprocess.Popen([*command, "--log-level", "error"]) as process:
-        try:
-            yield node, process
-        finally:
-            process.kill()
-            node.destroy_node()
-            rclpy.shutdown()
+    with ExitStack() as stack:
+        stack.callback(rclpy.shutdown)
+        probes = [_Probe(each, at, stack) for at, each in enumerate(contenders)]
+        for probe in probes:
+            probe.wait_for_node()
+        gc.freeze()  # Our own pauses would pass for the nodes'.
+        began, end = time.monotonic(), WARM_UP
+        schedules = (probe.schedule() for probe in probes)
+        for due, probe, message in heapq.merge(*schedules, key=lambda each: each[0]):
+            if due >= end:
+                stretches = [each.take_stretch() for each in probes]
+                if end > WARM_UP:
+                    yield stretches
+                end += seconds
+            time.sleep(max(began + due - time.monotonic(), 0.0))
+            probe.publish(message)
 
 
 class _Probe:
     """Times come from the middleware's own stamps, so our slowness in reading does not count."""
 
-    def __init__(self, node: Any, pid: int, scenario: Scenario, with_markers: bool) -> None:
-        self._pid, self._sent, self._last_transform = pid, {}, 0
-        self._executor = rclpy.executors.SingleThreadedExecutor()
-        self._executor.add_node(node)
-        self.publishers = {
-            topic: node.create_publisher(message_class(type_name), topic, qos)
-            for topic, type_name, qos in (
-                ("odom", "nav_msgs/msg/Odometry", 100),
-                ("landmarks", scenario.sensors[0].type_name, 100),
-                ("/tf", "tf2_msgs/msg/TFMessage", 100),
-                ("/tf_static", "tf2_msgs/msg/TFMessage", LATCHED),
+    def __init__(self, contender: Contender, number: int, stack: ExitStack) -> None:
+        namespace, self._lag = f"/contender{number}", number * _APART
+        remaps = [f"{topic}:={namespace}{topic}" for topic in _GLOBAL_TOPICS]
+        remaps = [word for each in (*remaps, f"__ns:={namespace}") for word in ("-r", each)]
+        command = [*contender.command, *remaps, "-r", "__node:=timed", "--log-level", "error"]
+        self._process = stack.enter_context(subprocess.Popen(command))
+        stack.callback(self._process.kill)
+        node = rclpy.create_node("player", cli_args=["--ros-args", *remaps])
+        stack.callback(node.destroy_node)
+
+        opening = list(islice(rest := iter(contender.messages), 2000))
+        self._messages, self._start = chain(opening, rest), opening[0].arrival
+        self._publishers = {
+            topic: node.create_publisher(
+                message_class(type_name), topic, LATCHED if topic == "/tf_static" else 100
             )
+            for topic, type_name in {each.topic: each.type_name for each in opening}.items()
         }
-        pose_type = message_class("geometry_msgs/msg/PoseWithCovarianceStamped")
-        node.create_subscription(pose_type, "timed/pose", self._on_pose, 100)
-        transforms = message_class("tf2_msgs/msg/TFMessage")
-        node.create_subscription(transforms, "/tf", self._on_transform, 100, raw=True)
-        if with_markers:
-            markers = message_class("visualization_msgs/msg/MarkerArray")
-            node.create_subscription(markers, "timed/markers", self._on_markers, 10, raw=True)
+        heard = [(*contender.answers, self._on_pose), ("/tf", TRANSFORMS, self._on_transform)]
+        if contender.with_markers:
+            heard.append(("timed/markers", "visualization_msgs/msg/MarkerArray", self._on_markers))
+        self._subscriptions = [
+            node.create_subscription(message_class(type_name), topic, callback, 1000, raw=True)
+            for topic, type_name, callback in heard
+        ]
+        self._sent: dict[int, int] = {}
+        self._last_transform, self._last_pose = 0, None
         self._begin_stretch()
 
-    def publish_at(self, stamp: int, topic: str, message: Any) -> None:
-        self._executor.spin_once(timeout_sec=0)
-        while (wait := (stamp - time.time_ns()) / SECOND) > 0:
-            self._executor.spin_once(timeout_sec=wait)
-        if topic == "odom":
-            self._sent[stamp] = time.time_ns()
-        self.publishers[topic].publish(message)
+    def wait_for_node(self) -> None:
+        inputs = [each for topic, each in self._publishers.items() if topic not in _GLOBAL_TOPICS]
+        while not all(each.get_subscription_count() for each in inputs):
+            if self._process.poll() is not None:
+                raise SystemExit(f"a node ended with status {self._process.returncode}")
+            time.sleep(0.1)
+
+    def schedule(self) -> Iterator[tuple[float, _Probe, Outgoing]]:
+        for message in self._messages:
+            yield (message.arrival - self._start + self._lag) / SECOND, self, message
+
+    def publish(self, message: Outgoing) -> None:
+        if message.topic == "odom":
+            self._read_answers()  # Now, since the node is about to need a core.
+            self._sent[message.arrival] = time.time_ns()
+        self._publishers[message.topic].publish(message.fields)
 
     def take_stretch(self) -> Stretch:
         share = (self._cpu_seconds() - self._cpu_before) / (time.monotonic() - self._began)
+        megabytes = resident_megabytes(self._process.pid)
         stretch = Stretch(
-            self._delays, self._gaps, self._markers, share, resident_megabytes(self._pid)
+            self._delays, self._gaps, self._markers, self._last_pose, share, megabytes
         )
         self._begin_stretch()
         return stretch
@@ -119,18 +144,24 @@ class _Probe:
         self._began, self._cpu_before = time.monotonic(), self._cpu_seconds()
 
     def _cpu_seconds(self) -> float:
-        fields = Path(f"/proc/{self._pid}/stat").read_text().rpartition(")")[2].split()
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+        """Of all its threads."""
+        files = Path(f"/proc/{self._process.pid}/task").glob("*/schedstat")
+        return sum(int(file.read_text().split()[0]) for file in files) / SECOND
 
-    def _on_pose(self, message: Any, info: dict[str, int]) -> None:
-        if (sent := self._sent.pop(stamp_of(message.header), None)) is not None:
-            self._delays.append((info["source_timestamp"] - sent) / 1e6)
+    def _read_answers(self) -> None:
+        for each in self._subscriptions:
+            while taken := each.handle.take_message(each.msg_type, True):
+                each.callback(taken[0], taken[1]["source_timestamp"])
 
-    def _on_transform(self, data: bytes, info: dict[str, int]) -> None:
-        if b"base_link" in data:  # Our own odom→base.
-            return
-        self._gaps.append((info["source_timestamp"] - self._last_transform) / 1e6)
-        self._last_transform = info["source_timestamp"]
+    def _on_pose(self, data: bytes, published: int) -> None:
+        self._last_pose = deserialize_message(data, self._subscriptions[0].msg_type)
+        if (sent := self._sent.pop(stamp_of(self._last_pose.header), None)) is not None:
+            self._delays.append((published - sent) / 1e6)
 
-    def _on_markers(self, _: bytes) -> None:
+    def _on_transform(self, data: bytes, published: int) -> None:
+        if b"map" in data:
+            self._gaps.append((published - self._last_transform) / 1e6)
+            self._last_transform = published
+
+    def _on_markers(self, *_: object) -> None:
         self._markers += 1

@@ -17,6 +17,7 @@ import numpy as np
 from ekf_localization import Localizer
 from ekf_localization.core.records import SECOND
 from ekf_localization.ros.loopback import node_command
+from ekf_localization.sim.messages import TRUTH_TOPIC, messages
 from ekf_localization.sim.scenario import Scenario, Sensor
 from ekf_localization.sim.simulation import Moved, simulate
 
@@ -51,11 +52,13 @@ def _simulated(seconds: float) -> Iterator[Sequence[object]]:
 
 
 def _live(seconds: float) -> Iterator[Sequence[object]]:
-    from .player import play  # It needs ROS.
+    from .player import WARM_UP, Contender, play, serialized  # It needs ROS.
 
-    scenario = Scenario(duration=seconds, odometry_rate=200.0, sensors=(Sensor(rate=30.0),))
-    command = node_command("localization", "-r", "__node:=timed", "-p", f"map_file:={_MAP}")
-    for part, stretch in enumerate(play(command, scenario, _PARTS), start=1):
+    duration = WARM_UP + seconds + 0.1
+    scenario = Scenario(duration=duration, odometry_rate=200.0, sensors=(Sensor(rate=30.0),))
+    inputs = (each for each in messages(scenario, time.time_ns()) if each.topic != TRUTH_TOPIC)
+    node = Contender(node_command("localization", "-p", f"map_file:={_MAP}"), serialized(inputs))
+    for part, (stretch,) in enumerate(play([node], seconds / _PARTS), start=1):
         delays = (f"{ms:.1f}" for ms in np.percentile(stretch.delays, (50, 99)))
         minutes = f"{part * seconds / _PARTS / 60:.0f}"
         yield minutes, f"{stretch.megabytes:.1f}", len(stretch.delays), *delays

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import rclpy
 import yaml
-from ament_index_python import get_package_prefix
+from ament_index_python import get_package_prefix, get_packages_with_prefixes
 from rclpy.executors import SingleThreadedExecutor
 
 from ekf_localization.core.records import SECOND, Estimate
@@ -29,6 +29,18 @@ _STATES = "x y z roll pitch yaw vx vy vz vroll vpitch vyaw ax ay az".split()  # 
 _CLOCK = "rosgraph_msgs/msg/Clock"
 _TICK = SECOND // 10
 _PATIENCE = 20.0
+
+
+def is_installed() -> bool:
+    return "robot_localization" in get_packages_with_prefixes()
+
+
+def command(parameters: Mapping[str, object], folder: Path) -> list[str]:
+    """It ends in ROS arguments. The parameters' file is written into the folder."""
+    program = Path(get_package_prefix("robot_localization"), "lib/robot_localization/ekf_node")
+    file = folder / "robot_localization.yaml"
+    file.write_text(yaml.safe_dump({"/**": {"ros__parameters": dict(parameters)}}))
+    return [str(program), "--ros-args", "--params-file", str(file)]
 
 
 def fused(*states: str) -> list[bool]:
@@ -81,17 +93,14 @@ def filtered(parameters: Mapping[str, object], messages: Iterable[Outgoing]) -> 
 
 @contextmanager
 def _running(parameters: Mapping[str, object]) -> Iterator[Any]:
-    program = Path(get_package_prefix("robot_localization"), "lib/robot_localization/ekf_node")
     # A little faster than the ticks, so that each one is answered.
     own = {"use_sim_time": True, "frequency": 1.1 * SECOND / _TICK, "publish_tf": False}
     isolate()
-    with tempfile.NamedTemporaryFile("w", suffix=".yaml") as file:
-        yaml.safe_dump({"/**": {"ros__parameters": own | dict(parameters)}}, file)
-        file.flush()
-        command = [program, "--ros-args", "--params-file", file.name, "--log-level", "fatal"]
+    with tempfile.TemporaryDirectory() as folder:
+        words = [*command(own | dict(parameters), Path(folder)), "--log-level", "fatal"]
         rclpy.init()
         node = rclpy.create_node("player")
-        with subprocess.Popen(command) as process:
+        with subprocess.Popen(words) as process:
             try:
                 yield node
             finally:
