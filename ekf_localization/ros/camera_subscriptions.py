@@ -10,7 +10,7 @@ from rclpy.qos import DurabilityPolicy
 from ..io.messages.cameras import Cameras
 from ..io.messages.lenses import CAMERA_INFO
 from .conversions import message_class
-from .polled import PolledSubscription
+from .fast_executor import PolledSubscription
 from .qos import LATCHED, NEWEST_INPUT
 
 
@@ -33,7 +33,7 @@ class CameraSubscriptions:
             elif self._cameras.needs(topic):
                 self._subscriptions[topic].poll()
             else:  # Many drivers compute a stream only while its CameraInfo has a subscriber.
-                self._subscriptions.pop(topic).destroy(self._node)
+                self._subscriptions.pop(topic).destroy()
 
     def _subscribe(self, topic: str) -> None:
         publishers = self._node.get_publishers_info_by_topic(topic)

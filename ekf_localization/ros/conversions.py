@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from math import cos, sin
 from typing import Any
 
 from builtin_interfaces.msg import Time
+from rclpy.serialization import deserialize_message
 
 from ..core.records import SECOND
 from ..geometry.se2 import Pose
 from ..io.messages.fields import Link
 from ..io.messages.outgoing import Fields
+from ..io.messages.serialized import decoder
 
 
 def message_class(type_name: str) -> Any:
@@ -21,6 +25,16 @@ def message_class(type_name: str) -> Any:
         return getattr(import_module(module.replace("/", ".")), name)
     except AttributeError as error:
         raise ImportError(str(error)) from None
+
+
+def reader(message_type: Any) -> Callable[[bytes], Any]:
+    """For a raw subscription. It gives None for bytes that are no message of that type."""
+    package = message_type.__module__.partition(".")[0]
+    try:
+        decode = decoder(f"{package}/{message_type.__name__}", fields_of)
+    except NotImplementedError:
+        return partial(_read_slowly, message_type)
+    return lambda data: decode(data) or _read_slowly(message_type, data)
 
 
 def build(type_name: str, fields: Fields) -> Any:
@@ -43,6 +57,17 @@ def set_link(message: Any, link: Link) -> None:
     message.header.frame_id, message.child_frame_id = link.parent, link.child
     shift, turn = message.transform.translation, message.transform.rotation
     (shift.x, shift.y, shift.z), (turn.x, turn.y, turn.z, turn.w) = link.child_in_parent
+
+
+def fields_of(type_name: str) -> dict[str, str]:
+    return message_class(type_name.replace("/", "/msg/")).get_fields_and_field_types()
+
+
+def _read_slowly(message_type: Any, data: bytes) -> Any:
+    try:
+        return deserialize_message(data, message_type)
+    except RuntimeError:
+        return None
 
 
 def _fill(message: Any, fields: Fields) -> Any:

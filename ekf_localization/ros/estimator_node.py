@@ -7,7 +7,6 @@ from typing import Any
 
 from nav_msgs.msg import Odometry
 from rclpy.exceptions import NameValidationException
-from rclpy.serialization import deserialize_message
 from rclpy.validate_topic_name import validate_topic_name
 
 from ..core.records import Estimate
@@ -15,9 +14,9 @@ from ..errors import UserError
 from ..estimators.estimator import Estimator
 from ..io.messages.adapters import Adapter
 from ..io.messages.fields import Link
-from ..io.messages.odometry_decoder import decode_odometry
 from ..io.messages.pipeline import Pipeline
 from ..settings import Settings
+from .conversions import reader
 from .imu_input import ImuInput
 from .managed_node import TICK, ManagedNode
 from .map_to_odom import MapToOdom
@@ -25,16 +24,17 @@ from .markers import Markers
 from .odometry_input import OdometryInput
 from .outputs import Outputs
 from .parameters import Parameters, given_parameters
-from .polled import RareServices
 from .pose_keeper import PoseKeeper
 from .pose_requests import PoseRequests
 from .sensor_subscriptions import SensorSubscriptions
+from .simulated_clock import SimulatedClock
 from .status import Status
 from .tf_listener import TfListener
 from .transforms import make_frames
 from .tree_check import TreeCheck
 
 _TICKS_PER_REPORT = 5
+_read_odometry = reader(Odometry)
 
 
 class EstimatorNode(ManagedNode):
@@ -64,17 +64,16 @@ class EstimatorNode(ManagedNode):
         self._map_to_odom = MapToOdom(self, pipeline) if settings.tf_broadcast else None
         self._tree_check = TreeCheck(self, pipeline)
 
-        self._tf = TfListener(self, pipeline, self._on_transforms)
+        # Messages that wait together are handled in the order of these subscriptions.
+        PoseRequests(self, pipeline)
+        is_echo = self._map_to_odom.is_echo if self._map_to_odom else None
+        self._tf = TfListener(self, pipeline, self._on_transforms, is_echo)
         self._odometry = OdometryInput(self, pipeline, self._on_odometry)
         self._imu = ImuInput(self, pipeline)
         self._sensors = SensorSubscriptions(self, pipeline, self._on_landmarks)
-        self._pose_requests = PoseRequests(self, pipeline)
-        # All but the parameters' services, which tools call many times in a row.
-        self._rare_services = RareServices(
-            each for each in self.services if not each.srv_type.__module__.startswith("rcl_")
-        )
         if pipeline.takes_odometry_from_tf:
             self._tf.wake_for_each_message()
+        self._simulated_clock = SimulatedClock(self)
         self._ticks = 0
         self.every(TICK, self._on_tick)
         keeper = self.pose_keeper
@@ -89,22 +88,17 @@ class EstimatorNode(ManagedNode):
         return self.lifecycle_state == "finalized"
 
     def _on_odometry(self, data: bytes) -> None:
-        if not self._is_shut_down:
+        if not self._is_shut_down and (message := _read_odometry(data)) is not None:
             self._tf.catch_up()
-            self._pose_requests.catch_up()
             self._imu.catch_up()
-            message = decode_odometry(data) or deserialize_message(data, Odometry)
-            self._on_estimates([self._pipeline.on_odometry(message)], data)
+            self._on_estimates([self._pipeline.on_odometry(message)], message)
 
     def _on_transforms(self, links: Sequence[Link], is_static: bool) -> None:
         if self._is_shut_down:
             return
-        if self._map_to_odom and not is_static:
-            links = [link for link in links if not self._map_to_odom.is_echo(link)]
         for link in links:
             self._tree_check.saw(link, is_static)
         if self._pipeline.takes_odometry_from_tf:
-            self._pose_requests.catch_up()
             self._imu.catch_up()
         elif not is_static:
             self._odometry.saw(links)
@@ -116,13 +110,12 @@ class EstimatorNode(ManagedNode):
                 self._tf.catch_up()
             self._imu.catch_up()
             self._pipeline.on_landmarks(sensor, adapter, message)
+            # This sums the motion since the detection, which would otherwise delay the next pose.
+            self.estimator.estimate()
 
-    def _on_estimates(
-        self, estimates: Iterable[Estimate | None], odometry: bytes | None = None
-    ) -> None:
+    def _on_estimates(self, estimates: Iterable[Estimate | None], odometry: Any = None) -> None:
         """Takes what each odometry message led to."""
         for estimate in estimates:
-            self._rare_services.on_odometry()
             self._status.saw_odometry(self._pipeline.now or 0)
             if estimate is not None and self.is_active:
                 self._outputs.publish(estimate, odometry)
@@ -130,14 +123,13 @@ class EstimatorNode(ManagedNode):
                     self._map_to_odom.send(estimate)
 
     def _on_tick(self) -> None:
-        self._rare_services.on_tick()
+        self._simulated_clock.on_tick(self._pipeline.now)
         if self._is_shut_down:
             return
         self.bond.beat()
         self._live_parameters.sync()
         self._sensors.refresh()
         self._tf.catch_up()
-        self._pose_requests.catch_up()
         self._imu.on_tick()
         if held := self._odometry.fall_back_on_tf():
             self._on_estimates(map(self._pipeline.on_odometry_link, held))

@@ -6,11 +6,11 @@ from rclpy.node import Node
 
 from ..estimators.estimator import Estimator
 from ..io.messages.imu import describe_unused
-from ..io.messages.odometry_decoder import decode_imu
 from ..io.messages.outgoing import IMU
 from ..io.messages.pipeline import Pipeline
+from ..io.messages.serialized import decode_imu
 from .conversions import message_class
-from .polled import PolledSubscription
+from .fast_executor import PolledSubscription
 from .qos import BATCHED_INPUT
 
 _TICKS_PER_LOOK = 25

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+
+from .fast_executor import FastExecutor, is_supported
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
@@ -26,6 +29,20 @@ class LeanNode(Node):
     """
 
     is_finished = False
+
+    @cached_property
+    def has_fast_path(self) -> bool:
+        return is_supported(self)
+
+    def make_executor(self) -> SingleThreadedExecutor:
+        if not self.has_fast_path:
+            self.get_logger().info(
+                "this release of rclpy lacks what the fast path needs, so the node uses its "
+                "ordinary executor, which takes more CPU"
+            )
+        executor = FastExecutor() if self.has_fast_path else SingleThreadedExecutor()
+        executor.add_node(self)
+        return executor
 
     def finish(self) -> None:
         """Called when the node is told to stop."""

@@ -38,7 +38,6 @@ def _run(module: str, class_name: str) -> int:
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # BLAS threads would spin on a robot's cores.
     try:
         import rclpy
-        from rclpy.executors import SingleThreadedExecutor
         from rclpy.signals import SignalHandlerOptions
     except ModuleNotFoundError:
         print("error: the nodes need ROS 2; source its setup.bash first", file=sys.stderr)
@@ -56,8 +55,7 @@ def _run(module: str, class_name: str) -> int:
     try:
         node = getattr(import_module(f".{module}", __package__), class_name)()
         node.repeat_lost_replies()
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
+        executor = node.make_executor()
         gc.freeze()  # A full collection over all that was imported would stall the pose.
         while not node.is_finished:
             if not signals:

@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-from collections import Counter, deque
+from collections import deque
 from itertools import islice
 from math import hypot
 
-from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
+from tf2_msgs.msg import TFMessage
 
 from ..core.records import SECOND, Estimate
 from ..estimators.estimator import Estimator
 from ..geometry.se2 import Pose
-from ..io.messages.fields import Link
 from ..io.messages.odom_frame import OdomFrame
 from ..io.messages.pipeline import Pipeline
-from .conversions import set_pose, set_stamp
-from .transforms import make_broadcaster
+from ..io.messages.serialized import encode_transforms
 
 #: Metres and radians by which the transforms that were sent ahead may misplace the robot.
 _WORST_SHIFT, _WORST_TURN = 0.1, 0.2
 _BETWEEN_REWRITES = SECOND // 10
 _MOST_REWRITTEN = 500
-_ECHOES_AWAITED = 5000
+_ECHOES_AWAITED = 1000  # As many as /tf's subscription can hold.
 
 
 class MapToOdom:
@@ -35,11 +33,11 @@ class MapToOdom:
     def __init__(self, node: Node, pipeline: Pipeline[Estimator]) -> None:
         self._names, self._odom_frame = pipeline.mounts, OdomFrame(pipeline.frames, pipeline.mounts)
         self._tolerance = round(pipeline.estimator.settings.transform_tolerance * SECOND)
-        self._broadcast, self._message = make_broadcaster(node), TransformStamped()
+        self._publisher = node.create_publisher(TFMessage, "/tf", 100)
         self._ahead: deque[tuple[int, Pose]] = deque()
         self._last_stamp = 0
         self._rewritten_at = self._rewrites = 0
-        self._unechoed: Counter[int] = Counter()
+        self._unechoed: deque[bytes] = deque(maxlen=_ECHOES_AWAITED)
 
     def send(self, estimate: Estimate) -> None:
         odom_in_map, ahead = self._odom_frame.in_map(estimate), self._ahead
@@ -48,20 +46,24 @@ class MapToOdom:
         self._last_stamp = estimate.stamp
         while len(ahead) > 1 and ahead[1][0] <= estimate.stamp:
             ahead.popleft()
-        transforms = self._rewrite(estimate, odom_in_map) if ahead else []
-        self._ahead.append((estimate.stamp + self._tolerance, odom_in_map))
-        self._broadcast([*transforms, self._fill(self._message, *self._ahead[-1])])
+        stamps = self._rewrite(estimate, odom_in_map) if ahead else []
+        stamps.append(estimate.stamp + self._tolerance)
+        self._ahead.append((stamps[-1], odom_in_map))
+        names = self._names
+        data = encode_transforms(stamps, names.global_frame, names.odom_frame, odom_in_map)
+        self._unechoed.append(data)
+        self._publisher.publish(data)
 
-    def is_echo(self, link: Link) -> bool:
-        """Whether a transform from /tf is one that we sent. Each is believed only once."""
-        if link.parent != self._names.global_frame or not self._unechoed[link.stamp]:
+    def is_echo(self, data: bytes) -> bool:
+        """Whether a message from /tf is one that we sent. Each is believed only once."""
+        if data not in self._unechoed:
             return False
-        self._unechoed[link.stamp] -= 1
-        if not self._unechoed[link.stamp]:
-            del self._unechoed[link.stamp]
+        while self._unechoed.popleft() != data:
+            pass  # Those sent before it were lost.
         return True
 
-    def _rewrite(self, estimate: Estimate, odom_in_map: Pose) -> list[TransformStamped]:
+    def _rewrite(self, estimate: Estimate, odom_in_map: Pose) -> list[int]:
+        """The stamps, if any, at which it must be sent again."""
         since = abs(estimate.stamp - self._rewritten_at)
         base_in_odom = odom_in_map.between(estimate.robot_in_map)
         x, y, yaw = estimate.robot_in_map.between(self._ahead[0][1].compose(base_in_odom))
@@ -73,19 +75,8 @@ class MapToOdom:
         self._ahead = deque((stamp, odom_in_map) for stamp, _ in self._ahead)
         # tf2 keeps the old transforms, and interpolates towards the first that it got for a stamp.
         # So each new one also goes in a nanosecond before all of those, which fences them off.
-        stamps = (
+        return [
             stamp - lead
             for stamp, _ in islice(self._ahead, _MOST_REWRITTEN)
             for lead in (self._rewrites, 0)
-        )
-        return [self._fill(TransformStamped(), stamp, odom_in_map) for stamp in stamps]
-
-    def _fill(self, message: TransformStamped, stamp: int, odom_in_map: Pose) -> TransformStamped:
-        message.header.frame_id = self._names.global_frame
-        message.child_frame_id = self._names.odom_frame
-        set_stamp(message.header.stamp, stamp)
-        set_pose(message.transform.translation, message.transform.rotation, odom_in_map)
-        self._unechoed[stamp] += 1
-        if len(self._unechoed) > _ECHOES_AWAITED:
-            del self._unechoed[next(iter(self._unechoed))]
-        return message
+        ]

@@ -14,7 +14,6 @@ from std_srvs.srv import Empty
 from ..estimators.estimator import Estimator
 from ..io.messages.pipeline import Pipeline
 from .conversions import message_class
-from .polled import PolledSubscription
 from .qos import RELIABLE_INPUT, SENSOR_INPUT
 
 _SAME_MESSAGE_WITHIN = 1.0  # Seconds.
@@ -25,20 +24,14 @@ class PoseRequests:
         self._pipeline = pipeline
         self._heard: deque[tuple[float, Any]] = deque(maxlen=RELIABLE_INPUT.depth)
         # It is sent once, so it must not be lost. Yet a best-effort publisher must be heard too.
-        self._subscriptions = [
-            PolledSubscription(node, PoseWithCovarianceStamped, "initialpose", self._on_pose, qos)
-            for qos in (RELIABLE_INPUT, SENSOR_INPUT)
-        ]
+        for qos in (RELIABLE_INPUT, SENSOR_INPUT):
+            node.create_subscription(PoseWithCovarianceStamped, "initialpose", self._on_pose, qos)
         node.create_service(Empty, "~/reinitialize_global_localization", self._on_reinitialize)
         # Every sighting is used, moving or not, so there is nothing more to do.
         node.create_service(Empty, "~/request_nomotion_update", lambda _, response: response)
         with suppress(ImportError):  # Whoever would call it has nav2_msgs installed.
             service_type = message_class("nav2_msgs/srv/SetInitialPose")
             node.create_service(service_type, "~/set_initial_pose", self._on_set_pose)
-
-    def catch_up(self) -> None:
-        for subscription in self._subscriptions:
-            subscription.poll()
 
     def _on_pose(self, message: Any) -> None:
         now = monotonic()
@@ -50,11 +43,9 @@ class PoseRequests:
         self._pipeline.on_initial_pose(message)
 
     def _on_set_pose(self, request: Any, response: Any) -> Any:
-        self.catch_up()
         self._pipeline.on_initial_pose(request.pose)
         return response
 
     def _on_reinitialize(self, _: Empty.Request, response: Empty.Response) -> Empty.Response:
-        self.catch_up()
         self._pipeline.estimator.forget_pose()
         return response

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from rclpy.node import Node
@@ -15,7 +16,7 @@ from ..io.messages.geodesy import ellipsoid
 from ..io.messages.outgoing import NAV_SAT_FIX
 from ..io.messages.pipeline import Pipeline
 from .camera_subscriptions import CameraSubscriptions
-from .conversions import message_class
+from .conversions import message_class, reader
 from .qos import SENSOR_INPUT
 
 
@@ -63,11 +64,20 @@ class SensorSubscriptions:
             self._pipeline.cameras.add(
                 sensor, topic, named and self._node.resolve_topic_name(named)
             )
-        self._node.create_subscription(
-            message_type,
-            topic,
-            lambda message: self._on_message(sensor, adapter, message),
-            SENSOR_INPUT,
-        )
+        on_bytes = partial(self._on_bytes, sensor, adapter, reader(message_type))
+        self._node.create_subscription(message_type, topic, on_bytes, SENSOR_INPUT, raw=True)
         self._node.get_logger().info(f"reading {type_name} on {topic}")
         return True
+
+    def _on_bytes(
+        self, sensor: int, adapter: Adapter, read: Callable[[bytes], Any], data: bytes
+    ) -> None:
+        if (message := read(data)) is not None:
+            self._on_message(sensor, adapter, message)
+            return
+        estimator = self._pipeline.estimator
+        estimator.events.warn(
+            "malformed_detection",
+            f"dropped a message on {estimator.settings.sensor_topics[sensor]} that does not fit "
+            "its type; use the same release of its package here and on the detector",
+        )

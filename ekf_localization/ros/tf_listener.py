@@ -11,9 +11,9 @@ from tf2_msgs.msg import TFMessage
 
 from ..estimators.estimator import Estimator
 from ..io.messages.fields import Link, frame_name, links_of
-from ..io.messages.odometry_decoder import decode_transforms
 from ..io.messages.pipeline import Pipeline
-from .polled import PolledSubscription
+from ..io.messages.serialized import decode_transforms
+from .fast_executor import PolledSubscription
 from .qos import BATCHED_INPUT, STATIC_TF_INPUT
 
 _MOST_SKIPPED = 500  # Messages. Enough to reach back to the stamp of a late detection.
@@ -27,8 +27,9 @@ class TfListener:
         node: Node,
         pipeline: Pipeline[Estimator],
         on_links: Callable[[Sequence[Link], bool], None],
+        is_echo: Callable[[bytes], bool] | None,
     ) -> None:
-        self._names, self._on_links = pipeline.mounts, on_links
+        self._names, self._on_links, self._is_echo = pipeline.mounts, on_links, is_echo
         self._usual_odom = frame_name(pipeline.estimator.settings.odom_frame_id) or "odom"
         self._skipped: deque[bytes] = deque(maxlen=_MOST_SKIPPED)
         # The one input whose QoS can mismatch, so it keeps rclpy's warning.
@@ -51,6 +52,8 @@ class TfListener:
         self._on_links(links_of(message), True)
 
     def _on_moving(self, data: bytes) -> None:
+        if self._is_echo and self._is_echo(data):
+            return
         odom = self._names.odom_frame or self._usual_odom
         if self._names.needs_moving_transforms or odom.encode() in data:
             self._on_links(decode_transforms(data) or (), False)

@@ -11,8 +11,8 @@ from rosbags.interfaces import Connection
 from rosbags.typesys import Stores
 
 from ...errors import UserError
-from ..messages.odometry_decoder import decode_imu, decode_odometry
 from ..messages.outgoing import IMU, ODOMETRY
+from ..messages.serialized import decode_imu, decode_odometry
 from .folder import found_files, listed_files
 from .storage import Storage
 from .typestores import embedded_types, known_types

@@ -14,6 +14,7 @@ from .fields import Link
 _CACHE_TIME = 10 * SECOND  # As tf2's.
 _MAX_SAMPLES = 10_000
 _MAX_FRAMES = 10_000
+_MAX_ROUTES = 100
 
 
 class Frames(Protocol):
@@ -54,6 +55,8 @@ class _Edge:
     def at(self, stamp: int) -> Transform3 | None:
         if self.is_static:
             return self.children_in_parent[0]
+        if stamp == self.stamps[-1]:
+            return self.children_in_parent[-1]
         if not self.stamps[0] <= stamp <= self.stamps[-1]:
             return None
         index = bisect_left(self.stamps, stamp)
@@ -64,9 +67,14 @@ class _Edge:
         return earlier.interpolate(later, (stamp - before) / (after - before))
 
 
+#: The edges from each of two frames up to their nearest common ancestor.
+_Route = tuple[list[_Edge], list[_Edge]]
+
+
 class FrameTree:
     def __init__(self) -> None:
         self._edges: dict[str, _Edge] = {}  # By child frame.
+        self._routes: dict[tuple[str, str], _Route | None] = {}  # Until the tree changes shape.
 
     def insert(self, link: Link, is_static: bool) -> None:
         if not link.is_sound:
@@ -75,6 +83,7 @@ class FrameTree:
         edge = self._edges.pop(child, None)
         if edge is None or is_static or edge.is_static or edge.parent != parent:
             edge = _Edge(parent, is_static)
+            self._routes.clear()
         edge.add(stamp, child_in_parent)
         self._edges[child] = edge
         if len(self._edges) > _MAX_FRAMES:
@@ -84,24 +93,31 @@ class FrameTree:
     def lookup(self, target: str, source: str, stamp: int) -> Transform3 | None:
         if (route := self._route(target, source)) is None:
             return None
-        target_in_common, source_in_common = (_composed(edges, stamp) for edges in route)
-        if target_in_common is None or source_in_common is None:
-            return None
-        if not route[0]:
+        source_in_common = _composed(route[1], stamp)
+        if source_in_common is None or not route[0]:
             return source_in_common
+        if (target_in_common := _composed(route[0], stamp)) is None:
+            return None
         return target_in_common.inverse().compose(source_in_common)
 
     def newest(self, target: str, source: str) -> float | None:
         if (route := self._route(target, source)) is None:
             return None
-        moving = (edge for edges in route for edge in edges if not edge.is_static)
-        return min((edge.stamps[-1] for edge in moving), default=inf)
+        stamps = [edge.stamps[-1] for edge in route[0] + route[1] if not edge.is_static]
+        return min(stamps) if stamps else inf
 
     def clear(self) -> None:
         self._edges = {child: edge for child, edge in self._edges.items() if edge.is_static}
+        self._routes.clear()
 
-    def _route(self, target: str, source: str) -> tuple[list[_Edge], list[_Edge]] | None:
-        """The edges from each of the two frames up to their nearest common ancestor."""
+    def _route(self, target: str, source: str) -> _Route | None:
+        if (target, source) not in self._routes:
+            if len(self._routes) == _MAX_ROUTES:
+                self._routes.clear()
+            self._routes[target, source] = self._find_route(target, source)
+        return self._routes[target, source]
+
+    def _find_route(self, target: str, source: str) -> _Route | None:
         above_target, above_source = self._lineage(target), self._lineage(source)
         for height, frame in enumerate(above_source):
             if frame in above_target:

@@ -32,6 +32,9 @@ class OdomFrame:
         recent.append(estimate)
         if (match := self._newest_on_tf()) is not None:
             then, base_in_odom = match
+            if then.robot_in_odom == base_in_odom:  # As when one driver sends both.
+                self._offset = ORIGIN
+                return estimate.odom_in_map
             self._offset = then.robot_in_odom.compose(base_in_odom.inverse())
             if hypot(*self._offset) > _SAME:
                 # Only at that stamp are both known. The messages may have jumped since.

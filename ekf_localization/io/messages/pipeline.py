@@ -192,7 +192,7 @@ class Pipeline(Generic[_Receiver]):
             batch = batch._replace(readings=[_sized(each, context) for each in batch.readings])
         if frame := frame_name(context.sensor.sensor_frame):
             batch = batch._replace(frame=frame, sensor_in_base=None)
-        if isinstance(fix := batch.readings[0], Geodetic | InFrame):
+        if isinstance(fix := batch.readings[0], (Geodetic, InFrame)):
             self._submit_fix(waiting._replace(batch=batch), fix, context.topic)
         elif (mount := self.mounts.find(batch)) is not None:
             self._optical_check.inspect(context.topic, batch, mount)
@@ -253,4 +253,5 @@ def _without_placeholder_id(reading: Any) -> Reading:
 def _sized(reading: Reading, context: Context) -> Reading:
     if not isinstance(reading, Located) or reading.id is None:
         return reading
-    return reading._replace(size=context.size_of(reading.id))
+    size = context.size_of(reading.id)
+    return reading if size == reading.size else reading._replace(size=size)

@@ -10,8 +10,8 @@ from ekf_localization.geometry.mount import Mount
 from ekf_localization.geometry.se3 import Transform3
 from ekf_localization.io.bags.typestores import known_types
 from ekf_localization.io.messages import outgoing
-from ekf_localization.io.messages.odometry_decoder import decode_imu
 from ekf_localization.io.messages.outgoing import IMU, TRANSFORMS, Outgoing
+from ekf_localization.io.messages.serialized import decode_imu
 from ekf_localization.sim.scenario import Imu, Scenario, Sensor, optical_mount
 from ekf_localization.sim.simulation import START, Turned, simulate
 from support.bags import ROOM_OPTIONS, command, refusal, replay
@@ -102,7 +102,7 @@ def test_it_is_decoded_straight_from_its_bytes(frame, is_little_endian):
     assert (decoded.header.frame_id, decoded.header.stamp.nanosec) == (frame, 7)
     assert decoded.orientation_covariance[0] == 0.5
     for name in ("orientation", "angular_velocity", "linear_acceleration"):
-        assert vars(getattr(decoded, name)) == fields[name]
+        assert outgoing.xyz(getattr(decoded, name)) == fields[name]
     assert decode_imu(data[:-1]) is None
 
 

@@ -6,7 +6,7 @@ from ekf_localization.geometry.se3 import Transform3
 from ekf_localization.io.bags.typestores import known_types
 from ekf_localization.io.messages import outgoing
 from ekf_localization.io.messages.fields import from_pose, links_of, stamp_of
-from ekf_localization.io.messages.odometry_decoder import decode_odometry, decode_transforms
+from ekf_localization.io.messages.serialized import decode_odometry, decode_transforms
 from support.messages import message
 
 frames = st.text("abé/_", max_size=12)
