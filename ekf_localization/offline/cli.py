@@ -51,6 +51,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_bag_arguments(replay)
     replay.add_argument("--slam", action="store_true", help="build the map, or extend --map")
     replay.add_argument("--truth", metavar="TOPIC", help="ground truth, for scoring only")
+    replay.add_argument(
+        "--mcap", action="store_true", help="also write result.mcap, for RViz and Foxglove"
+    )
     replay.add_argument("--out", metavar="DIR", type=Path, required=True, help="the output folder")
 
     calibrate = commands.add_parser("calibrate", help="find a robot's parameters from a bag")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from .health_log import HealthLog
 from .options import Options
 from .playback import play
 from .report import replay_report
+from .result_bag import RESULT_BAG, result_bag
 from .scoring import Score, score
 from .sighting_log import SightingLog
 from .topics import Topics, choose_topics
@@ -31,9 +33,16 @@ _FEW_SIGHTINGS = 20
 
 
 def replay(
-    bag_path: Path, options: Options, truth_topic: str | None, out: Path, slam: bool
+    bag_path: Path,
+    options: Options,
+    truth_topic: str | None,
+    out: Path,
+    slam: bool,
+    mcap: bool = False,
 ) -> dict[str, Any]:
     """Write the outputs to the folder `out`, and return the summary."""
+    if mcap and bag_path.resolve() == (out / RESULT_BAG).resolve():
+        raise UserError(f"{bag_path} would be replaced by its own result; give another --out")
     trajectory, history = Trajectory(), HealthLog()
     with open_bag(bag_path) as bag:
         with naming(bag_path):
@@ -45,15 +54,21 @@ def replay(
         truth_log = TruthLog(bag.topics[topics.truth].type_name) if topics.truth else None
         pipeline = Pipeline(estimator, FrameTree())
         make_folder(out)
-        with atomic_writer(out / "sightings.csv") as file:
+        with (
+            atomic_writer(out / "sightings.csv") as file,
+            result_bag(out / RESULT_BAG, pipeline) if mcap else nullcontext() as result,
+        ):
             sightings = SightingLog(file, topics.sensors)
             for estimate in play(bag, topics, pipeline, truth_log):
                 if estimate is not None:
                     trajectory.add(estimate)
                 history.update(pipeline.now, estimator)
-                sightings.extend(estimator.take_outcomes())
+                sightings.extend(outcomes := estimator.take_outcomes())
+                if result is not None:
+                    result.add(estimate, outcomes)
             sightings.extend(estimator.take_outcomes())
-    events = {event.kind: event for event in estimator.events.take()}
+    events = result.events if result else {}
+    events |= {event.kind: event for event in estimator.events.take()}
 
     has_own_frame = slam and not (settings.set_initial_pose or options.has_map or topics.fixes)
     scored = score(trajectory, truth_log.truth(), has_own_frame) if truth_log else None

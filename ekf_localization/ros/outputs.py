@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
-from math import dist
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -12,13 +10,10 @@ from rclpy.node import Node
 
 from ..core.records import Estimate
 from ..estimators.estimator import Estimator
-from ..geometry.se2 import Pose
 from ..io.messages.pipeline import Pipeline
-from ..io.messages.serialized import encode_odometry, encode_path, encode_pose
+from ..io.messages.recent_path import RecentPath
+from ..io.messages.serialized import encode_odometry, encode_pose
 from .qos import LATCHED
-
-PATH_LENGTH = 1000
-_PATH_SPACING = 0.1
 
 
 class Outputs:
@@ -27,23 +22,20 @@ class Outputs:
         self._pose_publisher = node.create_publisher(PoseWithCovarianceStamped, "~/pose", LATCHED)
         self._odometry_publisher = node.create_publisher(Odometry, "~/odometry", 10)
         self._path_publisher = node.create_publisher(Path, "~/path", 1)
-        self._path: deque[tuple[int, Pose]] = deque(maxlen=PATH_LENGTH)
-        self._stamp = 0
+        self._path = RecentPath()
 
     def publish(self, estimate: Estimate, source: Any) -> None:
         """`source` is the odometry message, or None if odometry comes from TF."""
-        frame, robot_in_map = self._frames.global_frame, estimate.robot_in_map
+        frame = self._frames.global_frame
         self._pose_publisher.publish(encode_pose(estimate, frame))
         if self._odometry_publisher.get_subscription_count():
             base, twist = self._frames.base_frame, self._twist(source)
             self._odometry_publisher.publish(encode_odometry(estimate, frame, base, twist))
-        self._stamp = estimate.stamp
-        if not self._path or dist(self._path[-1][1][:2], robot_in_map[:2]) >= _PATH_SPACING:
-            self._path.append((estimate.stamp, robot_in_map))
+        self._path.extend(estimate)
 
     def publish_path(self) -> None:
-        if self._path and self._path_publisher.get_subscription_count():
-            path = encode_path(self._stamp, self._frames.global_frame, self._path)
+        frame = self._frames.global_frame
+        if self._path_publisher.get_subscription_count() and (path := self._path.encoded(frame)):
             self._path_publisher.publish(path)
 
     def _twist(self, source: Any) -> list[float]:

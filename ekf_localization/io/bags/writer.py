@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -45,17 +46,36 @@ def write_bag(path: Path, messages: Iterable[Outgoing], storage: str = "mcap") -
     """A rosbag2 folder in `mcap` or `sqlite3` storage, or a ROS 1 file if `path` ends in .bag."""
     if path.exists():
         raise UserError(f"{path} already exists; remove it or pick another name")
+    with _partial_bag(path, path.name) as partial:
+        with _writer(partial, storage, ["/tf_static"]) as write:
+            for message in messages:
+                write(message)
+        partial.rename(path)
+
+
+@contextmanager
+def mcap_writer(path: Path, latched: Collection[str]) -> Iterator[Callable[[Outgoing], None]]:
+    """Takes one message at a time. The single file replaces `path` only once it is whole."""
+    with _partial_bag(path, path.stem) as partial:
+        with _writer(partial, "mcap", latched) as write:
+            yield write
+        (partial / f"{path.stem}.mcap").replace(path)
+
+
+@contextmanager
+def _partial_bag(path: Path, name: str) -> Iterator[Path]:
     make_folder(path.parent)
     try:
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
-            partial = Path(folder) / path.name
-            _write(partial, messages, storage)
-            partial.rename(path)
+            yield Path(folder) / name
     except OSError as error:
         raise cannot_write(path, error) from None
 
 
-def _write(path: Path, messages: Iterable[Outgoing], storage: str) -> None:
+@contextmanager
+def _writer(
+    path: Path, storage: str, latched: Collection[str]
+) -> Iterator[Callable[[Outgoing], None]]:
     is_ros1 = path.suffix == ".bag"
     store = _ros1_types() if is_ros1 else known_types()
     serialize = store.serialize_ros1 if is_ros1 else store.serialize_cdr
@@ -64,17 +84,19 @@ def _write(path: Path, messages: Iterable[Outgoing], storage: str) -> None:
         rosbag1.Writer(path) if is_ros1 else rosbag2.Writer(path, version=8, storage_plugin=plugin)
     )
     connections = {}
+
+    def write(message: Outgoing) -> None:
+        arrival, topic, type_name, fields = message
+        if topic not in connections:
+            is_latched = topic in latched and not is_ros1
+            options = {"offered_qos_profiles": [_LATCHED]} if is_latched else {}
+            connections[topic] = writer.add_connection(topic, type_name, typestore=store, **options)
+        if not isinstance(fields, bytes):
+            fields = bytes(serialize(build(store, type_name, fields), type_name))
+        writer.write(connections[topic], arrival, fields)
+
     with writer:
-        for arrival, topic, type_name, fields in messages:
-            if topic not in connections:
-                is_latched = topic == "/tf_static" and not is_ros1
-                options = {"offered_qos_profiles": [_LATCHED]} if is_latched else {}
-                connections[topic] = writer.add_connection(
-                    topic, type_name, typestore=store, **options
-                )
-            if not isinstance(fields, bytes):
-                fields = bytes(serialize(build(store, type_name, fields), type_name))
-            writer.write(connections[topic], arrival, fields)
+        yield write
 
 
 def build(store: Typestore, type_name: str, fields: dict[str, Any]) -> Any:
@@ -90,6 +112,8 @@ def _field(store: Typestore, description: Any, value: Any) -> Any:
     if kind == Nodetype.NAME:
         return build(store, detail, value or {})
     if kind == Nodetype.BASE:
+        if isinstance(value, bytes):  # As rclpy wants a field of the type byte.
+            return value[0]
         return value if value is not None else "" if detail[0] == "string" else 0
     (item_kind, item_detail), length = detail
     count = length if kind == Nodetype.ARRAY else 0

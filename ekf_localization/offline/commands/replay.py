@@ -7,11 +7,14 @@ from argparse import Namespace
 
 from ..options import Options
 from ..replay import replay
+from ..result_bag import RESULT_BAG
 
 
 def run(arguments: Namespace) -> None:
     options = Options(arguments, "ekf_slam" if arguments.slam else "ekf_localization")
-    summary = replay(arguments.bag, options, arguments.truth, arguments.out, arguments.slam)
+    summary = replay(
+        arguments.bag, options, arguments.truth, arguments.out, arguments.slam, arguments.mcap
+    )
     for level in ("note", "warning"):
         for message in summary[f"{level}s"]:
             print(f"{level}: {message}", file=sys.stderr)
@@ -28,4 +31,6 @@ def run(arguments: Namespace) -> None:
         )
     if arguments.slam:
         print(f"map of {summary['landmarks']} landmarks: {arguments.out / summary['map']}")
+    if arguments.mcap:
+        print(f"bag for RViz and Foxglove: {arguments.out / RESULT_BAG}")
     print(f"report: {arguments.out / 'report.html'}")
