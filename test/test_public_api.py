@@ -1,18 +1,21 @@
 """Other programs rely on these names. A change here may add, and must never remove.
 
-The nodes' topics and services are pinned in ros/test_public_names.py, and the launch arguments in
-ros/test_launch_files.py.
+The nodes' topics and services are pinned in ros/test_public_names.py, the launch arguments in
+ros/test_launch_files.py, and the topics of replay's bag in offline/test_result_bag.py.
 """
 
 import inspect
 import json
 import re
 from operator import attrgetter
+from typing import get_args
 
 import pytest
 
 import ekf_localization
 from ekf_localization import LandmarkMap, Localizer, Odometry, Pose, Settings, filters
+from ekf_localization.core.records import Verdict
+from ekf_localization.health.monitor import State
 from ekf_localization.offline.cli import build_parser
 from support.bags import ROOM_OPTIONS, replay
 from support.paths import ROOT
@@ -137,7 +140,21 @@ def test_the_attributes():
     assert localizer.add_odometry(Odometry(0, Pose())).odom_in_map == Pose()
     assert localizer.events.counts["pose_set"] == 1
     assert localizer.events.take()[0]._fields == ("kind", "message", "is_warning")
-    assert {"ids", "positions", "covariances", "yaws", "walls"} <= vars(landmarks).keys()
+    fields = "ids positions covariances yaws walls orientations sizes datum"
+    assert set(fields.split()) <= vars(landmarks).keys()
+
+
+def test_the_states_and_verdicts():
+    assert set(get_args(State)) == {"waiting", "searching", "tracking", "dead_reckoning", "lost"}
+    verdicts = "fused gated unknown_id unmatched ambiguous searching withheld new tentative"
+    assert set(get_args(Verdict)) == set(verdicts.split())
+
+
+def test_the_executables_and_the_version():
+    setup, manifest = ((ROOT / name).read_text() for name in ("setup.py", "package.xml"))
+    executables = "ekf-localization localization_node slam_node simulator_node tf_relay_node"
+    assert re.findall(r'"([\w-]+) = ekf_localization\.', setup) == executables.split()
+    assert re.findall(r'version="(.*)"', setup) == re.findall(r"<version>(.*)<", manifest)
 
 
 def test_the_parameters():

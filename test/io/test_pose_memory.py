@@ -24,6 +24,13 @@ def test_the_sample_of_format_1_opens():
     assert memory.checkpoint.biases.settings[0] == ("odometry.distance_scale", 1.0, 0.05)
 
 
+def test_the_samples_with_a_datum_open():
+    folder = ROOT / "test" / "fixtures" / "format_1"
+    memory = read_memory(folder / "pose_memory_with_datum.json", "/r1/amcl")
+    assert memory.checkpoint.datum == (49.4, 2.8, 0.5)
+    assert read_map(folder / "map_with_datum.yaml").datum == (49.4, 2.8, 0.5)
+
+
 def test_no_file_is_no_fault_and_a_killed_write_leaves_no_litter(path):
     (stray := path.with_name(".memory.json.1234.partial")).touch()
     path.unlink()
