@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from math import nan
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
 from ..geometry.mount import Mount
 from ..geometry.se3 import Point, Transform3
 from ..geometry.square import Appearance
@@ -38,8 +36,8 @@ class Corners(NamedTuple):
 
     def centre(self) -> Located:
         """For the kinds that take a tag for a point."""
-        seen = Appearance.of_corners(np.array(self.rays), self.size)
-        x, y, z = (seen.distance * seen.axes[0]).tolist() if seen else (nan, nan, nan)
+        seen = Appearance.of_corners(self.rays, self.size)
+        x, y, z = [seen.distance * each for each in seen.axes[0]] if seen else (nan, nan, nan)
         return Located(self.id, Transform3((x, y, z), (nan, nan, nan, nan)))
 
 

@@ -1,7 +1,6 @@
 """Rotations as matrices, for work on many vectors at once."""
 
 from functools import lru_cache
-from math import cos, sin
 
 import numpy as np
 
@@ -41,12 +40,6 @@ def about_z(angle: float | Vector) -> Matrix:
     rotation[..., 1, 0] = sine = np.sin(angle)
     rotation[..., 0, 1], rotation[..., 2, 2] = -sine, 1.0
     return rotation
-
-
-def tilt(roll: float, pitch: float) -> Matrix:
-    """A roll about x, and then a pitch about y. A positive pitch looks down."""
-    cr, sr, cp, sp = cos(roll), sin(roll), cos(pitch), sin(pitch)
-    return np.array(((cp, sp * sr, sp * cr), (0.0, cr, -sr), (-sp, cp * sr, cp * cr)))
 
 
 def facing_x(lean: float | Vector = 0.0) -> Matrix:

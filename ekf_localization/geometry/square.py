@@ -14,14 +14,12 @@ towards the camera:
 from __future__ import annotations
 
 from cmath import phase
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from math import hypot
+from typing import NamedTuple
 
-import numpy as np
+from .numbers import Axes, Numbers, Triple, cross, functions_for, into
 
-from ..filters.gaussian import Matrix, Vector
-
-#: A number, or an array with one for each square.
-Numbers = Any
 _LEAST_COSINE = 0.05  # Nearer edge-on than this, a square has no shape.
 
 
@@ -31,23 +29,23 @@ class Shape(NamedTuple):
     keystone: Numbers
 
     @classmethod
-    def of(cls, square_in_ray: Matrix) -> Shape:
-        """From one rotation matrix, or from a stack of them."""
+    def of(cls, square_in_ray: Axes) -> Shape:
         x, y, t, c = _across_the_ray(square_in_ray)
         # From behind it cannot be seen, so it is given a squash that no sighting has.
-        squash = (t / (1 + np.abs(c))) ** 2 + 10 * (c < 0)
-        return cls(np.angle(x + 1j * y + 1e-12), squash, t * c)
+        squash = (t / (1.0 + abs(c))) ** 2 + 10.0 * (c < 0.0)
+        return cls(functions_for(c).angle(x + 1j * y + 1e-12), squash, t * c)
 
     @classmethod
-    def slopes(cls, square_in_ray: Matrix, axis: Matrix) -> Shape:
-        """Per radian that the square turns about `axis`, which is in the ray frame."""
+    def slopes(cls, square_in_ray: Axes, pivots: Iterable[Triple]) -> Iterator[Shape]:
+        """Per radian that the square turns about each of these axes, given in the ray frame."""
         x, y, t, c = _across_the_ray(square_in_ray)
-        about_ray, about = axis[..., 0], axis[..., 1] + 1j * axis[..., 2]
-        dt, dc = 1j * (about_ray * t + about * c), -(about.conj() * t).imag
-        depths = square_in_ray[..., 0, 0] + 1j * square_in_ray[..., 0, 1]
-        spin = about_ray - (about * depths / (x + 1j * y + 1e-12)).real
-        squash = 2 * t * (dt - t * dc / (1 + np.abs(c))) / (1 + np.abs(c)) ** 2
-        return cls(spin, squash, dt * c + t * dc)
+        depths = (square_in_ray[0][0] + 1j * square_in_ray[1][0]) / (x + 1j * y + 1e-12)
+        k = 1.0 / (1.0 + abs(c))
+        for about_ray, left, up in pivots:
+            about = left + 1j * up
+            dt, dc = 1j * (about_ray * t + about * c), -(about.conjugate() * t).imag
+            spin, squash = about_ray - (about * depths).real, 2.0 * t * (dt - t * dc * k) * k * k
+            yield cls(spin, squash, dt * c + t * dc)
 
     def numbers(self) -> list[Numbers]:
         spin, squash, keystone = self
@@ -55,34 +53,37 @@ class Shape(NamedTuple):
 
 
 class Appearance(NamedTuple):
-    #: Its rows are the ray frame's axes.
-    axes: Matrix
+    #: The ray frame's.
+    axes: Axes
     distance: float
     shape: Shape | None
 
     @classmethod
-    def of_pose(cls, centre: Vector, rotation: Matrix | None) -> Appearance:
-        distance = float(np.sqrt(centre.dot(centre)))
-        axes = ray_axes(centre / distance)
-        if rotation is None or not abs((square_in_ray := axes.dot(rotation))[0, 2]) > _LEAST_COSINE:
+    def of_pose(cls, centre: Triple, square: Axes | None) -> Appearance:
+        axes, distance = ray_axes(centre), hypot(*centre)
+        if square is None:
             return cls(axes, distance, None)
-        if square_in_ray[0, 2] > 0:  # Some detectors point z into the face, and y down.
-            square_in_ray *= (1.0, -1.0, -1.0)
-        return cls(axes, distance, Shape.of(square_in_ray))
+        x, y, z = [into(axes, axis) for axis in square]
+        if not abs(z[0]) > _LEAST_COSINE:
+            return cls(axes, distance, None)
+        if z[0] > 0:  # Some detectors point z into the face, and y down.
+            y, z = [-each for each in y], [-each for each in z]
+        return cls(axes, distance, Shape.of((x, y, z)))
 
     @classmethod
-    def of_corners(cls, rays: Matrix, size: float) -> Appearance | None:
+    def of_corners(cls, rays: Sequence[Triple], size: float) -> Appearance | None:
         """From the top left, clockwise. None unless they are a square's, seen from the front."""
         top_left, top_right, bottom_right, bottom_left = rays
         # The planes of the two diagonals meet in the ray to the centre.
-        falling = np.linalg.det((top_left, top_right, bottom_left)) * bottom_right
-        centre = falling + np.linalg.det((top_right, bottom_right, bottom_left)) * top_left
-        if not (length := float(np.sqrt(centre.dot(centre)))) > 1e-12:
+        centre = cross(cross(top_left, bottom_right), cross(top_right, bottom_left))
+        if not hypot(*centre) > 1e-12:
             return None
-        depths, left, up = (axes := ray_axes(centre / length)).dot(rays.T)
-        if not depths.min() > 0:
-            return None
-        corners = ((left + 1j * up) / depths).tolist()
+        axes, corners = ray_axes(centre), []
+        for ray in rays:
+            depth, left, up = into(axes, ray)
+            if not depth > 0:
+                return None
+            corners.append(complex(left, up) / depth)
         if not (corners[1] * corners[3].conjugate()).real < 0:
             return None
         (rise, rise_lean), (fall, fall_lean) = _diagonal(*corners[1::2]), _diagonal(*corners[::2])
@@ -97,18 +98,19 @@ class Appearance(NamedTuple):
         return cls(axes, size / angular_size, shape)
 
 
-def ray_axes(ray: Vector) -> Matrix:
+def ray_axes(ray: Triple) -> Axes:
     """The least turn that takes x to the ray. It is smooth straight up and straight down."""
-    x, y, z = ray.tolist()
+    length = hypot(*ray)
+    x, y, z = ray[0] / length, ray[1] / length, ray[2] / length
     if x < 1e-9 - 1:
-        return np.diag((-1.0, -1.0, 1.0))
-    k = 1 / (1 + x)
-    return np.array(((x, y, z), (-y, 1 - k * y * y, -k * y * z), (-z, -k * y * z, 1 - k * z * z)))
+        return (-1.0, 0.0, 0.0), (0.0, -1.0, 0.0), (0.0, 0.0, 1.0)
+    k = 1.0 / (1.0 + x)
+    return (x, y, z), (-y, 1.0 - k * y * y, -k * y * z), (-z, -k * y * z, 1.0 - k * z * z)
 
 
-def _across_the_ray(square_in_ray: Matrix) -> tuple[Numbers, ...]:
-    across = square_in_ray[..., 1, :] + 1j * square_in_ray[..., 2, :]
-    return across[..., 0], across[..., 1], across[..., 2], -square_in_ray[..., 0, 2]
+def _across_the_ray(square_in_ray: Axes) -> tuple[Numbers, ...]:
+    x, y, normal = square_in_ray
+    return x[1] + 1j * x[2], y[1] + 1j * y[2], normal[1] + 1j * normal[2], -normal[0]
 
 
 def _diagonal(end: complex, other: complex) -> tuple[complex, float]:

@@ -4,11 +4,10 @@ from collections.abc import Collection
 from math import cos, sin
 from typing import ClassVar
 
-import numpy as np
-
 from ..core.parameters import MEASURED_HEADING, WIDE_VIEW, bias, noise
 from ..core.readings import Located, Polar, Reading, Sighting
 from ..geometry.mount import Mount
+from ..geometry.numbers import functions_for
 from .kind import (
     ANGLES,
     TINY,
@@ -54,7 +53,7 @@ class Bearing(PositionKind):
         return None
 
     def expect(self, seen: Seen) -> list[Entry]:
-        return [np.arctan2(seen.dy, seen.dx) - seen.yaw]
+        return [functions_for(seen.dx).arctan2(seen.dy, seen.dx) - seen.yaw]
 
     columns: ClassVar[tuple[str, ...]] = ("dx", "dy", "yaw")
 
@@ -64,7 +63,7 @@ class Bearing(PositionKind):
 
     def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:
         across = self.position_noise / distance
-        return [self.bearing_noise**2 + across * across]
+        return [self.bearing_noise**2.0 + across * across]
 
     def clue(self, measurement: Measurement, bias: Biases, sd: Biases) -> dict[str, Values]:
         return {"bearing": (measurement.values[0], *self.deviations(TYPICAL_RANGE))}

@@ -9,8 +9,6 @@ from functools import cache
 from math import hypot, sqrt
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
-import numpy as np
-
 from ..core.landmark_map import FARTHEST, LandmarkMap
 from ..core.parameters import LONG_LOOKS, NEAR_AND_FAR, TURNS, Group, bias, noise, parameter
 from ..core.readings import Reading
@@ -28,7 +26,7 @@ _GLIMPSE = 1.5  # Seconds. A tag that crosses the view faster than this is only 
 
 Values = tuple[float, ...]
 Biases = Mapping[str, float]
-#: An entry of a vector or a matrix: one number for all of a detection's sightings, or one each.
+#: An entry of a vector or a matrix: a float, or an array with one for each of many sightings.
 Entry = Any
 
 
@@ -48,18 +46,18 @@ class Channel(NamedTuple):
 
 
 class Seen(NamedTuple):
-    """A detection's sightings of one kind, as the state has them."""
+    """One sighting as the state has it, in floats. A fit gives many at once, in arrays."""
 
-    #: From the sensor to each target, along the map's axes.
-    dx: Vector
-    dy: Vector
-    dz: Vector
-    facing: Vector  # Each target's own yaw.
-    distance: Vector
-    yaw: Entry  # The sensor's. Over a whole run there is one for each sighting.
+    #: From the sensor to the target, along the map's axes.
+    dx: Entry
+    dy: Entry
+    dz: Entry
+    facing: Entry  # The target's own yaw.
+    distance: Entry
+    yaw: Entry  # The sensor's.
     bias: Biases
-    measured: Matrix  # A row for each of the values that `read` gave.
-    attitudes: Sequence[Matrix]  # Each tag's rotation in the map, were its facing 0.
+    measured: Entry  # An entry for each of the values that `read` gave.
+    attitudes: Entry  # A tag's rotation matrix in the map, were its facing 0, or a stack of them.
 
 
 @dataclass(frozen=True)
@@ -152,8 +150,8 @@ class Kind(Group, ABC):
     def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:
         """Each channel's. Use only arithmetic, since calibration tries arrays of noises."""
 
-    def distance(self, dx: Vector, dy: Vector, dz: Vector, facing: Vector) -> Vector:
-        return np.hypot(np.hypot(dx, dy), dz)
+    def distance(self, dx: Entry, dy: Entry, dz: Entry, facing: Entry) -> Entry:
+        return (dx * dx + dy * dy + dz * dz) ** 0.5
 
     def references(
         self, measurement: Measurement, survey: LandmarkMap, sensor_in_map: Pose
@@ -181,7 +179,7 @@ class Kind(Group, ABC):
     def locate(self, values: Values, bias: Biases, sd: Biases) -> Location:
         raise NotImplementedError
 
-    def chord(self, measured: Matrix, residuals: Matrix) -> list[Entry]:
+    def chord(self, measured: Values, residuals: Sequence[float]) -> list[float]:
         """The residuals that, by `jacobian`, lead in a straight line to what was measured."""
         return list(residuals)
 
@@ -189,7 +187,7 @@ class Kind(Group, ABC):
         """For a spatial kind: how far above the sensor its landmark is, and how sure that is."""
         raise NotImplementedError
 
-    def is_blind(self, seen: Seen, turn_sds: Vector) -> list[Entry]:
+    def is_blind(self, seen: Seen, turn_sd: float) -> list[bool]:
         """For a companion: the channels to leave out while the heading is this unsure."""
         return [False] * len(self.channels)
 

@@ -44,6 +44,13 @@ class NoiseScales:
             for white, repeating in zip(self.white, self.repeating, strict=True)
         ]
 
+    def shares(self, repeat_share: float) -> list[tuple[float, float]]:
+        """For each channel: the factors that give its white and its repeating variance."""
+        fresh, lasting = self.distrust * (1.0 - repeat_share), self.distrust * repeat_share
+        return [
+            (fresh * white, lasting * self.repeating[at]) for at, white in enumerate(self.white)
+        ]
+
     def widening(self, repeat_share: float) -> float:
         """A factor on every channel's deviation that covers them all. It is never below 1."""
         return sqrt(max(1.0, *self.total(repeat_share)))

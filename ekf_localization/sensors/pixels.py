@@ -3,10 +3,9 @@
 from collections.abc import Collection
 from typing import ClassVar
 
-import numpy as np
-
 from ..core.parameters import NEAR_AND_FAR, Group, bias, noise
 from ..core.readings import Corners, Located, Reading
+from ..geometry.numbers import functions_for
 from .kind import Biases, Entry, Seen, register
 from .tag import FOCAL_LENGTH, SIZE, TREMOR, Tag, is_oriented
 
@@ -29,8 +28,8 @@ class Pixels(Group):
     @staticmethod
     def edge(distance: Entry, values: Entry) -> Entry:
         """The tag's, in pixels, were it seen head-on."""
-        size = values[SIZE]
-        guess = np.minimum(np.maximum(_USUAL_SIZE, _NARROWEST * distance), _WIDEST * distance)
+        size, xp = values[SIZE], functions_for(distance)
+        guess = xp.minimum(xp.maximum(_USUAL_SIZE, _NARROWEST * distance), _WIDEST * distance)
         return (size + (size == 0) * guess) * values[FOCAL_LENGTH] / distance
 
 

@@ -53,7 +53,7 @@ class Range(PositionKind):
 
     def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:
         growing = self.range_noise_per_metre * distance
-        return [self.position_noise**2 + self.range_noise**2 + growing * growing]
+        return [self.position_noise**2.0 + self.range_noise**2.0 + growing * growing]
 
     def clue(self, measurement: Measurement, bias: Biases, sd: Biases) -> dict[str, Values]:
         distance = self.unbiased(measurement.values[0], bias)
@@ -68,5 +68,6 @@ class Range(PositionKind):
 
     @staticmethod
     def unbiased(measured: float, bias: Biases, gain: float = 1.0) -> float:
-        gain = max(gain * bias["range_scale"], 0.01)
-        return max((measured - bias["range_offset"]) / gain, NEAREST)
+        gain *= bias["range_scale"]
+        distance = (measured - bias["range_offset"]) / (0.01 if gain < 0.01 else gain)
+        return NEAREST if distance < NEAREST else distance

@@ -6,6 +6,7 @@ from math import copysign, cos, hypot, pi, sin
 from ..core.parameters import WIDE_VIEW, Group, bias
 from ..core.readings import Located, Polar, Reading, Sighting
 from ..geometry.mount import Mount
+from ..geometry.numbers import functions_for
 from .bearing import BEARING, Bearing
 from .kind import TINY, Biases, Entry, Location, Measurement, Seen, Values, register
 from .range import RANGE, Range
@@ -57,21 +58,22 @@ class RangeBearing(Range, Lens, Bearing):
 
     def read(self, reading: Reading, mount: Mount) -> Values | None:
         match reading:
-            case Located(_, landmark_in_sensor):
-                distance, bearing = mount.range_and_bearing(landmark_in_sensor.translation)
+            case Sighting() if reading.range is not None and reading.bearing is not None:
+                distance, bearing = reading.range, reading.bearing
             case Polar():
                 point = mount.point_at(reading.range, reading.bearing)
                 distance, bearing = mount.range_and_bearing(point)
-            case Sighting() if reading.range is not None and reading.bearing is not None:
-                distance, bearing = reading.range, reading.bearing
+            case Located(_, landmark_in_sensor):
+                distance, bearing = mount.range_and_bearing(landmark_in_sensor.translation)
             case _:
                 return None
         angle = self.angle(bearing)
         return distance, bearing, angle, 1.0 - cos(angle)
 
     def expect(self, seen: Seen) -> list[Entry]:
-        gain = seen.bias["range_scale"] * self.gain(seen.measured[2], seen.measured[3], seen.bias)
-        return [gain * seen.distance + seen.bias["range_offset"], *Bearing.expect(self, seen)]
+        dx, dy, _, _, r, yaw, bias, measured, _ = seen
+        gain = bias["range_scale"] * self.gain(measured[2], measured[3], bias)
+        return [gain * r + bias["range_offset"], functions_for(dx).arctan2(dy, dx) - yaw]
 
     columns = ("dx", "dy", "dz", "yaw", "range_scale", "range_offset", "depth_share", "range_skew")
 

@@ -11,6 +11,7 @@ from ..core.landmark_map import LandmarkMap
 from ..core.readings import Echo, Reading
 from ..filters.gaussian import Gaussian, Matrix, Vector, square_root
 from ..geometry.mount import Mount
+from ..geometry.numbers import functions_for
 from .beacon import Beacon
 from .echoes import first_echoes, nearest_walls
 from .kind import (
@@ -63,9 +64,9 @@ class Sonar(Beacon):
             return reading.range, 0.0, max(reading.beam_width, _NARROWEST)
         return None
 
-    def distance(self, dx: Vector, dy: Vector, dz: Vector, facing: Vector) -> Vector:
-        normal = _normal(dx, dy, facing)
-        return dx * np.cos(normal) + dy * np.sin(normal)
+    def distance(self, dx: Entry, dy: Entry, dz: Entry, facing: Entry) -> Entry:
+        normal, xp = _normal(dx, dy, facing), functions_for(dx)
+        return dx * xp.cos(normal) + dy * xp.sin(normal)
 
     def expect(self, seen: Seen) -> list[Entry]:
         return [*super().expect(seen), _normal(seen.dx, seen.dy, seen.facing) - seen.yaw]
@@ -74,7 +75,8 @@ class Sonar(Beacon):
 
     def jacobian(self, seen: Seen) -> list[list[Entry]]:
         normal, k = _normal(seen.dx, seen.dy, seen.facing), seen.bias["range_scale"]
-        c, s, turn = np.cos(normal), np.sin(normal), np.isnan(seen.facing) / seen.distance
+        xp = functions_for(normal)
+        c, s, turn = xp.cos(normal), xp.sin(normal), xp.isnan(seen.facing) / seen.distance
         return [[k * c, k * s, 0, seen.distance, 1], [-turn * s, turn * c, -1, 0, 0]]
 
     def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:
@@ -121,10 +123,11 @@ class Sonar(Beacon):
         return {}
 
 
-def _normal(dx: Vector, dy: Vector, facing: Vector) -> Vector:
+def _normal(dx: Entry, dy: Entry, facing: Entry) -> Entry:
     """Away from the sensor. A point faces no way, and is met head on."""
-    is_behind = dx * np.cos(facing) + dy * np.sin(facing) < 0
-    return np.where(np.isnan(facing), np.arctan2(dy, dx), facing + pi * is_behind)
+    xp = functions_for(dx)
+    is_behind = dx * xp.cos(facing) + dy * xp.sin(facing) < 0
+    return xp.where(xp.isnan(facing), xp.arctan2(dy, dx), facing + pi * is_behind)
 
 
 def _causes(walls: Matrix, poses: Matrix, values: Values) -> tuple[Matrix, Matrix, Vector, float]:

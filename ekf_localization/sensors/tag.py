@@ -5,13 +5,11 @@ from functools import lru_cache
 from math import atan2, cos, hypot, isnan, sin, sqrt
 from typing import ClassVar
 
-import numpy as np
-
 from ..core.parameters import NEAR_AND_FAR, Group, bias
 from ..core.readings import Corners, Located, Reading
-from ..filters.gaussian import Matrix, Vector
 from ..geometry.mount import Mount
-from ..geometry.rotations import about_z, rotation_matrix, tilt
+from ..geometry.numbers import Axes, Triple, cross, euler_axes, functions_for, into, out_of
+from ..geometry.se3 import Quaternion, Transform3
 from ..geometry.square import Appearance
 from .bearing import Bearing
 from .kind import (
@@ -58,13 +56,18 @@ class Camera(Group):
     )
 
     @staticmethod
-    def ray_frames(seen: Seen) -> tuple[Matrix, list[Matrix]]:
-        """From the map's axes to each ray frame, and there the axes of yaw, roll and pitch."""
-        camera_in_level = tilt(seen.bias["mount_roll"], seen.bias["mount_pitch"])
-        camera_in_ray = seen.measured[AXES].T.reshape(-1, 3, 3)
-        level_in_ray = camera_in_ray @ camera_in_level.T
-        axes = [level_in_ray[:, :, 2], camera_in_ray[:, :, 0], level_in_ray[:, :, 1]]
-        return level_in_ray @ about_z(-seen.yaw), axes
+    def ray_frame(values: Entry, camera: Axes) -> Axes:
+        """Its axes, in the frame that the camera's are given in."""
+        a, b, c, d, e, f, g, h, i = values[AXES]
+        return out_of(camera, (a, b, c)), out_of(camera, (d, e, f)), out_of(camera, (g, h, i))
+
+    @classmethod
+    def ray_and_pivots(cls, seen: Seen) -> tuple[Axes, Axes]:
+        """In the map: the ray frame, and the axes that yaw, roll and pitch turn about."""
+        xp, yaw = functions_for(seen.yaw), seen.yaw
+        camera = euler_axes(seen.bias["mount_roll"], seen.bias["mount_pitch"], yaw)
+        pivots = (0.0, 0.0, 1.0), camera[0], (-xp.sin(yaw), xp.cos(yaw), 0.0)
+        return cls.ray_frame(seen.measured, camera), pivots
 
 
 @register
@@ -96,19 +99,20 @@ class Tag(Camera, Range, Lens, Bearing):
         return isinstance(reading, Located)
 
     def read(self, reading: Reading, mount: Mount) -> Values | None:
-        if not (isinstance(reading, Located | Corners) and self.reads(reading)):
+        if not (isinstance(reading, (Located, Corners)) and self.reads(reading)):
             return None
         seen = appearance(reading, mount)
         return seen and (seen[0].distance, 0.0, 0.0, *seen[1])
 
     def expect(self, seen: Seen) -> list[Entry]:
-        x, y, z = self._offsets(seen, self.ray_frames(seen)[0]).T
-        r, bias = np.sqrt(x * x + y * y + z * z), seen.bias
+        x, y, z = into(self.ray_and_pivots(seen)[0], self._offset(seen))
+        xp, bias = functions_for(x), seen.bias
+        r = xp.sqrt(x * x + y * y + z * z + TINY**2)
         excess = bias["range_offset"] + self._excess(r, seen.measured, bias)
         return [
             self._gain(seen.measured, bias) * r + excess,
-            np.arctan2(y, x),
-            np.arctan2(z, np.hypot(x, y)),
+            xp.arctan2(y, x),
+            xp.arctan2(z, xp.hypot(x, y)),
         ]
 
     columns: ClassVar[tuple[str, ...]] = (
@@ -117,17 +121,21 @@ class Tag(Camera, Range, Lens, Bearing):
     )
 
     def jacobian(self, seen: Seen) -> list[list[Entry]]:
-        map_in_ray, axes = self.ray_frames(seen)
-        x, y, z = self._offsets(seen, map_in_ray).T
+        (ray, pivots), offset = self.ray_and_pivots(seen), self._offset(seen)
+        x, y, z = into(ray, offset)
         flat = x * x + y * y + TINY
-        r, gain, zero = np.sqrt(flat + z * z), self._gain(seen.measured, seen.bias), 0 * x
-        up = np.array((-x * z, -y * z, flat)) / (np.sqrt(flat) * r * r)
-        slope = gain + 2 * self._excess(r, seen.measured, seen.bias) / r
-        by_q = np.array((np.array((x, y, z)) * slope / r, (-y / flat, x / flat, zero), up))
-        # As the camera turns about an axis, q turns the other way: ∂q = q × axis.
-        turns = np.array(((zero, -z, y), (z, zero, -x), (-y, x, zero))).transpose(2, 0, 1)
-        q_by = np.dstack((map_in_ray, -map_in_ray[:, :, 2], turns @ np.dstack(axes)))
-        of_range, of_left, of_up = (by_q.transpose(2, 0, 1) @ q_by).transpose(1, 2, 0)
+        r, gain = (flat + z * z) ** 0.5, self._gain(seen.measured, seen.bias)
+        k = (gain + 2.0 * self._excess(r, seen.measured, seen.bias) / r) / r
+        m = 1.0 / (flat**0.5 * r * r)
+
+        def chained(*by_q: Entry) -> Values:
+            by_offset = out_of(ray, by_q)
+            # As the camera turns about an axis, the offset turns the other way: by offset × axis.
+            return *by_offset, -by_offset[2], *into(pivots, cross(by_offset, offset))
+
+        of_range = chained(k * x, k * y, k * z)
+        of_left = chained(-y / flat, x / flat, 0.0)
+        of_up = chained(-m * x * z, -m * y * z, m * flat)
         (angle, shortfall), scale = seen.measured[LENS], seen.bias["range_scale"]
         return [
             [*of_range, gain / scale * r, 1, -scale * r * shortfall, scale * r * angle],
@@ -140,18 +148,17 @@ class Tag(Camera, Range, Lens, Bearing):
         # A bearing's noise, as calibrated in the plane, leaves out how the camera nods.
         return [*Range.variances(self, distance), across, across + TREMOR**2]
 
-    def chord(self, measured: Matrix, residuals: Matrix) -> list[Entry]:
+    def chord(self, measured: Values, residuals: Sequence[float]) -> list[float]:
         distance, (longer, left, up) = measured[0], residuals
-        expected = np.maximum(distance - longer, NEAREST)
-        along, ratio = distance * np.cos(left) * np.cos(up), distance / expected
-        across = np.sin(left) / np.maximum(np.cos(up), TINY), np.cos(left) * np.sin(up)
+        expected = max(distance - longer, NEAREST)
+        along, ratio = distance * cos(left) * cos(up), distance / expected
+        across = sin(left) / max(cos(up), TINY), cos(left) * sin(up)
         return [along - expected, ratio * across[0], ratio * across[1]]
 
     def locate(self, values: Values, bias: Biases, sd: Biases) -> Location:
         measured = values[0] - self._excess(values[0], values, bias)
         distance = self.unbiased(measured, bias, self.gain(values[-2], values[-1], bias))
-        camera_in_level = tilt(bias["mount_roll"], bias["mount_pitch"])
-        x, y, z = camera_in_level.dot(values[AXES][:3]).tolist()
+        x, y, z = out_of(euler_axes(bias["mount_roll"], bias["mount_pitch"]), values[AXES][:3])
         offset = distance * x, distance * y, distance * z + bias["mount_z"]
         spread = hypot(*self._along_and_across(values, distance, sd))
         return Location(offset, spread, values[0])
@@ -174,7 +181,8 @@ class Tag(Camera, Range, Lens, Bearing):
     def point(self, values: Sequence[float]) -> tuple[float, float]:
         distance, left, up = values[:3]
         ray = cos(left) * cos(up), sin(left) * cos(up), sin(up)
-        x, y, _ = np.dot(ray, np.reshape(values[AXES], (3, 3))).tolist()
+        axes = values[AXES]
+        x, y, _ = out_of((axes[:3], axes[3:6], axes[6:]), ray)
         return distance * x, distance * y
 
     def ray(self, values: Values) -> tuple[float, float]:
@@ -199,9 +207,8 @@ class Tag(Camera, Range, Lens, Bearing):
         return bias["range_scale"] * self.gain(values[-2], values[-1], bias)
 
     @staticmethod
-    def _offsets(seen: Seen, map_in_ray: Matrix) -> Matrix:
-        offsets = np.array((seen.dx, seen.dy, seen.dz - seen.bias["mount_z"]))
-        return np.einsum("nij,jn->ni", map_in_ray, offsets)
+    def _offset(seen: Seen) -> Triple:
+        return seen.dx, seen.dy, seen.dz - seen.bias["mount_z"]
 
 
 def is_oriented(reading: Located) -> bool:
@@ -212,28 +219,34 @@ def is_oriented(reading: Located) -> bool:
 @lru_cache(maxsize=1)  # Both a tag's position and its face ask.
 def appearance(reading: Located | Corners, mount: Mount) -> tuple[Appearance, Values] | None:
     """In the sensor's level frame, with the values that end a measurement's."""
-    sensor_in_level = rotation_matrix(mount.sensor_in_level.rotation)
+    sensor_in_level = _axes(mount.sensor_in_level.rotation)
     if isinstance(reading, Corners):
         size, focal_length = reading.size, reading.focal_length
         if not size * focal_length > 0:
             return None
-        seen = Appearance.of_corners(np.dot(reading.rays, sensor_in_level.T), size)
+        seen = Appearance.of_corners([out_of(sensor_in_level, ray) for ray in reading.rays], size)
     else:
         seen = _of_pose(reading, sensor_in_level)
         size, focal_length = reading.size, _USUAL_FOCAL_LENGTH
     if seen is None or reading.id is None or mount.height is None:
         return None
-    x, y, _ = seen.axes[0].tolist()
+    (x, y, z), left, up = seen.axes
     angle = Lens.angle(atan2(y, x)) * (x * x + y * y)
-    return seen, (*seen.axes.ravel().tolist(), size, focal_length, angle, 1.0 - cos(angle))
+    return seen, (x, y, z, *left, *up, size, focal_length, angle, 1.0 - cos(angle))
 
 
-def _of_pose(reading: Located, sensor_in_level: Matrix) -> Appearance | None:
+def _of_pose(reading: Located, sensor_in_level: Axes) -> Appearance | None:
     translation, rotation = reading.landmark_in_sensor
     if not NEAREST <= hypot(*translation) < 1e8:
         return None
-    centre: Vector = sensor_in_level.dot(translation)
+    centre = out_of(sensor_in_level, translation)
     if not is_oriented(reading):
         # With no height either, the detector works in a plane, and its landmarks are no tags.
         return Appearance.of_pose(centre, None) if abs(centre[2]) > 1e-9 else None
-    return Appearance.of_pose(centre, sensor_in_level.dot(rotation_matrix(rotation)))
+    return Appearance.of_pose(centre, [out_of(sensor_in_level, axis) for axis in _axes(rotation)])
+
+
+@lru_cache(maxsize=16)  # A mount's recurs.
+def _axes(rotation: Quaternion) -> Axes:
+    rotate = Transform3(rotation=rotation).rotate
+    return rotate((1.0, 0.0, 0.0)), rotate((0.0, 1.0, 0.0)), rotate((0.0, 0.0, 1.0))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.layout import POSE, YAW, Layout, X, Y
 from ..filters.gaussian import Matrix, Vector
-from ..geometry.se2 import ORIGIN, Pose, Twist
+from ..geometry.se2 import ORIGIN, Pose, Twist, new
 from .kind import Biases, Kind, Observation
 from .noise import NoiseScales
 
@@ -43,18 +43,18 @@ class View:
 
     def mount(self, bias: Biases) -> Pose:
         x, y, yaw = self.observation.sensor_in_base
-        return Pose(x + bias["mount_x"], y + bias["mount_y"], yaw - bias["bearing_offset"])
+        return new(Pose, (x + bias["mount_x"], y + bias["mount_y"], yaw - bias["bearing_offset"]))
 
     def sensor_in_map(self, state: Sequence[float]) -> Pose:
         return self.chain(state, self.bias(state))[-1]
 
     def chain(self, state: Sequence[float], bias: Biases) -> tuple[Pose, Pose, Pose]:
         """In the map: the robot at the corrected stamp, the robot as it was, and the sensor."""
-        robot = stamped = Pose(*state[POSE])
+        robot = stamped = new(Pose, state[POSE])
         if self.then_in_now is not ORIGIN:
             robot = stamped = stamped.compose(self.then_in_now)
         if lag := self.delay - bias["delay"]:
-            robot = stamped.compose(Pose(*self.velocity.scaled(lag)))
+            robot = stamped.compose(new(Pose, self.velocity.scaled(lag)))
         return stamped, robot, robot.compose(self.mount(bias))
 
     def jacobian(self, state: Vector, chain: tuple[Pose, Pose, Pose]) -> Matrix:
@@ -62,17 +62,16 @@ class View:
         (stamped, robot, (x, y, _)), (forward, left, turn) = chain, self.velocity
         c, s, slots = cos(robot.yaw), sin(robot.yaw), self.layout.slots_of[self.sensor]
         # The sensor's own velocity in the map.
-        vx, vy = Pose(turn * (robot.y - y), turn * (x - robot.x), stamped.yaw).apply(forward, left)
-        by_each = {  # The columns.
-            YAW: (state.item(Y) - y, x - state.item(X), 1.0),
-            slots.get("mount_x"): (c, s, 0.0),
-            slots.get("mount_y"): (-s, c, 0.0),
-            slots.get("bearing_offset"): (0.0, 0.0, -1.0),
-            slots.get("delay"): (-vx, -vy, -turn),
-        }
-        jacobian = np.zeros((3, len(state)))
-        jacobian[X, X] = jacobian[Y, Y] = 1.0
-        for slot, column in by_each.items():
-            if slot is not None:
-                jacobian[X, slot], jacobian[Y, slot], jacobian[YAW, slot] = column
+        swing = new(Pose, (turn * (robot.y - y), turn * (x - robot.x), stamped.yaw))
+        (vx, vy), jacobian = swing.apply(forward, left), np.zeros((3, len(state)))
+        jacobian[X, X] = jacobian[Y, Y] = jacobian[YAW, YAW] = 1.0
+        jacobian[X, YAW], jacobian[Y, YAW] = state.item(Y) - y, x - state.item(X)
+        if (at := slots.get("mount_x")) is not None:
+            jacobian[X, at], jacobian[Y, at] = c, s
+        if (at := slots.get("mount_y")) is not None:
+            jacobian[X, at], jacobian[Y, at] = -s, c
+        if (at := slots.get("bearing_offset")) is not None:
+            jacobian[YAW, at] = -1.0
+        if (at := slots.get("delay")) is not None:
+            jacobian[X, at], jacobian[Y, at], jacobian[YAW, at] = -vx, -vy, -turn
         return jacobian

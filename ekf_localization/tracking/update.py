@@ -1,9 +1,8 @@
 """One Kalman update, from measurements that have been matched: innovate, gate, correct."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import accumulate, pairwise
 from math import log, prod, sqrt
 from operator import sub
 from typing import NamedTuple
@@ -16,7 +15,7 @@ from ..filters import Innovation, chi_square_gate
 from ..filters.gaussian import identity
 from ..geometry.se2 import Pose, new, wrap
 from ..sensors.kind import Channel, Measurement, Reference, Values
-from ..sensors.model import MeasurementModel
+from ..sensors.model import MeasurementModel, row_ranges
 from ..sensors.view import View
 from .belief import Belief
 from .by_likelihood import weighed
@@ -129,16 +128,15 @@ def update(belief: Belief, view: View, matches: Sequence[Match]) -> Update:
 def innovate(belief: Belief, view: View, matches: Sequence[Match]) -> Innovations:
     state, pairs = belief.targets(view.sensor, matches)
     model = MeasurementModel(view, pairs, state.mean)
-    kind, rows = matches[0][0].kind, _rows([len(each.kind.channels) for each, _ in matches])
-    for part in model.parts if kind.is_companion else ():
-        part.leave_out_blind_channels(state.covariance)
+    if (kind := matches[0][0].kind).is_companion:
+        model.leave_out_blind_channels(state.covariance)
     fit = belief.filter.transform.fit(model, state, belief.filter.space, model.space)
     joint = Innovation.from_fit(state, fit, model.space.minus(model.measurement, fit.value))
     if kind.is_spatial:
         if not kind.is_companion:
             joint = relinearized(joint, model, state, partial(belief.foresee, matches))
         joint = swayed(joint, view, matches)
-    return Innovations(matches, joint, rows)
+    return new(Innovations, (matches, joint, model.rows))
 
 
 # νᵀ S⁻¹ ν ≤ χ²
@@ -164,7 +162,9 @@ def gate(belief: Belief, view: View, innovations: Innovations) -> Verdicts:
         if rest.squared_distance() <= limit(len(rest.residual)) or len(passed) == 1:
             return Verdicts(verdicts, distances, rest, shifted)
         # While the pose is vague, a false sighting passes alone but contradicts the others.
-        verdicts[passed.pop(_odd_one_out(rest, _rows(len(groups[at]) for at in passed)))] = "gated"
+        verdicts[passed.pop(_odd_one_out(rest, row_ranges(len(groups[at]) for at in passed)))] = (
+            "gated"
+        )
     return Verdicts(verdicts, distances, None, shifted)
 
 
@@ -203,7 +203,7 @@ def _fuse_and_learn(belief: Belief, view: View, innovations: Innovations, gated:
     (matches, joint, groups), (verdicts, distances, passed, _) = innovations, gated
     if passed is not None:
         fused = [at for at, verdict in enumerate(verdicts) if verdict == "fused"]
-        rows = _rows(len(groups[at]) for at in fused)
+        rows = row_ranges(len(groups[at]) for at in fused)
         weighted = with_heavy_tails(passed, rows, [distances[at] for at in fused])
         belief.correct(_landmarks(matches), weighted)
         belief.learn_noise(view.sensor, [matches[at] for at in fused], passed)
@@ -241,10 +241,6 @@ def set_aside(
         return []
     stamp, sensor_in_map = view.observation.stamp, view.sensor_in_map(belief.robot.mean.tolist())
     return [Outcome(stamp, view.sensor, each, verdict, sensor_in_map) for each in measurements]
-
-
-def _rows(sizes: Iterable[int]) -> list[range]:
-    return [range(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
 
 def _odd_one_out(innovation: Innovation, groups: Sequence[range]) -> int:

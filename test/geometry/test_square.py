@@ -5,6 +5,7 @@ from math import pi
 import numpy as np
 import pytest
 
+from ekf_localization.geometry.numbers import axes_of
 from ekf_localization.geometry.rotations import facing_x, quaternion_of, rotation_matrix
 from ekf_localization.geometry.se3 import Transform3
 from ekf_localization.geometry.square import Appearance
@@ -17,7 +18,7 @@ def numbers(seen):
 
 
 def of_pose(tag):
-    return Appearance.of_pose(np.array(tag.translation), rotation_matrix(tag.rotation))
+    return Appearance.of_pose(tag.translation, axes_of(rotation_matrix(tag.rotation)))
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -13,7 +13,7 @@ from ekf_localization.geometry.rotations import rotation_matrix
 from ekf_localization.geometry.se2 import Twist
 from ekf_localization.geometry.se3 import Transform3
 from ekf_localization.motion.spaces import ADDITIVE
-from ekf_localization.sensors.kind import KINDS, Observation
+from ekf_localization.sensors.kind import KINDS, Observation, Seen
 from ekf_localization.sensors.model import Error, MeasurementModel, Target
 from ekf_localization.sensors.view import View
 from ekf_localization.sim.scenario import optical_mount
@@ -30,6 +30,24 @@ def check(pairs, mount, state):
     observation = Observation(0, 0, mount.level_in_base, [])
     view = View(observation, LAYOUT, 0, 0.05, Twist(0.8, 0.1, -0.9), Pose(-0.2, 0.03, 0.1))
     check_jacobians(MeasurementModel(view, pairs, state), state, ADDITIVE)
+    for measurement, target, _ in pairs:
+        check_arrays_against_floats(measurement, target, view.bias(state.tolist()))
+
+
+def check_arrays_against_floats(measurement, target, bias):
+    """The filter gives a kind one sighting's floats, and a fit gives it arrays."""
+    kind, values, facing = measurement.kind, measurement.values, target.coordinates[3]
+    places = [(2.0, 1.0, 0.5, facing, 0.3), (-1.0, 0.4, -0.2, facing + 2.5, 2.0)]
+
+    def numbers(dx, dy, dz, facing, yaw, measured, attitudes):
+        distance = kind.distance(dx, dy, dz, facing)
+        seen = Seen(dx, dy, dz, facing, distance, yaw, bias, measured, attitudes)
+        rows = [kind.expect(seen), kind.variances(distance, measured), *kind.jacobian(seen)]
+        return np.broadcast_arrays(dx, *(entry for row in rows for entry in row))
+
+    singly = [numbers(*each, values, target.attitude) for each in places]
+    stacked = np.transpose(places), np.transpose([values] * 2), np.array([target.attitude] * 2)
+    assert np.transpose(numbers(*stacked[0], *stacked[1:])) == pytest.approx(np.array(singly))
 
 
 def random_state(random):
