@@ -10,13 +10,12 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from math import sqrt
-from operator import le
+from operator import le, sub
 from typing import NamedTuple
 
 import numpy as np
 
 from ..filters import Gaussian
-from ..filters.gaussian import Vector
 from .parameters import Parameter
 
 X, Y, YAW = range(3)
@@ -81,7 +80,7 @@ class Layout:
             ]
         )
         self.prior = Gaussian.unchecked(values, np.diag(sds**2))
-        self._drifted_variances = drifted**2
+        self._drifted_variances = (drifted**2).tolist()
         reach = _BELIEVABLE_DEVIATIONS * np.maximum(uncalibrated, sds)
         reach = np.maximum(reach, [bias.declared.blunder for bias in self.biases])
         self._prone_to_blunders = [
@@ -127,9 +126,10 @@ class Layout:
         variances = state.covariance.diagonal().tolist()
         return {name: sqrt(abs(variances[at])) for name, at in self.slots_of[sensor].items()}
 
-    def room_to_drift(self, state: Gaussian) -> Vector:
-        """The variance that each bias may still gain."""
-        return np.maximum(self._drifted_variances - state.covariance.diagonal()[self.slots], 0.0)
+    def drift(self, state: Gaussian, share: float) -> list[float]:
+        """This share of the variance that each bias may still gain."""
+        rooms = map(sub, self._drifted_variances, state.covariance.diagonal().tolist()[self.slots])
+        return [share * room if room > 0.0 else 0.0 for room in rooms]
 
     def blunders(self, state: Gaussian) -> list[int]:
         """The slots of biases that are too far off to be the error that their deviation meant."""

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from math import nan
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from ..filters.gaussian import Matrix
 from ..geometry.mount import Mount
-from ..geometry.se2 import ORIGIN, Pose
+from ..geometry.se2 import ORIGIN, Pose, new
 from .readings import Echo, RawDetection, Sighting
 
 SECOND = 1_000_000_000
@@ -50,12 +50,11 @@ class Detection(NamedTuple):
     beam_width: float | None = None
 
     def raw(self) -> RawDetection:
-        sightings, width = list(map(Sighting._make, self.sightings)), self.beam_width
-        readings = (
-            sightings if width is None else [Echo(None, s.range or nan, width) for s in sightings]
-        )
-        mount = Mount(self.sensor_in_base, self.height)
-        return RawDetection(self.stamp, self.sensor, mount, readings)
+        stamp, sightings, sensor_in_base, sensor, height, width = self
+        readings: list[Any] = [s if type(s) is Sighting else Sighting._make(s) for s in sightings]
+        if width is not None:
+            readings = [Echo(None, each.range or nan, width) for each in readings]
+        return new(RawDetection, (stamp, sensor, Mount(sensor_in_base, height), readings))
 
 
 class Estimate(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -20,14 +20,13 @@ class Innovation:
     covariance: Matrix  # S = H P Hᵀ + R
     jacobian: Matrix  # H
     noise: Matrix  # R
-
-    def __post_init__(self) -> None:
-        self._inverse_root: Matrix | None = None
+    _inverse_root: Matrix | None = field(default=None, init=False, repr=False)
 
     @classmethod
     def from_fit(cls, state: Gaussian, fit: LinearFit, residual: Vector) -> Innovation:
         _, jacobian, noise = fit
-        covariance = jacobian.dot(state.covariance).dot(jacobian.T) + noise
+        covariance = jacobian.dot(state.covariance).dot(jacobian.T)
+        covariance += noise
         return cls(residual, covariance, jacobian, noise)
 
     def select(self, rows: Sequence[int]) -> Innovation:
@@ -47,6 +46,10 @@ class Innovation:
         """S⁻¹ · columns."""
         return (whitener := self._whitener()).T.dot(whitener.dot(columns))
 
+    def information(self) -> Matrix:
+        """S⁻¹."""
+        return (whitener := self._whitener()).T.dot(whitener)
+
     def _whitener(self) -> Matrix:
         if self._inverse_root is None:
             root, failed = dpotrf(self.covariance, True)  # The lower one.
@@ -60,7 +63,7 @@ class Innovation:
 
     def squared_distance(self) -> float:
         """νᵀ S⁻¹ ν, the squared Mahalanobis distance."""
-        whitened = self.whiten(self.residual)
+        whitened = self._whitener().dot(self.residual)
         return float(whitened.dot(whitened))
 
     def squared_distances(self, groups: Sequence[Sequence[int]]) -> list[float]:
@@ -73,11 +76,9 @@ class Innovation:
                 continue
             # Two rows are the usual case, and by hand they cost a tenth of the LAPACK calls.
             i, j = rows
-            slope = entry(i, j) / entry(i, i)
-            rest = residual[j] - slope * residual[i]
-            distances.append(
-                residual[i] ** 2 / entry(i, i) + rest**2 / (entry(j, j) - slope * entry(i, j))
-            )
+            first, shared, miss = entry(i, i), entry(i, j), residual[i]
+            rest = residual[j] - (slope := shared / first) * miss
+            distances.append(miss * miss / first + rest * rest / (entry(j, j) - slope * shared))
         return distances
 
 

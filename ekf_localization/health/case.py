@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from math import inf
 
 from ..core.records import SECOND
+from ..geometry.se2 import new
 from ..sensors.kind import Observation
 from ..tracking.intake import MAX_SIGHTINGS
 from ..tracking.update import Outcome
@@ -41,15 +42,21 @@ class Case:
         if since and since < SPACING:
             return
         # What has an id that the map lacks may well move, as another robot does.
-        if not (known := [each for each in outcomes if each.verdict != "unknown_id"]):
+        seen, misfit, gated = [], 0.0, 0
+        for each in outcomes:
+            if each.verdict != "unknown_id":
+                seen.append(each.measurement)
+                squared = each.squared_distance
+                own = _WORST if squared is None else squared / len(each.residual)
+                misfit += _WORST if own > _WORST else own
+                gated += each.verdict == "gated"
+        if not seen:
             return
-        self._misfit += (sum(map(_misfit, known)) / len(known) - self._misfit) / _MEMORY
-        share = sum(each.verdict == "gated" for each in known) / len(known)
-        self.gated_share += (share - self.gated_share) / (3 * _MEMORY)
-        seen = [each.measurement for each in known]
+        self._misfit += (misfit / len(seen) - self._misfit) / _MEMORY
+        self.gated_share += (gated / len(seen) - self.gated_share) / (3 * _MEMORY)
         if not since:  # Some drivers send a message for each landmark.
             seen = [*self.frames.pop().measurements, *seen][:MAX_SIGHTINGS]
-        self.frames.append(Observation(*observation[:3], seen))
+        self.frames.append(new(Observation, (*observation[:3], seen)))
 
     def conclude(self, diagnosis: Diagnosis | None) -> None:
         before, self.latest, self.is_compared = self.latest, diagnosis, True
@@ -82,9 +89,3 @@ class Case:
         if self.finding:
             return set(self.finding.mistakes)
         return {"another_map"} if self.latest and self.latest.is_of_another_map else set()
-
-
-def _misfit(outcome: Outcome) -> float:
-    if outcome.squared_distance is None:
-        return _WORST
-    return min(outcome.squared_distance / len(outcome.residual), _WORST)

@@ -32,6 +32,8 @@ class Suspects:
         for outcome in outcomes:
             if outcome.verdict == "gated" and outcome.measurement.id and outcome.landmark_id:
                 self._unvouched.append((outcome.landmark_id, _offset(outcome)))
+        if not (self._unvouched or self._histories):
+            return
         fused = {
             each.landmark_id or ""
             for each in outcomes

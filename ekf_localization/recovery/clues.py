@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import count
 from math import cos, dist, hypot, inf, sin, sqrt
 from typing import NamedTuple
@@ -28,7 +28,7 @@ _AWAY, _IN_VIEW = 2.0, 8.0
 
 _OFF_THE_MAP: tuple[Verdict, ...] = ("unknown_id", "unmatched", "new", "tentative")
 FITS = {"fused": True, "withheld": True, "gated": False} | dict.fromkeys(_OFF_THE_MAP, False)
-_UNSAID = dict.fromkeys(("range", "bearing"), (None, 1.0))
+_UNSAID = None, 1.0  # A reading and its deviation.
 _LOOKS = 10  # Of one tag's face. More would only repeat the same errors.
 
 
@@ -46,12 +46,7 @@ class Odometer(NamedTuple):
     def drift_since(self, then: Odometer, noise: OdometrySettings) -> tuple[float, float]:
         """The standard deviations of position and heading gained between the two."""
         metres, radians = abs(self.metres - then.metres), abs(self.radians - then.radians)
-        heading = sqrt(
-            noise.heading_noise**2 * metres
-            + noise.turn_noise**2 * radians
-            + (noise.curvature_sd * metres) ** 2
-            + (noise.turn_scale_sd * radians) ** 2
-        )
+        heading = self.heading_drift_since(then, noise)
         position = sqrt(
             max(noise.forward_noise, noise.lateral_noise) ** 2 * metres
             + noise.pivot_noise**2 * radians
@@ -59,6 +54,12 @@ class Odometer(NamedTuple):
             + (heading * metres) ** 2 / 3
         )
         return position, heading
+
+    def heading_drift_since(self, then: Odometer, noise: OdometrySettings) -> float:
+        """That of the heading alone."""
+        metres, radians = abs(self.metres - then.metres), abs(self.radians - then.radians)
+        wandered = sqrt(noise.heading_noise**2.0 * metres + noise.turn_noise**2.0 * radians)
+        return hypot(wandered, noise.curvature_sd * metres, noise.turn_scale_sd * radians)
 
 
 class Look(NamedTuple):
@@ -80,6 +81,8 @@ class Clue:
     height: float | None
     readings: tuple[float | None, float | None]  # Range and bearing.
     deviations: tuple[float, float]
+    #: Where it lies along the path, if it has both a range and a bearing.
+    point: tuple[float, float] | None
     #: Whether it agrees with the pose being tracked. None if that could not be told.
     fits: bool | None
     #: If it does not, how far from its landmark it lay, in metres.
@@ -99,13 +102,6 @@ class Clue:
     key: int = 0
     key_from: float = 0.0  # The travel when it began.
     branched_at: int | None = None
-    #: Where it lies along the path, if it has both a range and a bearing.
-    point: tuple[float, float] | None = field(init=False, default=None)
-
-    def __post_init__(self) -> None:
-        distance, bearing = self.readings
-        if distance is not None and bearing is not None:
-            self.point = self.sensor_in_path.apply(distance * cos(bearing), distance * sin(bearing))
 
     @property
     def contradicts_pose(self) -> bool:
@@ -119,31 +115,38 @@ def clues_from(
     state: Gaussian,
     robot_in_path: Pose,
     odometer: Odometer,
-) -> Iterator[tuple[int, Clue]]:
-    """Each with the `id()` of its measurement."""
+) -> dict[int, Clue]:
+    """By the `id()` of their measurements."""
     bias, bias_sd = view.bias(state.mean.tolist()), view.layout.deviations(view.sensor, state)
-    sensor_in_path = robot_in_path.compose(view.mount(bias))
-    kind, widening = None, 1.0
+    x, y, yaw = sensor_in_path = robot_in_path.compose(view.mount(bias))
+    clues, kind, widening = {}, None, 1.0
     for outcome in outcomes:
         measurement, name = outcome.measurement, outcome.measurement.id
         if outcome.verdict in _OFF_THE_MAP if name else not measurement.kind.locates:
             continue
         if not (said := measurement.kind.clue(measurement, bias, bias_sd)):
             continue
-        (distance, range_sd), (bearing, bearing_sd) = (_UNSAID | said).values()
+        (distance, range_sd), (bearing, bearing_sd) = (
+            said.get("range", _UNSAID),
+            said.get("bearing", _UNSAID),
+        )
         if measurement.kind is not kind:
             kind = measurement.kind
             widening = view.noise_scales(kind).widening(kind.repeat_share)
         readings, deviations = (distance, bearing), (widening * range_sd, widening * bearing_sd)
         fits = FITS.get(outcome.verdict)
         miss = 0.0 if fits else outcome.miss(distance or TYPICAL_RANGE)
-        name = name and (outcome.landmark_id or name)
-        height = None if measurement.kind.is_spatial else measurement.height
-        clue = Clue(name, odometer, sensor_in_path, height, readings, deviations, fits, miss)
-        clue.hits = measurement.weight(view.velocity)
+        name, point = name and (outcome.landmark_id or name), None
+        if distance is not None and bearing is not None:
+            point = x + distance * cos(yaw + bearing), y + distance * sin(yaw + bearing)
+        height = None if kind.is_spatial else measurement.height
+        clue = Clue(name, odometer, sensor_in_path, height, readings, deviations, point, fits, miss)
+        if kind.is_spatial:
+            clue.hits = measurement.weight(view.velocity)
         for face in measurement.companions:
             clue.looks += (Look(sensor_in_path, face, bias, bias_sd),)
-        yield id(measurement), clue
+        clues[id(measurement)] = clue
+    return clues
 
 
 class Memory:
@@ -152,8 +155,12 @@ class Memory:
         self.clues: list[Clue] = []
         self._by_id: dict[str | None, list[Clue]] = {}
         self._keys = count()
-        self._messages: Counter[int] = Counter()
+        self._messages: defaultdict[int, int] = defaultdict(int)
         self._message = (0, 0)
+
+    @property
+    def has_unnamed(self) -> bool:
+        return None in self._by_id
 
     def begin_message(self, sensor: int) -> None:
         self._messages[sensor] += 1
@@ -161,21 +168,23 @@ class Memory:
 
     def add(self, clue: Clue, noise: OdometrySettings) -> None:
         weight, clue.key, clue.message = clue.hits, next(self._keys), self._message
-        clue.key_from = clue.odometer.travel
-        if (before := self._same_object(clue, noise)) is not None:
+        clue.key_from = travel = clue.odometer.travel
+        namesakes = self._by_id.setdefault(clue.id, [])
+        if namesakes and (before := self._same_object(clue, namesakes, noise)):
             clue.hits += before.hits
-            clue.looks = clue.looks and (before.looks + clue.looks)[-_LOOKS:]
+            if clue.looks:
+                clue.looks = (before.looks + clue.looks)[-_LOOKS:]
             clue.misfits, clue.misfit_since = before.misfits, before.misfit_since
-            clue.is_excused = before.is_excused and not clue.fits
-            clue.has_raised_doubt = before.has_raised_doubt and not clue.fits
-            now, then = clue.odometer, before.odometer
+            if not clue.fits:
+                clue.is_excused, clue.has_raised_doubt = before.is_excused, before.has_raised_doubt
             if clue.point is None and _stretch(before) != _stretch(clue):
                 before.fits, before.misfits = None, 0  # From a new place it is a further clue.
             else:
-                self._forget(before)
-                if now.travel - then.travel < _AWAY:
+                self.clues.remove(before)
+                namesakes.remove(before)
+                if travel - before.odometer.travel < _AWAY:
                     clue.is_counted, clue.branched_at = before.is_counted, before.branched_at
-                    if now.travel - before.key_from < _IN_VIEW:
+                    if travel - before.key_from < _IN_VIEW:
                         clue.key, clue.key_from = before.key, before.key_from
         if clue.fits is False:
             clue.misfit_since = clue.misfit_since if clue.misfits else clue.odometer.stamp
@@ -183,13 +192,15 @@ class Memory:
         elif clue.fits:
             clue.misfits = 0
         self.clues.append(clue)
-        self._by_id.setdefault(clue.id, []).append(clue)
+        namesakes.append(clue)
         if len(self.clues) > MAX_CLUES:
             older = self.clues[: MAX_CLUES // 2]
             self._forget(next((each for each in older if each.hits < STEADY), older[0]))
 
     def forget_stale(self, now: Odometer, noise: OdometrySettings) -> None:
-        while self.clues and now.drift_since(self.clues[0].odometer, noise)[1] > _USELESS_DRIFT:
+        while (
+            self.clues and now.heading_drift_since(self.clues[0].odometer, noise) > _USELESS_DRIFT
+        ):
             self._forget(self.clues[0])
 
     def _is_recent(self, clue: Clue) -> bool:
@@ -202,10 +213,11 @@ class Memory:
         if not self._by_id[clue.id]:
             del self._by_id[clue.id]
 
-    def _same_object(self, clue: Clue, noise: OdometrySettings) -> Clue | None:
-        namesakes = self._by_id.get(clue.id, ())
+    def _same_object(
+        self, clue: Clue, namesakes: Sequence[Clue], noise: OdometrySettings
+    ) -> Clue | None:
         if clue.point is None:
-            return namesakes[-1] if namesakes else None
+            return namesakes[-1]
         nearest, found, point, stamp = inf, None, clue.point, clue.odometer.stamp
         for other in namesakes:
             if (
@@ -216,7 +228,7 @@ class Memory:
             ):
                 nearest, found = apart, other
         distance, (range_sd, bearing_sd) = clue.readings[0] or 0.0, clue.deviations
-        if found is None or nearest < 3 * hypot(range_sd, distance * bearing_sd):
+        if found is None or nearest < 3.0 * hypot(range_sd, distance * bearing_sd):
             return found
         position_sd, heading_sd = clue.odometer.drift_since(found.odometer, noise)
         if clue.id is None:

@@ -6,6 +6,7 @@ from math import dist, log
 import numpy as np
 
 from ..core.records import SECOND
+from ..geometry.se2 import new
 from ..sensors.view import View
 from ..tracking.association import Association
 from ..tracking.belief import Belief
@@ -43,7 +44,7 @@ class Doubt:
         self._last_contradicted: Odometer | None = None
 
     def odometer(self, stamp: int) -> Odometer:
-        return Odometer(stamp, *self._timeline.odometry.totals_at(stamp))
+        return new(Odometer, (stamp, *self._timeline.odometry.totals_at(stamp)))
 
     @property
     def misses(self) -> list[Clue]:
@@ -106,12 +107,14 @@ class Doubt:
         belief, noise = self._belief, self._belief.settings.odometry
         robot_in_path = self._timeline.odometry.pose_at(view.moment)
         self.echoes.add(view, robot_in_path, now)
-        clues = dict(clues_from(association.outcomes, view, belief.robot, robot_in_path, now))
+        clues = clues_from(association.outcomes, view, belief.robot, robot_in_path, now)
         self.memory.begin_message(view.sensor)
+        has_moved_tags = bool(belief.moved)
         for clue in clues.values():
             self.memory.add(clue, noise)
-            clue.is_excused |= clue.id in suspects or clue.id in belief.moved
-        if belief.is_complete:
+            if clue.id in suspects or (has_moved_tags and clue.id in belief.moved):
+                clue.is_excused = True
+        if belief.is_complete and self.memory.has_unnamed:
             self.clutter.learn(clues.values(), is_undisputed=self.since is None)
         self.memory.forget_stale(now, noise)
         return clues

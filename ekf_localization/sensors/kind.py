@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from math import hypot, sqrt
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
@@ -98,6 +97,8 @@ class Kind(Group, ABC):
     columns: ClassVar[tuple[str, ...]]
     #: The values of the `measures` parameter under which it reads. None is all of them.
     measures: ClassVar[Collection[str] | None] = None
+    #: The only readings that `read` need be asked about.
+    readings: ClassVar[tuple[type, ...]] = (object,)
     #: The readings that it projects to the horizontal plane, so that their dz is 0.
     levels: ClassVar[tuple[type, ...]] = ()
     #: Whether it has `locate`. It can then start a landmark, and be matched without an id.
@@ -133,6 +134,14 @@ class Kind(Group, ABC):
         sd=0.1,
         most=2.0,
     )
+
+    def __init__(self, given: Mapping[str, object], override_prefix: str | None = None) -> None:
+        super().__init__(given, override_prefix)
+        #: Each channel's number, and the values that it must lie within.
+        self.limits = [(at, *channel.within) for at, channel in enumerate(self.channels)]
+        #: Each channel's pair of repeating errors and its place in that, and all of those pairs.
+        self.repeat_places = [divmod(channel.repeat, 2) for channel in self.channels]
+        self.repeat_pairs = range(max(self.repeat_places)[0] + 1)
 
     @abstractmethod
     def read(self, reading: Reading, mount: Mount) -> Values | None:
@@ -211,13 +220,8 @@ class Kind(Group, ABC):
         """Where to draw a line to."""
         return self.point(values)
 
-    @classmethod
-    @cache
-    def repeat_pairs(cls) -> int:
-        return max(channel.repeat for channel in cls.channels) // 2 + 1
-
     def deviations(self, distance: float) -> list[float]:
-        return list(map(sqrt, self.variances(distance)))
+        return [*map(sqrt, self.variances(distance))]
 
 
 class PositionKind(Kind):

@@ -15,6 +15,7 @@ class Lidar(RangeBearing):
     """It has no lens, and measures true distances about as well far as near."""
 
     name = "lidar"
+    readings = (Scanned,)
     defaults: ClassVar[Mapping[str, float]] = {
         "range_noise": 0.01,
         "range_noise_per_metre": 0.002,

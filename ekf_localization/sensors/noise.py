@@ -40,8 +40,8 @@ class NoiseScales:
 
     def total(self, repeat_share: float) -> Sequence[float]:
         return [
-            self.distrust * (white + repeat_share * (repeating - white))
-            for white, repeating in zip(self.white, self.repeating, strict=True)
+            self.distrust * (white + repeat_share * (self.repeating[at] - white))
+            for at, white in enumerate(self.white)
         ]
 
     def shares(self, repeat_share: float) -> list[tuple[float, float]]:
@@ -60,13 +60,19 @@ class NoiseScales:
     def learn(
         self, channel: int, repeats: bool, squared_mean: float, seen: float, weight: float = 1.0
     ) -> None:
+        # It runs for every number that is measured, so it compares where min and max would do.
         scales, at = self.repeating if repeats else self.white, 2 * channel + repeats
-        excess = weight * (min(squared_mean, _LARGEST_ERROR * seen) - seen)
-        trend = self._trends[at] + (excess - weight * seen * self._trends[at]) / _TREND
-        self._trends[at] = trend
-        change = excess / _FALL + max(trend - 1.0, 0.0) * weight * seen / _RISE
-        scales[channel] = min(max(scales[channel] * (1.0 + change), self.least), _MOST)
-        self.repeating[channel] = max(self.repeating[channel], _HIDDEN * self.white[channel])
+        if squared_mean > _LARGEST_ERROR * seen:
+            squared_mean = _LARGEST_ERROR * seen
+        excess, trend = weight * (squared_mean - seen), self._trends[at]
+        self._trends[at] = trend = trend + (excess - weight * seen * trend) / _TREND
+        change = excess / _FALL
+        if trend > 1.0:
+            change += (trend - 1.0) * weight * seen / _RISE
+        scale = scales[channel] * (1.0 + change)
+        scales[channel] = self.least if scale < self.least else _MOST if scale > _MOST else scale
+        if self.repeating[channel] < (hidden := _HIDDEN * self.white[channel]):
+            self.repeating[channel] = hidden
 
     def note_dispute(self, is_contradicted: bool) -> None:
         factor = _CONTRADICTED if is_contradicted else 1 / _CONTRADICTED

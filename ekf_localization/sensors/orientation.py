@@ -44,6 +44,9 @@ class Orientation(Kind):
 
     def read(self, reading: Reading, mount: Mount) -> Values | None:
         match reading:
+            case Sighting():
+                yaw, bearing = reading.yaw, reading.bearing
+                return None if yaw is None or bearing is None else (yaw, bearing)
             case Located(_, tag):
                 # A tag's normal is its z axis. Detectors differ on the sign, but we see the front.
                 x, y, z = normal = tag.rotate((0.0, 0.0, 1.0))
@@ -51,8 +54,6 @@ class Orientation(Kind):
                 upright, yaw = mount.range_and_bearing((-x, -y, -z) if is_away else normal)
                 _, bearing = mount.range_and_bearing(tag.translation)
                 return (yaw, bearing) if upright > LEAST_UPRIGHT else None
-            case Sighting() if reading.yaw is not None and reading.bearing is not None:
-                return reading.yaw, reading.bearing
         return None
 
     def expect(self, seen: Seen) -> list[Entry]:

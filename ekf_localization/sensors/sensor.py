@@ -9,6 +9,7 @@ from ..core.landmark_map import LARGEST_TAG
 from ..core.parameters import Group, Parameter, parameter
 from ..core.readings import Corners, Reading
 from ..geometry.mount import Mount
+from ..geometry.se2 import new
 from .kind import KINDS, Kind, Measurement, Values
 
 _Kind = TypeVar("_Kind", bound=Kind)
@@ -68,8 +69,12 @@ class SensorSettings(Group):
         chosen = [k for k in self.kinds if k.measures is None or self.measures in k.measures]
         chosen = [kind for kind in chosen if self.use_ids or not kind.is_spatial]
         chosen = [kind for kind in chosen if kind.is_fix == is_fix]
-        self._offered = [kind for kind in chosen if not kind.is_companion]
-        self._companions = [kind for kind in chosen if kind.is_companion]
+        self._chosen = [kind for kind in chosen if not kind.is_companion]
+        self._offered: dict[type, list[Kind]] = {}  # By the type of reading.
+        self._companions = {
+            is_spatial: [k for k in chosen if k.is_companion and k.is_spatial == is_spatial]
+            for is_spatial in (False, True)
+        }
 
     @classmethod
     def members(cls) -> dict[str, Parameter]:
@@ -89,25 +94,25 @@ class SensorSettings(Group):
     def measure(self, reading: Reading, mount: Mount) -> Measurement | None:
         """None if no kind reads it, or if the first that does finds it impossible."""
         name = None if reading.id is None else canonical_id(reading.id) or None
-        for kind in self._offered:
+        if (offered := self._offered.get(type(reading))) is None:
+            offered = [kind for kind in self._chosen if isinstance(reading, kind.readings)]
+            self._offered[type(reading)] = offered
+        for kind in offered:
             if (values := kind.read(reading, mount)) is None:
                 continue
             if not _is_possible(kind, values):
                 return None
             height = None if isinstance(reading, kind.levels) else mount.height
-            companions = [
-                Measurement(other, name, own, height)
-                for other in self._companions
-                if other.is_spatial == kind.is_spatial
-                and (own := other.read(reading, mount))
-                and _is_possible(other, own)
-            ]
-            return Measurement(kind, name, values, height, tuple(companions))
+            companions: tuple[Measurement, ...] = ()
+            for other in self._companions[kind.is_spatial]:
+                if (own := other.read(reading, mount)) and _is_possible(other, own):
+                    companions += (new(Measurement, (other, name, own, height, ())),)
+            return new(Measurement, (kind, name, values, height, companions))
         return self.measure(reading.centre(), mount) if isinstance(reading, Corners) else None
 
 
 def _is_possible(kind: Kind, values: Values) -> bool:
-    for at, (_, _, _, (least, most)) in enumerate(kind.channels):
+    for at, least, most in kind.limits:
         if not least <= values[at] < most:
             return False
     return isfinite(sum(values))

@@ -50,6 +50,7 @@ class Sonar(Beacon):
     """range = range_scale · |d · n| + range_offset, with n along the echo's path"""
 
     name = "sonar"
+    readings = (Echo,)
     hears_walls = True
     #: That it echoed at all shows that the reflector lies about ahead, which holds the heading.
     channels = (RANGE, Channel("off_axis", "rad", repeat=1))

@@ -83,6 +83,7 @@ class Tag(Camera, Range, Lens, Bearing):
     name = "tag_position"
     channels = (RANGE, Channel("left", "rad", 1, ANGLES), Channel("up", "rad", 2, ANGLES))
     measures: ClassVar[Collection[str]] = ("auto",)
+    readings = (Located, Corners)
     levels = ()
     locates = True
     sway: ClassVar[Mapping[str, float]] = {**Camera.sway, "mount_z": 0.15}
@@ -99,7 +100,7 @@ class Tag(Camera, Range, Lens, Bearing):
         return isinstance(reading, Located)
 
     def read(self, reading: Reading, mount: Mount) -> Values | None:
-        if not (isinstance(reading, (Located, Corners)) and self.reads(reading)):
+        if not (isinstance(reading, Located | Corners) and self.reads(reading)):
             return None
         seen = appearance(reading, mount)
         return seen and (seen[0].distance, 0.0, 0.0, *seen[1])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from ..geometry.se2 import new
 from ..sensors.face import DISTANCE
 from ..sensors.kind import Explanations, Measurement, Reference
 from ..sensors.view import View
@@ -44,7 +45,7 @@ class Association:
     def companions(self) -> list[Match]:
         """The last round: how the tags are turned whose positions fitted."""
         companions = [
-            companion._replace(id=outcome.landmark_id)
+            new(Measurement, (companion.kind, outcome.landmark_id, *companion[2:]))
             for outcome in self.outcomes
             for companion in outcome.measurement.companions
             if outcome.verdict in ("fused", "new")

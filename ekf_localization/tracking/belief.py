@@ -13,12 +13,12 @@ from ..core.landmark_map import LandmarkMap
 from ..core.layout import DRIFT_DISTANCE, POSE, YAW, Bias, Layout, Setting, X, Y
 from ..core.records import Verdict
 from ..filters import Gaussian, Innovation, LinearFit, Linearization
-from ..filters.gaussian import Matrix, Vector, identity
+from ..filters.gaussian import Matrix, Vector, identity, matrix_of
 from ..geometry.se2 import Pose, new
 from ..motion.process import ProcessModel, Transition
 from ..motion.spaces import FILTERS
 from ..motion.wheels import Motion
-from ..sensors.kind import TYPICAL_RANGE, Measurement, Observation
+from ..sensors.kind import TYPICAL_RANGE, Kind, Measurement, Observation
 from ..sensors.model import Pair, Target
 from ..sensors.view import View
 from ..settings import Settings
@@ -68,7 +68,7 @@ class Belief(ABC):
         self.filter = FILTERS[settings.filter]
         self.layout = settings.layout()
         self._lasting = LastingErrors(self.layout.slots.stop + len(prior_variances(settings)))
-        self._fades = np.zeros(self._lasting.first, bool)  # The slots of repeating errors.
+        self._fades = np.zeros(self._lasting.first, np.intp)  # 1 in the slots of repeating errors.
         self.noise, self.moved = LearntNoise(may_lower=self.is_complete), MovedTags()
         self._blunders: set[Bias] = set()
         self._drifted = 0.0  # The share of its room by which an unobserved bias has drifted.
@@ -99,10 +99,11 @@ class Belief(ABC):
             self._keep(kept)
             self._fades = self._fades[kept]
         remaining = exp(-travel / self.settings.repeat_distance)
-        decay = np.where(self._fades, remaining, 1.0)
-        variances = 1.0 - decay * decay
+        decay, variances = matrix_of((1.0, remaining, 0.0, 1.0 - remaining**2), 2).take(
+            self._fades, 1
+        )
         drift = min(travel / DRIFT_DISTANCE, 1.0)
-        variances[self.layout.slots] = drift * self.layout.room_to_drift(self.robot)
+        variances[self.layout.slots] = self.layout.drift(self.robot, drift)
         self._drifted += drift * (1.0 - self._drifted)
         transform, space = self.filter.transform, self.filter.space
         model = ProcessModel(motion, decay, variances)
@@ -131,7 +132,12 @@ class Belief(ABC):
             first = observation.measurements[0].kind
             self.settings = self.settings.with_kinds({sensor: type(first)})
             self.layout = self.layout.redeclared(self.settings.biases(sensor))
-        for kind in {each.kind for m in observation.measurements for each in (m, *m.companions)}:
+        kinds: dict[Kind, None] = {}
+        for each in observation.measurements:
+            kinds[each.kind] = None
+            for companion in each.companions:
+                kinds[companion.kind] = None
+        for kind in kinds:
             if not self.layout.slots_of[sensor].keys() >= kind.bias_names():
                 self._grow(self.layout.including(sensor, kind.bias_names()))
 
@@ -155,7 +161,7 @@ class Belief(ABC):
         constant = [*self._constant_errors(sensor, matches), *offsets]
         for key, slot in self._lasting.claim(sensor, [*repeating, *constant]).items():
             if slot == len(self._fades):
-                self._fades = np.append(self._fades, (False, False))
+                self._fades = np.append(self._fades, (0, 0))
             self._fades[slot : slot + 2] = key not in constant
             self._replace(slot, _UNIT_PAIR)
 
@@ -270,15 +276,13 @@ class Belief(ABC):
     def _paired(
         self, sensor: int, matches: Sequence[Match], landmarks: Mapping[int, Target]
     ) -> list[Pair]:
-        slots, offset = self._lasting.repeat_slots, self._lasting.with_offset
-        return [
-            (
-                each,
-                offset(target_of(to, landmarks), sensor, (each, to)),
-                slots(sensor, each.kind, to),
-            )
-            for each, to in matches
-        ]
+        pairs: list[Pair] = []
+        for each, to in matches:
+            target = target_of(to, landmarks)
+            if each.kind.own_offset_sd:
+                target = self._lasting.with_offset(target, sensor, (each, to))
+            pairs.append((each, target, self._lasting.repeat_slots(sensor, each.kind, to)))
+        return pairs
 
     def _prior(self) -> Gaussian:
         variances = np.concatenate(

@@ -8,6 +8,7 @@ from ..core.events import Events
 from ..core.ids import IdIndex, canonical_id
 from ..core.readings import RawDetection
 from ..core.records import SECOND
+from ..geometry.se2 import new
 from ..motion.odometry_buffer import HISTORY
 from ..sensors.kind import Measurement, Observation
 from ..sensors.range import RANGE
@@ -26,8 +27,9 @@ def admit(raw: RawDetection, settings: Settings, events: Events) -> Observation:
     """The detection with only the readings that can be used, each as its kind measures it."""
     stamp, number, mount, readings = raw
     sensor, topic = settings.sensors[number], settings.sensor_topics[number]
-    is_mounted = all(abs(value) < 1e3 for value in (*mount.level_in_base, mount.height or 0.0))
-    possible = [m for each in readings if is_mounted and (m := sensor.measure(each, mount))]
+    (x, y, yaw), possible = mount.level_in_base, []
+    if abs(x) < 1e3 and abs(y) < 1e3 and abs(yaw) < 1e3 and abs(mount.height or 0.0) < 1e3:
+        possible = [m for each in readings if (m := sensor.measure(each, mount))]
     if impossible := len(readings) - len(possible):
         events.warn(
             "invalid_sighting",
@@ -35,12 +37,9 @@ def admit(raw: RawDetection, settings: Settings, events: Events) -> Observation:
             "check the detector and its mount",
             impossible,
         )
-    ignored = _ignored(settings.ignored_ids) if settings.ignored_ids else None
-    kept = [
-        m
-        for m in possible
-        if _range(m) <= sensor.max_range and (not ignored or ignored.match(m.id or "") is None)
-    ]
+    kept = [m for m in possible if _range(m) <= sensor.max_range]
+    if settings.ignored_ids:
+        kept = [m for m in kept if _ignored(settings.ignored_ids).match(m.id or "") is None]
     if left_out := len(possible) - len(kept):
         events.counts["left_out"] += left_out
     if len(kept) > MAX_SIGHTINGS:
@@ -52,8 +51,8 @@ def admit(raw: RawDetection, settings: Settings, events: Events) -> Observation:
         )
         kept = sorted(kept, key=_range)[:MAX_SIGHTINGS]
     if not sensor.use_ids:
-        kept = [measurement._replace(id=None) for measurement in kept]
-    return Observation(stamp, number, mount.level_in_base, kept)
+        kept = [new(Measurement, (m.kind, None, *m[2:])) for m in kept]
+    return new(Observation, (stamp, number, mount.level_in_base, kept))
 
 
 def _range(measurement: Measurement) -> float:

@@ -28,7 +28,7 @@ Match = tuple[Measurement, Feature]
 
 
 def repeat_keys(sensor: int, matches: Sequence[Match]) -> list[Hashable]:
-    return [(sensor, to, pair) for each, to in matches for pair in range(each.kind.repeat_pairs())]
+    return [(sensor, to, pair) for each, to in matches for pair in each.kind.repeat_pairs]
 
 
 class _OwnOffset(NamedTuple):
@@ -75,10 +75,10 @@ class LastingErrors:
     def repeat_slots(self, sensor: int, kind: Kind, feature: Feature) -> list[int]:
         """One for each channel, or none unless all have been claimed."""
         slots = []
-        for channel in kind.channels:
-            if (held := self._pairs.get((sensor, feature, channel.repeat // 2))) is None:
+        for pair, place in kind.repeat_places:
+            if (held := self._pairs.get((sensor, feature, pair))) is None:
                 return []
-            slots.append(self.first + 2 * held[0] + channel.repeat % 2)
+            slots.append(self.first + 2 * held[0] + place)
         return slots
 
     def renewal(self, slot: int) -> float:
@@ -92,17 +92,20 @@ class LastingErrors:
 
     def claim(self, sensor: int, keys: Sequence[Hashable]) -> dict[Hashable, int]:
         """Give every key a pair of slots. Returns the pairs that are new to theirs."""
-        pairs, fresh = self._pairs, {}
-        self._recent_claims.setdefault(sensor, deque(maxlen=_MEMORY)).append(len(keys))
+        pairs, travel, missing, fresh = self._pairs, self.travel, [], {}
+        if sensor not in self._recent_claims:
+            self._recent_claims[sensor] = deque(maxlen=_MEMORY)
+        self._recent_claims[sensor].append(len(keys))
         # Those that have slots are renewed first, so that none of them is evicted.
         for key in keys:
-            if key in pairs:
-                pair, last_used = pairs.pop(key)
-                pairs[key] = pair, self.travel
-                self._renewals[pair] = -expm1(last_used - self.travel)
-        for key in keys:
+            if (held := pairs.pop(key, None)) is None:
+                missing.append(key)
+            else:
+                pair, last_used = held
+                pairs[key], self._renewals[pair] = (pair, travel), -expm1(last_used - travel)
+        for key in missing:
             if key not in pairs:
-                pairs[key] = self._free_pair(), self.travel
+                pairs[key] = self._free_pair(), travel
                 fresh[key], self._renewals[pairs[key][0]] = self.first + 2 * pairs[key][0], 1.0
         return fresh
 

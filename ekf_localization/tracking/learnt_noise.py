@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from math import log, log1p, sqrt, tau
+from typing import Any
 
 import numpy as np
 
 from ..core.layout import POSE
-from ..core.records import SECOND
+from ..core.records import SECOND, Verdict
 from ..filters import Gaussian, Innovation
-from ..filters.gaussian import Matrix, Vector
+from ..filters.gaussian import Matrix, Vector, diagonal_matrix
 from ..motion.wheels import OdometrySettings
 from ..sensors.kind import Kind, Measurement
 from ..sensors.noise import NoiseScales
@@ -25,19 +26,19 @@ TAILS = 5.0
 _LEAST = 0.25
 _VOUCHES_FOR = 2 * SECOND  # After a correction, so long a sensor stands for the pose,
 _TRUSTED = 2.0  # unless its own variance has been raised by this factor.
-#: The pose's axes, their noises, and the least share of the stated variance. That of the heading is
-#: never lowered: it decides the error after a long blind stretch, which few sightings test.
-_ODOMETRY = (
-    (slice(0, 2), ("forward_noise", "lateral_noise", "pivot_noise"), 0.5),
-    (slice(2, 3), ("heading_noise", "turn_noise"), 1.0),
-)
+#: The least share of odometry's stated variance, for the position and for the heading. The
+#: heading's decides the error after a long blind stretch, which few sightings test.
+_LEAST_ODOMETRY = 0.5, 1.0
 _WORST_ODOMETRY = 25.0  # Times the stated variance.
 _ROUGH = 2.0  # The repeating variance over the white, from which the map is blamed.
 _LOOKS_PER_LANDMARK = 3.0  # Repeat distances in view. Its error on the map is one for them all.
 _TELLING_TRAVEL = 0.05  # Metres plus radians. A shorter leg says little about driving.
 _CONSECUTIVE, _MOST_RESIDUALS = SECOND, 50
 _FALSE_SIGHTING = 20.0**2  # Squared deviations. A jump so far is no noise.
-_NO_MOTION = np.zeros((3, 3)), 0.0
+
+#: A landmark's last moment, and its last two residuals.
+_Residuals = tuple[int, Sequence[float], Sequence[float]]
+_NO_RESIDUALS: _Residuals = 0, (), ()
 
 
 class LearntNoise:
@@ -48,12 +49,14 @@ class LearntNoise:
         self._least = _LEAST if may_lower else 1.0
         self._scales: dict[tuple[int, str], NoiseScales] = {}
         self._last_fused: dict[int, int] = {}
-        self._residuals: dict[tuple[int, Feature], tuple[int, tuple[list[float], ...]]] = {}
+        self._residuals: dict[tuple[int, Feature], _Residuals] = {}
         #: Metres, one deviation: each landmark's error, beyond any that the map states.
         self.map_error = 0.0
         self._of_map = NoiseScales.as_stated(1, 0.0)
-        self.of_odometry = NoiseScales.as_stated(len(_ODOMETRY), float(not may_lower))
-        self._untested = _NO_MOTION  # Odometry's noise and travel since the last correction.
+        self.of_odometry = NoiseScales.as_stated(len(_LEAST_ODOMETRY), float(not may_lower))
+        # Odometry's, since the last correction.
+        self._untested_noise, self._untested_travel = np.zeros((3, 3)), 0.0
+        self._applied: tuple[tuple[object, ...], Any] = (), None
 
     def copy(self) -> LearntNoise:
         other = copy(self)
@@ -63,7 +66,10 @@ class LearntNoise:
         return other
 
     def note_motion(self, covariance: Matrix, travel: float) -> None:
-        self._untested = self._untested[0] + covariance, self._untested[1] + travel
+        self._untested_noise = (
+            self._untested_noise + covariance if self._untested_travel else covariance
+        )
+        self._untested_travel += travel
 
     def scales(self, sensor: int, kind: Kind) -> NoiseScales:
         if (found := self._scales.get((sensor, kind.name))) is None:
@@ -84,20 +90,24 @@ class LearntNoise:
         corrected: Gaussian,
         lasting: LastingErrors,
     ) -> None:
-        information, noise = fused.solve(np.eye(len(fused.residual))), fused.noise.diagonal()
+        information, noises = fused.information(), fused.noise.diagonal().tolist()
         pull, by_pose = information.dot(fused.residual), fused.jacobian[:, POSE]
-        self._learn_odometry(pull.dot(by_pose), by_pose.T.dot(information).dot(by_pose))
-        squared_means = (noise * pull**2).tolist()
-        seen, row = (noise * information.diagonal()).tolist(), 0
+        if self._untested_travel:
+            self._learn_odometry(pull.dot(by_pose), by_pose.T.dot(information).dot(by_pose))
+        pulls, precisions, row = pull.tolist(), information.diagonal().tolist(), 0
+        means, variances = corrected.mean.tolist(), corrected.covariance.diagonal().tolist()
+        kind = None
         for measurement, feature in matches:
-            scales = self.scales(sensor, kind := measurement.kind)
-            for channel in range(len(kind.channels)):
-                scales.learn(channel, False, squared_means[row], seen[row])
+            if measurement.kind is not kind:
+                kind = measurement.kind
+                learn, channels = self.scales(sensor, kind).learn, range(len(kind.channels))
+            for channel in channels:
+                noise = noises[row]
+                learn(channel, False, noise * pulls[row] * pulls[row], noise * precisions[row])
                 row += 1
             for channel, slot in enumerate(lasting.repeat_slots(sensor, kind, feature)):
-                mean, variance = corrected.mean.item(slot), corrected.covariance.item(slot, slot)
-                scales.learn(channel, True, mean**2, max(1 - variance, 0.0), lasting.renewal(slot))
-
+                seen = 1.0 - variances[slot] if variances[slot] < 1.0 else 0.0
+                learn(channel, True, means[slot] * means[slot], seen, lasting.renewal(slot))
             if self.map_error and (first := lasting.slot(feature)) is not None:
                 self._learn_map(corrected, first, lasting.renewal(first) / _LOOKS_PER_LANDMARK)
 
@@ -106,6 +116,8 @@ class LearntNoise:
         if self.map_error or not (kind := seen.kind).locates:
             return 0.0
         scales = self.scales(sensor, kind)
+        if scales.repeating[0] < _ROUGH:
+            return 0.0
         (along, across), white = scales.repeating[:2], max(1.0, *scales.white)
         if min(along, across) < _ROUGH * white:
             return 0.0
@@ -121,40 +133,68 @@ class LearntNoise:
 
     def _learn_odometry(self, pull: Vector, information: Matrix) -> None:
         """`pull` is Hᵀ S⁻¹ ν and `information` is Hᵀ S⁻¹ H, both by the pose."""
-        (noise, travel), self._untested = self._untested, _NO_MOTION
-        if not travel:
-            return
-        scales, weight = self.of_odometry, min(travel / _TELLING_TRAVEL, 1.0)
-        for channel, (axes, _, least) in enumerate(_ODOMETRY):
-            own = noise[axes, axes]
-            seen = min(float((own * information[axes, axes]).sum()), 2.0)
-            squared_mean = float(pull[axes].dot(own).dot(pull[axes]))
-            scales.learn(channel, False, squared_mean, seen, weight)
-            scales.white[channel] = min(max(scales.white[channel], least), _WORST_ODOMETRY)
+        (xx, xy, _), (_, yy, _), (_, _, yaw_yaw) = self._untested_noise.tolist()
+        (x, y, yaw), ((of_x, of_both, _), (_, of_y, _), (_, _, of_yaw)) = (
+            pull.tolist(),
+            information.tolist(),
+        )
+        # For the position and for the heading, with Q their noise: pullᵀ Q pull, tr(Q information).
+        squared_means = x * x * xx + 2.0 * x * y * xy + y * y * yy, yaw * yaw * yaw_yaw
+        seen = xx * of_x + 2.0 * xy * of_both + yy * of_y, yaw_yaw * of_yaw
+        scales, weight = self.of_odometry, min(self._untested_travel / _TELLING_TRAVEL, 1.0)
+        for channel, least in enumerate(_LEAST_ODOMETRY):
+            scales.learn(channel, False, squared_means[channel], min(seen[channel], 2.0), weight)
+            if not least <= scales.white[channel] <= _WORST_ODOMETRY:
+                scales.white[channel] = min(max(scales.white[channel], least), _WORST_ODOMETRY)
+        self._untested_travel = 0.0
 
     def applied_to(self, stated: OdometrySettings) -> OdometrySettings:
-        factors = zip(_ODOMETRY, map(sqrt, self.of_odometry.white), strict=True)
-        return stated.with_values(
-            {name: k * getattr(stated, name) for (_, names, _), k in factors for name in names}
-        )
+        """The copy is kept for as long as it holds."""
+        if (key := (stated, *self.of_odometry.white)) != self._applied[0]:
+            position, heading = map(sqrt, self.of_odometry.white)
+            learnt = {
+                "forward_noise": position * stated.forward_noise,
+                "lateral_noise": position * stated.lateral_noise,
+                "pivot_noise": position * stated.pivot_noise,
+                "heading_noise": heading * stated.heading_noise,
+                "turn_noise": heading * stated.turn_noise,
+            }
+            self._applied = key, stated.with_values(learnt)
+        return self._applied[1]
 
-    def note_residual(
-        self, view: View, match: Match, residual: list[float], noise: list[float], is_gated: bool
+    def note_residuals(
+        self,
+        view: View,
+        matches: Sequence[Match],
+        joint: Innovation,
+        groups: Sequence[range],
+        verdicts: Sequence[Verdict],
     ) -> None:
         """Noise far above what is stated keeps most sightings outside the gate. It shows in
         residuals that go to and fro, as those from a pose that has jumped or drifts do not.
         """
-        measurement, feature = match
-        then, earlier = self._residuals.pop(key := (view.sensor, feature), (0, ()))
-        earlier = earlier if view.moment - then < _CONSECUTIVE else ()
-        self._residuals[key] = view.moment, (*earlier[-1:], residual)
-        if len(self._residuals) > _MOST_RESIDUALS:
-            del self._residuals[next(iter(self._residuals))]
-        if is_gated and len(earlier) == 2 and len(earlier[0]) == len(residual):
-            rows = zip(*earlier, residual, noise, strict=False)
-            squares = [max((b - a) * (b - c), 0.0) / variance for a, b, c, variance in rows]
-            for channel, square in enumerate(squares if max(squares) < _FALSE_SIGHTING else ()):
-                self.scales(view.sensor, measurement.kind).learn(channel, False, square, 1.0)
+        kept, residuals, now = self._residuals, joint.residual.tolist(), view.moment
+        for at, (measurement, feature) in enumerate(matches):
+            if not measurement.id:
+                continue
+            then, first, second = kept.pop(key := (view.sensor, feature), _NO_RESIDUALS)
+            if now - then >= _CONSECUTIVE:
+                _, first, second = _NO_RESIDUALS
+            residual = residuals[groups[at].start : groups[at].stop]
+            kept[key] = now, second, residual
+            if len(kept) > _MOST_RESIDUALS:
+                del kept[next(iter(kept))]
+            if verdicts[at] == "gated" and len(first) == len(residual):
+                rows = zip(
+                    first,
+                    second,
+                    residual,
+                    joint.noise.diagonal()[groups[at]].tolist(),
+                    strict=False,
+                )
+                squares = [max((b - a) * (b - c), 0.0) / variance for a, b, c, variance in rows]
+                for channel, square in enumerate(squares if max(squares) < _FALSE_SIGHTING else ()):
+                    self.scales(view.sensor, measurement.kind).learn(channel, False, square, 1.0)
 
     def note_verdict(self, view: View, kind: Kind, has_fitted: bool) -> None:
         """A sensor loses weight while it misses a pose that another one keeps confirming."""
@@ -176,18 +216,18 @@ def log_student(squared_distance: float, dimensions: int) -> float:
 def with_heavy_tails(
     innovation: Innovation, groups: Sequence[range], squared_distances: Sequence[float]
 ) -> Innovation:
-    extra = None
-    for rows, distance in zip(groups, squared_distances, strict=True):
-        if distance > len(rows):
-            extra = np.zeros(innovation.noise.shape) if extra is None else extra
-            own = slice(rows.start, rows.stop)
-            excess = (distance - len(rows)) / (TAILS + len(rows))
-            extra[own, own] = excess * innovation.noise[own, own].diagonal() * np.eye(len(rows))
-    if extra is None:
+    extra: list[float] = []
+    for at, rows in enumerate(groups):
+        if (excess := (squared_distances[at] - len(rows)) / (TAILS + len(rows))) > 0.0:
+            extra = extra or [0.0] * len(innovation.residual)
+            for row in rows:
+                extra[row] = excess * innovation.noise.item(row, row)
+    if not extra:
         return innovation
+    more = diagonal_matrix(extra)
     return Innovation(
         innovation.residual,
-        innovation.covariance + extra,
+        innovation.covariance + more,
         innovation.jacobian,
-        innovation.noise + extra,
+        innovation.noise + more,
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from copy import copy
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .tag_survey import UNORIENTED, Height, TagSurvey
 #: Of a map's width, taken over its middle half. A third-order traverse closes to this.
 _SURVEY_ACCURACY = 1 / 5000
 _MOST_FRAME_ERROR = 0.5  # Metres. A map that is any wider was tied to GNSS.
+_MOST_KEPT = 1000  # Landmarks whose coordinates are kept at hand, as floats.
 
 
 def frame_error(survey: LandmarkMap) -> float:
@@ -27,6 +29,10 @@ def frame_error(survey: LandmarkMap) -> float:
     return min(float(width) * _SURVEY_ACCURACY, _MOST_FRAME_ERROR)
 
 
+def _exact_target(survey: LandmarkMap, landmark: int) -> Target:
+    return Target((*survey.positions[landmark].tolist(), survey.yaws.item(landmark)))
+
+
 class MapErrors:
     """A pair of slots for an uncertain x and y, and another for a tag's height and facing."""
 
@@ -34,6 +40,7 @@ class MapErrors:
         self._survey, self._tags = survey, tags
         self._uncertain = set(np.flatnonzero(survey.covariances.any(axis=(1, 2))).tolist())
         self._heights: dict[int, Height] = {}
+        self._exact = lru_cache(maxsize=_MOST_KEPT)(partial(_exact_target, survey))
 
     def copy(self) -> MapErrors:
         other = copy(self)
@@ -47,9 +54,13 @@ class MapErrors:
         is_rough: bool = False,
     ) -> list[Hashable]:
         """The pairs that these matches need. A height that is taken anew gets a new pair."""
-        keys: list[Hashable] = [
-            to for _, to in matches if to in self._uncertain or (is_rough and isinstance(to, int))
-        ]
+        keys: list[Hashable] = []
+        if is_rough or self._uncertain:
+            keys += [
+                to
+                for _, to in matches
+                if to in self._uncertain or (is_rough and isinstance(to, int))
+            ]
         for measurement, tag in matches:
             if measurement.kind.is_spatial and isinstance(tag, int):
                 if not measurement.kind.is_companion:
@@ -60,6 +71,8 @@ class MapErrors:
 
     def target(self, landmark: int, slots: LastingErrors, roughness: float = 0.0) -> Target:
         """`roughness` is a deviation on top of what the map states."""
+        if not (roughness or landmark in self._uncertain or landmark in self._heights):
+            return self._exact(landmark)
         (x, y, z), errors = self._survey.positions[landmark].tolist(), []
         if roughness or landmark in self._uncertain:
             spread = square_root(self._survey.covariances[landmark] + roughness**2 * identity(2))

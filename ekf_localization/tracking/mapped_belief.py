@@ -55,7 +55,7 @@ class MappedBelief(Belief):
         """Its pose, biases and noises."""
         self.layout, self.noise, first = other.layout, other.noise.copy(), other._lasting.first
         self.robot, self.moved = other.robot.marginal(range(first)), other.moved
-        self._lasting, self._fades = LastingErrors(first), np.zeros(first, bool)
+        self._lasting, self._fades = LastingErrors(first), np.zeros(first, np.intp)
 
     def snapshot(self) -> LandmarkMap:
         return self.survey

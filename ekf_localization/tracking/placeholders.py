@@ -14,7 +14,7 @@ class Placeholders:
         self._measuring: set[int] = set()
 
     def removed_from(self, raw: RawDetection) -> RawDetection:
-        if raw.sensor in self._measuring:
+        if raw.sensor in self._measuring or Located not in map(type, raw.readings):
             return raw
         return raw._replace(readings=[self._checked(raw, each) for each in raw.readings])
 

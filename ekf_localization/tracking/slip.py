@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from math import cos, log1p, sin
 
 import numpy as np
@@ -65,17 +66,12 @@ class SlipWatch:
         kind = matches[0][0].kind  # An echo that misses is far likelier to be clutter.
         if kind.is_companion or kind.hears_walls or not (witnesses := self._witnesses_of(view)):
             return False
-        rows = [
-            row
-            for (_, feature), own in zip(matches, groups, strict=True)
-            if feature in witnesses
-            for row in own
-        ]
-        if not rows:
+        witnessed = [groups[at] for at, (_, feature) in enumerate(matches) if feature in witnesses]
+        if not witnessed:
             return False
         (x, y, yaw), (x0, y0, yaw0) = self._belief.pose, self._pose_at_onset
         moved = np.array((x - x0, y - y0, wrap(yaw - yaw0)))
-        seen = joint if len(rows) == len(joint.residual) else joint.select(rows)
+        seen = joint if len(witnessed) == len(matches) else joint.select([*chain(*witnessed)])
         return self._weigh(view, _log_odds_of_standing(seen, moved))
 
     def explains_misses(self, view: View, association: Association) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from math import log, prod, sqrt
 from operator import sub
 from typing import NamedTuple
@@ -143,24 +144,24 @@ def innovate(belief: Belief, view: View, matches: Sequence[Match]) -> Innovation
 def gate(belief: Belief, view: View, innovations: Innovations) -> Verdicts:
     """Each match is judged alone, and those that pass are judged together."""
     matches, joint, groups = innovations
-    limit = partial(chi_square_gate, belief.settings.gate_probability)
-    distances = joint.squared_distances(groups)
+    probability, distances = belief.settings.gate_probability, joint.squared_distances(groups)
     shifted = _shifted(belief, innovations) if belief.moved else {}
-    verdicts: list[Verdict] = [
-        belief.verdict_on_fit(view, match)
-        if distances[at] <= limit(len(groups[at])) and at not in shifted
-        else "gated"
-        for at, match in enumerate(matches)
-    ]
-    passed = [at for at, verdict in enumerate(verdicts) if verdict == "fused"]
+    verdicts: list[Verdict] = ["gated"] * len(matches)
+    passed = []
+    for at, match in enumerate(matches):
+        if distances[at] <= chi_square_gate(probability, len(groups[at])) and at not in shifted:
+            verdicts[at] = belief.verdict_on_fit(view, match)
+            if verdicts[at] == "fused":
+                passed.append(at)
     while passed:
-        rest = (
-            joint
-            if len(passed) == len(matches)
-            else joint.select([row for at in passed for row in groups[at]])
-        )
-        if rest.squared_distance() <= limit(len(rest.residual)) or len(passed) == 1:
-            return Verdicts(verdicts, distances, rest, shifted)
+        rest = joint
+        if len(passed) < len(matches):
+            rest = joint.select([row for at in passed for row in groups[at]])
+        if (
+            rest.squared_distance() <= chi_square_gate(probability, len(rest.residual))
+            or len(passed) == 1
+        ):
+            return new(Verdicts, (verdicts, distances, rest, shifted))
         # While the pose is vague, a false sighting passes alone but contradicts the others.
         verdicts[passed.pop(_odd_one_out(rest, row_ranges(len(groups[at]) for at in passed)))] = (
             "gated"
@@ -196,22 +197,23 @@ def correct(belief: Belief, view: View, innovations: Innovations, gated: Verdict
             distance,
         )
         outcomes.append(new(Outcome, said))
-    return Update(outcomes, innovations, gated)
+    return new(Update, (outcomes, innovations, gated))
 
 
 def _fuse_and_learn(belief: Belief, view: View, innovations: Innovations, gated: Verdicts) -> None:
     (matches, joint, groups), (verdicts, distances, passed, _) = innovations, gated
     if passed is not None:
-        fused = [at for at, verdict in enumerate(verdicts) if verdict == "fused"]
-        rows = row_ranges(len(groups[at]) for at in fused)
-        weighted = with_heavy_tails(passed, rows, [distances[at] for at in fused])
-        belief.correct(_landmarks(matches), weighted)
-        belief.learn_noise(view.sensor, [matches[at] for at in fused], passed)
-    residuals, noises = joint.residual.tolist(), joint.noise.diagonal().tolist()
-    for match, group, verdict in zip(matches, groups, verdicts, strict=True):
-        if match[0].id:
-            own = slice(group.start, group.stop)
-            belief.noise.note_residual(view, match, residuals[own], noises[own], verdict == "gated")
+        fused, rows = matches, groups
+        if passed is not joint:
+            are_fused = [verdict == "fused" for verdict in verdicts]
+            fused, distances = (
+                list(compress(matches, are_fused)),
+                list(compress(distances, are_fused)),
+            )
+            rows = row_ranges(map(len, compress(groups, are_fused)))
+        belief.correct(_landmarks(matches), with_heavy_tails(passed, rows, distances))
+        belief.learn_noise(view.sensor, fused, passed)
+    belief.noise.note_residuals(view, matches, joint, groups, verdicts)
     if len(belief.settings.sensors) > 1:
         for (measurement, _), verdict in zip(matches, verdicts, strict=True):
             belief.noise.note_verdict(view, measurement.kind, verdict != "gated")
@@ -245,6 +247,6 @@ def set_aside(
 
 def _odd_one_out(innovation: Innovation, groups: Sequence[range]) -> int:
     """The group of rows without which the rest agree best."""
-    information = innovation.solve(np.eye(len(innovation.residual)))
+    information = innovation.information()
     pulls = replace(innovation, residual=information @ innovation.residual, covariance=information)
     return int(np.argmax(pulls.squared_distances(groups)))
