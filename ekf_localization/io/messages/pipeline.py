@@ -112,16 +112,16 @@ class Pipeline(Generic[_Receiver]):
         settings, events = self.estimator.settings, self.estimator.events
         topic = settings.sensor_topics[sensor]
         context = self._context(sensor)
+        self.estimator.heard_from(sensor)
         try:
             batches = list(adapter(message, context))
-        except (AttributeError, TypeError) as error:
-            cause = f"its fields are not as expected ({error}); check the detector's version"
-            events.warn("malformed_detection", f"dropped a message on {topic}: {cause}")
+        except (AttributeError, TypeError, ValueError) as error:
+            cause = str(error)
+            if not isinstance(error, ValueError):
+                cause = f"its fields are not as expected ({error}); check the detector's version"
+            events.warn("malformed_detection", text := f"dropped a message on {topic}: {cause}")
+            events.explain_empty(topic, text)
             return
-        except ValueError as error:
-            events.warn("malformed_detection", f"dropped a message on {topic}: {error}")
-            return
-        self.estimator.heard_from(sensor)
         if (count := sum(len(batch.readings) for batch in batches)) > MAX_READINGS:
             events.warn(
                 "shed_message",

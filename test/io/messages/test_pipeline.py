@@ -126,3 +126,15 @@ def test_deleted_markers_and_labels_are_no_sightings():
         (5, "a", [1]),
         (6, "b", [3]),
     ]
+
+
+def test_a_topic_whose_messages_are_all_dropped_is_not_called_silent():
+    stream = [
+        each._replace(type_name="sensor_msgs/msg/LaserScan", fields={"angle_increment": 0.01})
+        if each.topic == "landmarks"
+        else each
+        for each in messages(replace(SCENARIO, duration=7.0, odometry_rate=5.0))
+    ]
+    feed(estimator := started(), stream)
+    assert "set landmark_radius" in estimator.health().warnings["empty landmarks"]
+    assert "silent landmarks" not in estimator.health().warnings
