@@ -25,7 +25,8 @@ from ekf_localization.ros.qos import LATCHED
 from .runs import resident_megabytes
 
 WARM_UP = 4.0  # Seconds that are played before anything is measured.
-_APART = SECOND // 100  # Between one node's messages and the next's, so that they seldom compete.
+#: Between one node's messages and the next's. At 50 Hz and 30 Hz, none then come within 3 ms.
+_APART = 7_000_000
 _GLOBAL_TOPICS = ("/tf", "/tf_static", "/clock")
 
 

@@ -33,7 +33,7 @@ from ..runs import print_table
 from .ours import surveyed_slam
 from .workload import field
 
-_SECONDS = 60
+_SECONDS = 45
 _JOINTS = 20
 _SLAM_LANDMARKS = 1000
 _SCENARIO = Scenario(
@@ -61,13 +61,16 @@ def _localizer_rows(folder: Path) -> Iterator[Sequence[object]]:
     start = time.time_ns()
     moves = [each for each in simulate(_SCENARIO, start) if isinstance(each, Moved)]
     for title, pair in _pairs(folder, start, moves).items():
-        (stretches,) = play(list(pair.values()), _SECONDS)
-        for name, stretch in zip(pair, stretches, strict=True):
-            if name != _BARE:
+        # Twice, with their places swapped, since one node's work changes the other's cache.
+        (first,) = play([*pair.values()], _SECONDS)
+        (second,) = play([*pair.values()][::-1], _SECONDS)
+        turns = list(zip(first, second[::-1], strict=True))
+        for name, own in zip(pair, turns, strict=True):
+            for stretch in own if name != _BARE else ():
                 _check_pose(name, stretch, moves)
-            ratios = np.divide(_figures(stretch), _figures(stretches[0]))
-            shown = "" if stretch is stretches[0] else " / ".join(f"{r:.2f}" for r in ratios)
-            yield title, name, *_cells(stretch), shown
+            ratios = np.divide(_figures(own), _figures(turns[0]))
+            shown = "" if own is turns[0] else " / ".join(f"{ratio:.2f}" for ratio in ratios)
+            yield title, name, *_cells(own), shown
 
 
 def _pairs(folder: Path, start: int, moves: Sequence[Moved]) -> dict[str, dict[str, Contender]]:
@@ -166,14 +169,14 @@ def _slam_rows(folder: Path) -> Iterator[Sequence[object]]:
     command, inputs = node_command("slam", *_PLACED, *options), _inputs(scenario, time.time_ns())
     for part, (stretch,) in enumerate(play([Contender(command, inputs, with_markers=True)], 20)):
         gap = f"{max(stretch.transform_gaps):.0f}"
-        yield f"{20 * part}-{20 * (part + 1)} s", *_cells(stretch), gap, stretch.markers
+        yield f"{20 * part}-{20 * (part + 1)} s", *_cells([stretch]), gap, stretch.markers
 
 
-def _figures(stretch: Stretch) -> tuple[float, float, float]:
-    median, worst = np.percentile(stretch.delays, (50, 99))
-    return stretch.cpu_share, median, worst
+def _figures(stretches: Sequence[Stretch]) -> tuple[float, float, float]:
+    median, worst = np.percentile([ms for each in stretches for ms in each.delays], (50, 99))
+    return float(np.mean([each.cpu_share for each in stretches])), median, worst
 
 
-def _cells(stretch: Stretch) -> tuple[str, str, str]:
-    cpu, median, worst = _figures(stretch)
+def _cells(stretches: Sequence[Stretch]) -> tuple[str, str, str]:
+    cpu, median, worst = _figures(stretches)
     return f"{cpu:.1%}", f"{median:.2f}", f"{worst:.2f}"
