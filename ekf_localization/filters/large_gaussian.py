@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class LargeGaussian:
         self.tail_mean = mean
         self.tail = TailCovariance(covariance, cross_covariance)
         self.is_fixed = np.zeros(len(mean), dtype=bool)
+        self._last_correction: tuple[Any, ...] = None, None, None
 
     def cross_covariance(self) -> Matrix:
         return self.tail.basis.expand(self.tail.cross)
@@ -64,18 +66,33 @@ class LargeGaussian:
         if holds_tail:
             return residual.dot(with_head), np.zeros(len(self.tail_mean))
         tail.add_product(-with_tail, with_tail)
-        tail_correction = tail.basis.expand(residual.dot(with_tail))
+        tail_correction = tail.basis.expand(coordinates := residual.dot(with_tail))
         if has_fixed:
             given_back = tail.basis.include(tail.basis.expand(with_tail) * self.is_fixed)
             tail.add_product(given_back, given_back)
             tail_correction[self.is_fixed] = 0.0
+        else:
+            self._last_correction = tail_correction, tail.basis, coordinates
         return residual.dot(with_head), tail_correction
 
     # P ← (I + Aᵀ E) P (I + Aᵀ E)ᵀ = P + Aᵀ D + Dᵀ A, with D = E P + ½ E P Eᵀ A
-    def shear(self, sources: Matrix, head_levers: Matrix, tail_levers: Matrix) -> None:
-        """For each row: add `sources` · the head's error to every error, times its lever."""
-        self.tail.make_room(len(sources))
-        levers = self.tail.basis.append(tail_levers)
+    def shear(
+        self, sources: Matrix, head_levers: Matrix, weights: Matrix, vectors: Sequence[Vector]
+    ) -> None:
+        """For each row: add `sources` · the head's error to every error, times its lever.
+
+        The tail's levers are `weights` · `vectors`. The correction that `condition` has just given
+        is already in the basis. As one of those vectors it takes no room, so folds are rarer.
+        """
+        self.tail.make_room(len(vectors))
+        basis, (correction, its_basis, its_coordinates) = self.tail.basis, self._last_correction
+        coordinates = [
+            its_coordinates
+            if each is correction and basis is its_basis
+            else basis.append(each[None])[0]
+            for each in vectors
+        ]
+        levers = weights.dot(coordinates)
         with_head, with_tail = self._covariance_with([], sources)
         half = 0.5 * with_head.dot(sources.T)
         with_head += half.dot(head_levers)

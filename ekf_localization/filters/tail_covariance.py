@@ -9,6 +9,7 @@ that of Guivant and Nebot's compressed filter, and nothing is approximated.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dgemm
@@ -18,6 +19,12 @@ from .gaussian import Matrix, Vector, symmetrized
 from .symmetric_matrix import SymmetricMatrix
 
 _SPARE_ROWS = 96
+
+
+class _Look(NamedTuple):
+    key: tuple[int, ...]
+    columns: Matrix  # The basis's.
+    changed: Matrix  # The coordinates of what has been added to their rows.
 
 
 class TailCovariance:
@@ -30,6 +37,7 @@ class TailCovariance:
 
     #: As of the last fold or extension. It costs too much to follow each update's shrinking.
     largest_variance: float
+    _last_look: _Look | None
 
     def __init__(self, stored: SymmetricMatrix, cross_covariance: Matrix) -> None:
         self._stored = stored
@@ -52,18 +60,19 @@ class TailCovariance:
             coordinates = self.basis.include(self._stored.rows(new))
             self._stored_rows.update(zip(new, coordinates, strict=True))
         stored = np.array([self._stored_rows[entry] for entry in entries])
-        return stored + self.basis.columns(list(entries)).T.dot(self._change)
+        return stored + self._look(entries).changed
 
     def add_product(self, left: Matrix, right: Matrix) -> None:
         """Add leftᵀ · right, which must be symmetric. Both are rows of coordinates."""
+        self._last_look = None
         dgemm(1.0, right.T, left.T, beta=1.0, c=self._change.T, trans_b=True, overwrite_c=True)
 
     def with_head(self, entries: Sequence[int]) -> Matrix:
-        return self.cross.dot(self.basis.columns(list(entries)))
+        return self.cross.dot(self._look(entries).columns)
 
     def block(self, entries: Sequence[int]) -> Matrix:
-        columns = self.basis.columns(list(entries))
-        return symmetrized(self._stored.block(entries) + columns.T.dot(self._change).dot(columns))
+        _, columns, changed = self._look(entries)
+        return symmetrized(self._stored.block(entries) + changed.dot(columns))
 
     def diagonals(self) -> tuple[Vector, Vector]:
         """The main diagonal, and the one under it."""
@@ -93,9 +102,18 @@ class TailCovariance:
         """The last entry takes its place."""
         self._stored.remove(entry)
         self.basis.shorten(entry)
+        self._last_look = None
         self._stored_rows.pop(entry, None)
         if self.size in self._stored_rows:
             self._stored_rows[entry] = self._stored_rows.pop(self.size)
+
+    def _look(self, entries: Sequence[int]) -> _Look:
+        """An update asks for the same entries several times before it changes anything."""
+        key = self.basis.rank, *entries
+        if self._last_look is None or self._last_look.key != key:
+            columns = self.basis.columns(list(entries))
+            self._last_look = _Look(key, columns, columns.T.dot(self._change))
+        return self._last_look
 
     def _changed_rows(self) -> Matrix:
         return self.basis.expand(symmetrized(self._change)[: self.basis.rank])
@@ -111,4 +129,5 @@ class TailCovariance:
         self.largest_variance = float(self._stored.diagonal().max(initial=0.0))
         self._change = np.zeros((capacity, capacity))
         self._stored_rows: dict[int, Vector] = {}
+        self._last_look = None
         self._first_rank = self.basis.rank

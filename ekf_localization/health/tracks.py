@@ -3,9 +3,10 @@
 A track is followed in the sensor's own view, so neither a wrong pose nor a wrong set-up breaks it.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -71,6 +72,7 @@ class Tracker:
         self._tracks: list[Track] = []
         # Each track in view, with where and in which frame it was last seen.
         self._open: list[tuple[Track, complex, int]] = []
+        self._numbers: dict[str | None, int] = defaultdict(count().__next__)  # One for each id.
         self._next = 0
 
     def follow(self, sightings: int) -> bool:
@@ -91,8 +93,8 @@ class Tracker:
 
     def _link(self, frame: int, seen: Sequence[Measurement]) -> None:
         """Each joins the nearest track of its id, if the robot's motion can account for the gap."""
-        since = self._times[frame] - _LONGEST_GAP
-        waiting, self._open = [each for each in self._open if self._times[each[2]] > since], []
+        are_recent = (self._times > self._times[frame] - _LONGEST_GAP).tolist()
+        waiting, self._open = [each for each in self._open if are_recent[each[2]]], []
         points = np.array([complex(*self._kind.point(each.values) or ()) for each in seen])
         joined: dict[int, int] = {}
         if waiting:
@@ -104,7 +106,8 @@ class Tracker:
                 + np.abs(self._radians[frame] - self._radians[frames]) * ranges[:, None]
             )
             gaps = np.abs(points[:, None] - places)
-            gaps[[[each.id != track.id for track in tracks] for each in seen] | (gaps > reach)] = (
+            ids = np.array([self._numbers[each.id] for each in seen])
+            gaps[(ids[:, None] != [self._numbers[each.id] for each in tracks]) | (gaps > reach)] = (
                 1e9
             )
             nearest = gaps.argmin(axis=0).tolist()
@@ -116,8 +119,9 @@ class Tracker:
                 self._tracks.append(Track(each.id))
             track = waiting[joined[at]][0] if at in joined else self._tracks[-1]
             track.sightings[frame] = each
-            self._open.append((track, points[at], frame))
-        self._open += [each for at, each in enumerate(waiting) if at not in joined.values()]
+            self._open.append((track, points.item(at), frame))
+        taken = set(joined.values())
+        self._open += [each for at, each in enumerate(waiting) if at not in taken]
 
     def window(self) -> Window | None:
         """None if too little is left to compare anything on."""

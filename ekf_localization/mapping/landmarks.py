@@ -71,7 +71,8 @@ class Tail:
         return mask
 
     def entries(self, landmark: int, size: int = 2) -> list[int]:
-        return [2 * self._pairs[landmark][axis // 2] + axis % 2 for axis in range(size)]
+        first, second = 2 * self._pairs[landmark][0], 2 * self._pairs[landmark][-1]
+        return [first, first + 1, second, second + 1][:size]
 
     def append(self, landmark: int) -> None:
         """Its first pair, or its second."""

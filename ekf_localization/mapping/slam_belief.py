@@ -16,7 +16,7 @@ from ..core.records import Verdict
 from ..core.spatial_index import SpatialIndex
 from ..errors import UserError
 from ..filters import Gaussian, Innovation, LinearFit
-from ..filters.gaussian import Matrix, Vector, identity
+from ..filters.gaussian import Matrix, Vector, identity, matrix_of
 from ..filters.large_gaussian import LargeGaussian
 from ..geometry.rotations import UPRIGHT
 from ..geometry.se2 import Pose, wrap
@@ -208,9 +208,9 @@ class SlamBelief(Belief):
         is_position = None
         if len(self.landmarks) < len(self.tail.owners):
             is_position = self.tail.is_position()
-        moved, map_levers = _invariant_moves(of_map, of_robot.item(YAW), is_position)
+        moved, weights, vectors = _invariant_moves(of_map, of_robot.item(YAW), is_position)
         joint.tail_mean += moved
-        joint.shear(*self._sources_and_levers(joint.head.mean - before), map_levers)
+        joint.shear(*self._sources_and_levers(joint.head.mean - before), weights, vectors)
 
     def foresee(
         self, matches: Sequence[Match], mean: Vector, step: Vector
@@ -224,11 +224,11 @@ class SlamBelief(Belief):
         of_map = np.zeros(4 * len(landmarks))
         of_map[entries] = step[head:]
         is_position = np.arange(2 * len(landmarks)) % 2 == 0
-        moved, map_levers = _invariant_moves(of_map, step.item(YAW), is_position)
+        moved, weights, vectors = _invariant_moves(of_map, step.item(YAW), is_position)
         robot = self.filter.space.plus(mean[:head], step[:head])
         sources, levers = self._sources_and_levers(robot - mean[:head])
         reset = np.eye(len(mean))
-        reset[:, :head] += np.hstack((levers, map_levers[:, entries])).T.dot(sources)
+        reset[:, :head] += np.hstack((levers, weights.dot(vectors)[:, entries])).T.dot(sources)
         return np.append(robot, mean[head:] + moved[entries]), reset
 
     def _sources_and_levers(self, robot_moved: Vector) -> tuple[Matrix, Matrix]:
@@ -337,19 +337,22 @@ class SlamBelief(Belief):
 
 def _invariant_moves(
     correction: Vector, turn: float, is_position: NDArray[np.bool_] | None
-) -> tuple[Vector, Matrix]:
-    """Every position moves as `InvariantSpace` moves the robot. Also returns the moves' levers.
+) -> tuple[Vector, Matrix, list[Vector]]:
+    """Every position moves as `InvariantSpace` moves the robot. The moves' levers, for turning
+    and for scaling, follow as weights and the vectors that they are of.
 
     `is_position` tells which pairs of entries are an x and a y, unless all are.
     """
-    moved = _times(correction, along_arc(turn))
-    turned, scaled = _times(moved, 1j), moved
-    if is_position is not None:
-        # A height and a facing do not turn about the origin, and only the height scales.
-        moved = np.where(np.repeat(is_position, 2), moved, correction)
-        turned, scaled = turned * np.repeat(is_position, 2), moved.copy()
-        scaled[1::2] *= is_position
-    return moved, np.array((turned, scaled))
+    moved = _times(correction, bend := along_arc(turn))
+    if is_position is None:
+        weights = matrix_of((-bend.imag, bend.real, bend.real, bend.imag), 2)
+        return moved, weights, [correction, _times(correction, 1j)]
+    # A height and a facing do not turn about the origin, and only the height scales.
+    turned = _times(moved, 1j) * np.repeat(is_position, 2)
+    moved = np.where(np.repeat(is_position, 2), moved, correction)
+    scaled = moved.copy()
+    scaled[1::2] *= is_position
+    return moved, identity(2), [turned, scaled]
 
 
 def _times(points: Vector, factor: complex) -> Vector:

@@ -67,8 +67,14 @@ def test_the_large_gaussian_mirrors_a_dense_one_through_many_folds(seed):
             gain[head:][joint.is_fixed] = 0.0
             kept = np.eye(size) - gain @ jacobian
             dense = kept @ dense @ kept.T + gain @ gain.T
-            correction = np.concatenate(joint.condition(entries, innovation))
-            assert correction == pytest.approx(gain @ innovation.residual, abs=1e-10)
+            of_head, of_tail = joint.condition(entries, innovation)
+            assert np.r_[of_head, of_tail] == pytest.approx(gain @ innovation.residual, abs=1e-10)
+            # The correction itself is a lever, as in SLAM.
+            weights, other = random.normal(0, 0.1, (2, 2)), random.normal(size=size - head)
+            joint.shear(by_head, np.zeros((2, head)), weights, [of_tail, other])
+            shear = np.eye(size)
+            shear[head:, :head] = (weights @ [of_tail, other]).T @ by_head
+            dense = shear @ dense @ shear.T
         elif action == 2:
             motion = np.eye(size)
             motion[:2, :head] += 0.2 * by_head
@@ -76,7 +82,7 @@ def test_the_large_gaussian_mirrors_a_dense_one_through_many_folds(seed):
             dense = motion @ dense @ motion.T + np.diag(np.arange(size) < head)
         elif action == 3:
             levers = random.normal(0, 0.1, (2, size))
-            joint.shear(by_head, levers[:, :head], levers[:, head:])
+            joint.shear(by_head, levers[:, :head], np.eye(2), list(levers[:, head:]))
             shear = np.eye(size) + levers.T @ by_head @ np.eye(head, size)
             dense = shear @ dense @ shear.T
         else:
