@@ -19,6 +19,7 @@ from ..io.console import ignoring_closed_pipes
 def main(arguments: Sequence[str] | None = None) -> int:
     parsed = build_parser().parse_args(arguments)
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # BLAS threads only spin on matrices this small.
+    gc.set_threshold(20_000)  # Little here makes cycles, and looking for them took 4% of a replay.
     try:
         # Late, so that --help is instant.
         command = import_module(f".commands.{parsed.command}", __package__)

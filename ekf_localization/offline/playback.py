@@ -44,9 +44,13 @@ def play(
     infos = _prepare_cameras(bag, topics, pipeline)
     wanted = {topics.odometry, *sensors, *moving, *static, *others, *infos}
     total = sum(bag.topics[name].messages for name in wanted)
+    records: Iterable[Record] = bag.records(wanted, {topics.odometry: pipeline.decode_odometry})
     # With disable=None the bar shows on a terminal only.
-    records = tqdm(bag.records(wanted), total=total, unit=" messages", disable=None, leave=False)
-    if not (pipeline.takes_odometry_from_tf or pipeline.estimator.settings.base_frame_id):
+    if not (bar := tqdm(records, total=total, unit=" messages", disable=None, leave=False)).disable:
+        records = bar
+    if moving and not (
+        pipeline.takes_odometry_from_tf or pipeline.estimator.settings.base_frame_id
+    ):
         records = _held_until_needed(records, moving - sensors.keys(), pipeline.mounts)
     if infos:
         records = (each for each in records if each.topic not in infos or cameras.needs(each.topic))

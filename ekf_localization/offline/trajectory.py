@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterator
-from math import cos, sin
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +18,7 @@ Rows = NDArray[np.intp]
 
 _COLUMNS = "stamp,x,y,yaw,var_x,cov_xy,var_y,cov_xyaw,cov_yyaw,var_yaw"
 _WIDTH = 12  # The nine numbers above, then the pose by odometry alone.
+_BLOCK = 2000  # Rows.
 _COVARIANCE = [[3, 4, 6], [4, 5, 7], [6, 7, 8]]
 
 
@@ -31,11 +31,12 @@ class Trajectory:
         return len(self._stamps)
 
     def add(self, estimate: Estimate) -> None:
+        stamp, (x, y, yaw), covariance, robot_in_odom = estimate
         self._first_odom_in_map = self._first_odom_in_map or estimate.odom_in_map
-        (xx, xy, x_yaw), (_, yy, y_yaw), (_, _, yaw_yaw) = estimate.covariance.tolist()
-        alone = self._first_odom_in_map.compose(estimate.robot_in_odom)
-        self._stamps.append(estimate.stamp)
-        self._values.extend((*estimate.robot_in_map, xx, xy, yy, x_yaw, y_yaw, yaw_yaw, *alone))
+        (xx, xy, x_yaw), (_, yy, y_yaw), (_, _, yaw_yaw) = covariance.tolist()
+        east, north, heading = self._first_odom_in_map.compose(robot_in_odom)
+        self._stamps.append(stamp)
+        self._values.fromlist([x, y, yaw, xx, xy, yy, x_yaw, y_yaw, yaw_yaw, east, north, heading])
 
     def seconds(self, rows: Rows) -> Vector:
         return np.frombuffer(self._stamps, dtype=np.int64)[rows] / SECOND
@@ -58,25 +59,29 @@ class Trajectory:
         return self._table[:, 9:]
 
     def write_csv(self, path: Path) -> None:
-        row = "%s" + ",%.6f" * 3 + ",%.9g" * 6 + "\n"
         with atomic_writer(path) as file:
             file.write(_COLUMNS + "\n")
-            file.writelines(row % (stamp, *values[:9]) for stamp, values in self._stamped_values())
+            file.writelines(self._texts(",%.6f" * 3 + ",%.9g" * 6, lambda rows: rows[:, :9].T))
 
     def write_tum(self, path: Path) -> None:
+        def columns(rows: Matrix) -> Iterable[Vector]:
+            return rows[:, 0], rows[:, 1], np.sin(rows[:, 2] / 2), np.cos(rows[:, 2] / 2)
+
         with atomic_writer(path) as file:
-            file.writelines(
-                f"{stamp} {x:.6f} {y:.6f} 0 0 0 {sin(yaw / 2):.9f} {cos(yaw / 2):.9f}\n"
-                for stamp, (x, y, yaw, *_) in self._stamped_values()
-            )
+            file.writelines(self._texts(" %.6f %.6f 0 0 0 %.9f %.9f", columns))
 
     @property
     def _table(self) -> Matrix:
         return np.frombuffer(self._values, dtype=float).reshape(-1, _WIDTH)
 
-    def _stamped_values(self) -> Iterator[tuple[str, array[float]]]:
-        for index, stamp in enumerate(self._stamps):
-            yield seconds_text(stamp), self._values[index * _WIDTH : (index + 1) * _WIDTH]
+    def _texts(self, style: str, columns: Callable[[Matrix], Iterable[Vector]]) -> Iterator[str]:
+        """Blocks of lines, each with its stamp as `seconds_text` has it, and then these."""
+        for first in range(0, len(self), _BLOCK):
+            stamps = np.array(self._stamps[first : first + _BLOCK])
+            cells = np.where(stamps < 0, "-", ""), *np.divmod(np.abs(stamps), SECOND)
+            cells += tuple(columns(self._table[first : first + _BLOCK]))
+            rows = zip(*(each.tolist() for each in cells), strict=True)
+            yield "".join(map(f"%s%d.%09d{style}\n".__mod__, rows))
 
 
 def seconds_text(stamp: int) -> str:

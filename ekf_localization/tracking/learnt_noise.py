@@ -211,6 +211,12 @@ def log_student(squared_distance: float, dimensions: int) -> float:
     return -((TAILS + dimensions) * log1p(squared_distance / TAILS) + dimensions * log(tau)) / 2
 
 
+def spread_of(covariance: Matrix, first: int, size: int) -> float:
+    """The root of the determinant, of one row or of two."""
+    entry, i, j = covariance.item, first, first + 1
+    return sqrt(abs(entry(i, i) * entry(j, j) - entry(i, j) ** 2 if size > 1 else entry(i, i)))
+
+
 # Student's t is a Gaussian whose variance is drawn anew for each sighting. Given the sighting,
 # R ← R · (ν + d²) / (ν + channels), so the pull of an outlier falls as it lies further out.
 def with_heavy_tails(

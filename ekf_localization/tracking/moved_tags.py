@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from math import dist, log
 
-import numpy as np
-
 from ..filters import Innovation
 from ..filters.gaussian import Vector
-from .learnt_noise import log_student
+from .learnt_noise import log_student, spread_of
 
 _PUT_BACK, _WENT_ALONG = log(0.02), log(0.2)  # Log odds: for that tag, and for a neighbour.
 _NEIGHBOURHOOD = 5.0  # Metres.
@@ -38,20 +36,21 @@ class MovedTags:
         near = [
             (shift, 0.0 if other == name else _WENT_ALONG)
             for other, (there, shift) in self._shifts.items()
-            if dist(there, place) < _NEIGHBOURHOOD
+            if dist(there.tolist(), place.tolist()) < _NEIGHBOURHOOD
         ]
         if not near:
             return None
-        by_shift = -innovation.jacobian[:, :2]  # Moving the tag is moving the robot back.
+        by_shift = innovation.jacobian[:, :2]  # Moving the tag is moving the robot back.
         covariance = innovation.covariance + _SHIFT_SD**2 * by_shift.dot(by_shift.T)
+        widened = Innovation(innovation.residual, covariance, innovation.jacobian, innovation.noise)
         shifted = max(
-            odds + _log_density(innovation.residual - by_shift.dot(shift), covariance)
+            odds + _log_density(innovation.residual + by_shift.dot(shift), widened)
             for shift, odds in near
         )
-        in_place = _log_density(innovation.residual, innovation.covariance)
+        in_place = _log_density(innovation.residual, innovation)
         return shifted if shifted > in_place + _PUT_BACK * (name in self) else None
 
 
-def _log_density(residual: Vector, covariance: np.ndarray) -> float:
-    distance, size = residual.dot(np.linalg.solve(covariance, residual)), min(len(residual), 2)
-    return log_student(distance, size) - np.linalg.slogdet(covariance[:size, :size])[1] / 2
+def _log_density(residual: Vector, under: Innovation) -> float:
+    whitened, size = under.whiten(residual), min(len(residual), 2)
+    return log_student(whitened.dot(whitened), size) - log(spread_of(under.covariance, 0, size))

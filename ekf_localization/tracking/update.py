@@ -21,7 +21,7 @@ from ..sensors.view import View
 from .belief import Belief
 from .by_likelihood import weighed
 from .lasting_errors import Feature, Match
-from .learnt_noise import log_student, with_heavy_tails
+from .learnt_noise import log_student, spread_of, with_heavy_tails
 from .spatial import relinearized, swayed
 
 
@@ -107,15 +107,12 @@ class Update(NamedTuple):
         for at, (rows, verdict, distance) in enumerate(
             zip(groups, verdicts, distances, strict=True)
         ):
-            size, i = min(len(rows), 2), rows.start
+            size = min(len(rows), 2)
             if verdict == "fused":
                 distance = sum(each * each for each in whitened[row : row + len(rows)])
                 spread, row = 1 / prod(precisions[row : row + size]), row + len(rows)
             else:
-                entry, j = joint.covariance.item, i + 1
-                spread = sqrt(
-                    abs(entry(i, i) * entry(j, j) - entry(i, j) ** 2 if size > 1 else entry(i, i))
-                )
+                spread = spread_of(joint.covariance, rows.start, size)
             yield matches[at][0], shifted.get(at, log_student(distance, size) - log(spread))
 
 

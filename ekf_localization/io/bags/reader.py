@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,11 +11,15 @@ from rosbags.interfaces import Connection
 from rosbags.typesys import Stores
 
 from ...errors import UserError
+from ...geometry.se2 import new
 from ..messages.outgoing import IMU, ODOMETRY
 from ..messages.serialized import decode_imu, decode_odometry
 from .folder import found_files, listed_files
 from .storage import Storage
 from .typestores import embedded_types, known_types
+
+#: Gives the message, or None if the data is damaged.
+Decoder = Callable[[bytes], Any]
 
 
 class Topic(NamedTuple):
@@ -26,8 +30,7 @@ class Topic(NamedTuple):
 class Record(NamedTuple):
     topic: str
     data: bytes
-    #: Gives the message, or None if the data is damaged.
-    decode: Callable[[bytes], Any]
+    decode: Decoder
 
 
 class Bag:
@@ -42,14 +45,19 @@ class Bag:
                 type_name, count = self.topics.get(connection.topic, (connection.msgtype, 0))
                 self.topics[connection.topic] = Topic(type_name, count + connection.msgcount)
 
-    def records(self, topics: Collection[str]) -> Iterator[Record]:
-        """In the order they were recorded."""
+    def records(
+        self, topics: Collection[str], of_odometry: Mapping[str, Decoder] = {}
+    ) -> Iterator[Record]:
+        """In the order they were recorded. A topic of ROS 2 odometry may have its own decoder."""
         for storage in self._storages:
             connections = [each for each in storage.connections if each.topic in topics]
             with storage.blamed():
                 decoders = {each.id: _decoder(each, storage.is_ros1) for each in connections}
+                for each in connections:
+                    if decoders[each.id] is decode_odometry:
+                        decoders[each.id] = of_odometry.get(each.topic, decode_odometry)
                 for connection, data in storage.messages(connections):
-                    yield Record(connection.topic, data, decoders[connection.id])
+                    yield new(Record, (connection.topic, data, decoders[connection.id]))
 
 
 @contextmanager
@@ -82,7 +90,7 @@ def open_bag(path: Path) -> Iterator[Bag]:
         yield Bag(path, storages, warnings)
 
 
-def _decoder(connection: Connection, is_ros1: bool) -> Callable[[bytes], Any]:
+def _decoder(connection: Connection, is_ros1: bool) -> Decoder:
     if connection.msgtype in (ODOMETRY, IMU) and not is_ros1:
         return decode_imu if connection.msgtype == IMU else decode_odometry
     embedded = embedded_types(connection)

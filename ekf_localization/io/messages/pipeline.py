@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ...core.readings import Located, RawDetection, Reading
 from ...core.records import SECOND, Estimate, Odometry, TurnRate
-from ...geometry.se2 import Pose
+from ...geometry.se2 import Pose, new
 from .adapters import ADAPTERS, MAX_READINGS, Adapter, Context
 from .adapters.corners import Pixels
 from .adapters.fixes import Geodetic, InFrame
@@ -23,6 +23,7 @@ from .imu import Imu
 from .mounts import Mounts
 from .optical_check import OpticalCheck
 from .outgoing import TRANSFORMS
+from .serialized import decode_odometry, decode_odometry_link
 from .tag_frames import TagFrames
 from .tf_odometry import TfOdometry, is_tf
 from .twist_odometry import TwistOdometry
@@ -71,7 +72,13 @@ class Pipeline(Generic[_Receiver]):
         self.now: int | None = None
         self._began = 0
 
+    def decode_odometry(self, data: bytes) -> Any:
+        """From its bytes, as much of a message as `on_odometry` needs. None if they are damaged."""
+        return decode_odometry(data) if self._twists.may_be_needed else decode_odometry_link(data)
+
     def on_odometry(self, message: Any) -> Estimate | None:
+        if type(message) is Link:
+            return self.on_odometry_link(message)
         parent, child = frame_name(message.header.frame_id), frame_name(message.child_frame_id)
         stamp, child_in_parent = stamp_of(message.header), from_pose(message.pose.pose)
         if self._twists.may_be_needed:
@@ -98,7 +105,7 @@ class Pipeline(Generic[_Receiver]):
             for _ in range(len(self._waiting)):
                 self._submit(self._waiting.popleft())
         rewinds = events.counts.get("time_rewound")
-        estimate = self.estimator.add_odometry(Odometry(stamp, base_in_odom.planar()))
+        estimate = self.estimator.add_odometry(new(Odometry, (stamp, base_in_odom.planar())))
         if events.counts.get("time_rewound") != rewinds:
             self.frames.clear()
             self._began = stamp

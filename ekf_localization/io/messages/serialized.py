@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from ...core.records import SECOND, Estimate
-from ...geometry.se2 import Pose
+from ...geometry.se2 import Pose, new
 from ...geometry.se3 import Transform3, normalized
 from .fields import Link, frame_name
 
@@ -182,6 +182,33 @@ def decode_transforms(data: bytes) -> list[Link] | None:
         )
         for sec, nanosec, parent, child, x, y, z, qx, qy, qz, qw in message.transforms
     ]
+
+
+def decode_odometry_link(data: bytes) -> Link | None:
+    """An odometry message's stamp, frames and pose alone, in a third of the time."""
+    try:
+        start, length, pose = _ODOMETRY_PARTS[(data := bytes(data))[:2]]
+        sec, nanosec, size = start.unpack_from(data, _PREAMBLE)
+        child_at = 20 + size + -size % 4
+        end = child_at + length.unpack_from(data, child_at - 4)[0]
+        x, y, z, qx, qy, qz, qw = pose.unpack_from(data, end + (_PREAMBLE - end) % 8)
+    except (KeyError, StructError):
+        return None
+    parent, child = _frame(data[16 : 16 + size]), _frame(data[child_at:end])
+    child_in_parent = new(Transform3, ((x, y, z), normalized((qx, qy, qz, qw))))
+    return new(Link, (sec * SECOND + nanosec, parent, child, child_in_parent))
+
+
+# What follows the pose is skipped, but must be there.
+_ODOMETRY_PARTS = {
+    flag: (Struct(f"{order}iII"), Struct(f"{order}I"), Struct(f"{order}7d624x"))
+    for flag, order in _ORDERS.items()
+}
+
+
+@lru_cache(maxsize=4)
+def _frame(ended: bytes) -> str:
+    return frame_name(_read_text(ended, 0, len(ended))[0])
 
 
 _LENGTH, _STAMP, _TWIST = Struct("<I"), Struct("<iI"), Struct("<42d")

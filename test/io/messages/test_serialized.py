@@ -6,7 +6,11 @@ from ekf_localization.geometry.se3 import Transform3
 from ekf_localization.io.bags.typestores import known_types
 from ekf_localization.io.messages import outgoing
 from ekf_localization.io.messages.fields import from_pose, links_of, stamp_of
-from ekf_localization.io.messages.serialized import decode_odometry, decode_transforms
+from ekf_localization.io.messages.serialized import (
+    decode_odometry,
+    decode_odometry_link,
+    decode_transforms,
+)
 from support.messages import message
 
 frames = st.text("abé/_", max_size=12)
@@ -26,6 +30,9 @@ def test_it_reads_what_rosbags_writes_and_refuses_a_part_of_it(parent, child, li
     )
     assert from_pose(read.pose.pose) == from_pose(sent.pose.pose)
     assert decode_odometry(data[:-8]) is None
+    link = 12_345_678_901, parent.lstrip("/"), child.lstrip("/"), from_pose(sent.pose.pose)
+    assert decode_odometry_link(data) == link
+    assert not any(decode_odometry_link(data[:end]) for end in (0, 3, 17, 30, len(data) - 1))
 
 
 @given(st.lists(st.tuples(frames, frames), max_size=4), st.booleans())
