@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from nav_msgs.msg import Odometry
 from rclpy.exceptions import NameValidationException
 from rclpy.validate_topic_name import validate_topic_name
 
@@ -16,12 +15,11 @@ from ..io.messages.adapters import Adapter
 from ..io.messages.fields import Link
 from ..io.messages.pipeline import Pipeline
 from ..settings import Settings
-from .conversions import reader
 from .imu_input import ImuInput
 from .managed_node import TICK, ManagedNode
 from .map_to_odom import MapToOdom
 from .markers import Markers
-from .odometry_input import OdometryInput
+from .odometry_input import OdometryInput, read_odometry
 from .outputs import Outputs
 from .parameters import Parameters, given_parameters
 from .pose_keeper import PoseKeeper
@@ -34,7 +32,6 @@ from .transforms import make_frames
 from .tree_check import TreeCheck
 
 _TICKS_PER_REPORT = 5
-_read_odometry = reader(Odometry)
 
 
 class EstimatorNode(ManagedNode):
@@ -88,10 +85,11 @@ class EstimatorNode(ManagedNode):
         return self.lifecycle_state == "finalized"
 
     def _on_odometry(self, data: bytes) -> None:
-        if not self._is_shut_down and (message := _read_odometry(data)) is not None:
+        message = self._pipeline.decode_odometry(data) or read_odometry(data)
+        if message is not None and not self._is_shut_down:
             self._tf.catch_up()
             self._imu.catch_up()
-            self._on_estimates([self._pipeline.on_odometry(message)], message)
+            self._on_estimates([self._pipeline.on_odometry(message)], data)
 
     def _on_transforms(self, links: Sequence[Link], is_static: bool) -> None:
         if self._is_shut_down:
@@ -113,7 +111,9 @@ class EstimatorNode(ManagedNode):
             # This sums the motion since the detection, which would otherwise delay the next pose.
             self.estimator.estimate()
 
-    def _on_estimates(self, estimates: Iterable[Estimate | None], odometry: Any = None) -> None:
+    def _on_estimates(
+        self, estimates: Iterable[Estimate | None], odometry: bytes | None = None
+    ) -> None:
         """Takes what each odometry message led to."""
         for estimate in estimates:
             self._status.saw_odometry(self._pipeline.now or 0)

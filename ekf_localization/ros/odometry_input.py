@@ -13,10 +13,13 @@ from ..estimators.estimator import Estimator
 from ..io.messages.fields import Link
 from ..io.messages.pipeline import Pipeline
 from ..settings import Settings
+from .conversions import reader
 from .qos import SENSOR_INPUT
 
 _PATIENCE = 2.0  # Seconds for the topic's publisher to be discovered, once TF's has been.
 _MOST_HELD = 2000
+
+read_odometry = reader(Odometry)
 
 
 class OdometryInput:

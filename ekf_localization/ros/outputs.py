@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry, Path
 from rclpy.node import Node
@@ -13,6 +11,7 @@ from ..estimators.estimator import Estimator
 from ..io.messages.pipeline import Pipeline
 from ..io.messages.recent_path import RecentPath
 from ..io.messages.serialized import encode_odometry, encode_pose
+from .odometry_input import read_odometry
 from .qos import LATCHED
 
 
@@ -24,8 +23,8 @@ class Outputs:
         self._path_publisher = node.create_publisher(Path, "~/path", 1)
         self._path = RecentPath()
 
-    def publish(self, estimate: Estimate, source: Any) -> None:
-        """`source` is the odometry message, or None if odometry comes from TF."""
+    def publish(self, estimate: Estimate, source: bytes | None) -> None:
+        """`source` is the serialized odometry message, unless odometry comes from TF."""
         frame = self._frames.global_frame
         self._pose_publisher.publish(encode_pose(estimate, frame))
         if self._odometry_publisher.get_subscription_count():
@@ -38,9 +37,9 @@ class Outputs:
         if self._path_publisher.get_subscription_count() and (path := self._path.encoded(frame)):
             self._path_publisher.publish(path)
 
-    def _twist(self, source: Any) -> list[float]:
-        if source is None:
+    def _twist(self, source: bytes | None) -> list[float]:
+        if source is None or (message := read_odometry(source)) is None:
             forward, left, rate = self._estimator.velocity()
             return [forward, left, 0.0, 0.0, 0.0, rate] + [0.0] * 36
-        shift, turn = source.twist.twist.linear, source.twist.twist.angular
-        return [shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, *source.twist.covariance]
+        shift, turn = message.twist.twist.linear, message.twist.twist.angular
+        return [shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, *message.twist.covariance]

@@ -17,7 +17,7 @@ from ekf_localization import Estimate, Pose
 from ekf_localization.geometry.se3 import Transform3
 from ekf_localization.io.messages import outgoing, serialized
 from ekf_localization.io.messages.adapters import adapters_for
-from ekf_localization.io.messages.fields import PLANAR_COVARIANCE, links_of
+from ekf_localization.io.messages.fields import PLANAR_COVARIANCE, from_pose, links_of
 from ekf_localization.ros.conversions import build, fields_of, message_class, reader
 
 # Between them these have every kind of number, and bounded strings and sequences.
@@ -82,6 +82,9 @@ def test_the_types_that_replay_knows_by_heart_are_ross():
         odometry, imu = filled("nav_msgs/Odometry", rng), filled("sensor_msgs/Imu", rng)
         assert_same(serialized.decode_odometry(serialize_message(odometry)), odometry)
         assert_same(serialized.decode_imu(serialize_message(imu)), imu)
+        link = serialized.decode_odometry_link(serialize_message(odometry))
+        assert link.child == odometry.child_frame_id.lstrip("/")
+        assert link.child_in_parent == from_pose(odometry.pose.pose)
         tf = filled("tf2_msgs/TFMessage", rng)
         assert serialized.decode_transforms(serialize_message(tf)) == links_of(tf)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from ...core.records import SECOND
+from ...geometry.se2 import new
 from ...geometry.se3 import Transform3, normalized
 
 #: Where x, y and yaw are in ROS's row-major 6 × 6 covariance.
@@ -39,7 +40,8 @@ def links_of(message: Any) -> list[Link]:
 
 
 def stamp_of(header: Any) -> int:
-    return int(header.stamp.sec * SECOND + header.stamp.nanosec)
+    stamp = header.stamp
+    return int(stamp.sec * SECOND + stamp.nanosec)
 
 
 def frame_name(name: str) -> str:
@@ -57,4 +59,4 @@ def from_transform(transform: Any) -> Transform3:
 
 def _transform(point: Any, rotation: Any) -> Transform3:
     quaternion = rotation.x, rotation.y, rotation.z, rotation.w
-    return Transform3((point.x, point.y, point.z), normalized(quaternion))
+    return new(Transform3, ((point.x, point.y, point.z), normalized(quaternion)))

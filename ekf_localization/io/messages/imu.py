@@ -11,6 +11,7 @@ from ...core.events import Events
 from ...core.readings import Corners, Located
 from ...core.records import SECOND, TurnRate
 from ...geometry.mount import Mount
+from ...geometry.se2 import new
 from ...geometry.se3 import Point, Transform3, normalized
 from .batch import Batch
 from .fields import frame_name, stamp_of
@@ -42,14 +43,15 @@ class Imu:
 
     def read(self, message: Any, now: int) -> TurnRate:
         """`now` stands in for a missing stamp."""
-        stamp, frame = stamp_of(message.header) or now, frame_name(message.header.frame_id)
+        header = message.header
+        stamp, frame = stamp_of(header) or now, frame_name(header.frame_id)
         rates = _point(message.angular_velocity)
         if (imu_in_base := self._mount(frame, stamp)) is None:
             up = self._up_by_gravity(_point(message.linear_acceleration), frame, stamp)
             return TurnRate(stamp, sum(a * b for a, b in zip(rates, up, strict=True)))
         if message.orientation_covariance[0] >= 0:  # REP 145 marks a missing one with -1.
             self._keep_attitude(stamp, message.orientation, imu_in_base)
-        return TurnRate(stamp, imu_in_base.rotate(rates)[2])
+        return new(TurnRate, (stamp, imu_in_base.rotate(rates)[2]))
 
     def levelled(self, mount: Mount, batch: Batch) -> Mount:
         """A camera's mount, as the robot leant at the detection's stamp."""

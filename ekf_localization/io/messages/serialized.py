@@ -27,10 +27,14 @@ from .fields import Link, frame_name
 FieldsOf = Callable[[str], Mapping[str, str]]
 #: Takes the bytes, an offset and a length. Gives the value, and the offset of its end.
 _Reader = Callable[[bytes, int, int], tuple[Any, int]]
+#: The numbers up to a length, at each of the eight alignments. Then what reads on from there, and
+#: the length and the value of an empty one.
+_Run = tuple[list[Struct], _Reader | None, int, object]
 
 _PREAMBLE = 4  # Alignment is counted from its end.
 _LITTLE_ENDIAN = b"\0\1\0\0"
 _ORDERS = {b"\0\0": ">", b"\0\1": "<"}
+_DAMAGE = (KeyError, StructError, ValueError)
 _CODES = {"boolean": "?", "octet": "B", "float": "f", "double": "d", "int8": "b", "uint8": "B"}
 _CODES |= {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "int64": "q", "uint64": "Q"}
 
@@ -45,7 +49,7 @@ def decoder(type_name: str, fields_of: FieldsOf) -> Callable[[bytes], Any]:
     def decode(data: bytes) -> Any:
         try:
             message, end = readers[bytes(data[:2])](data, _PREAMBLE)
-        except (KeyError, StructError, ValueError):
+        except _DAMAGE:
             return None
         return message if end <= len(data) else None
 
@@ -58,19 +62,22 @@ class _Layout:
     def __init__(self, type_name: str, fields_of: FieldsOf, order: str) -> None:
         self._fields_of, self._order = fields_of, order
         self._codes, self._width = "", 0
-        # The numbers up to a length, at each of the eight alignments; and what reads on from there.
-        self._runs: list[tuple[list[Struct], _Reader | None]] = []
+        self._runs: list[_Run] = []
         self._make = self._add(type_name, 0)
         if self._codes:
             self._end_run(None)
 
     def read(self, data: bytes, at: int) -> tuple[Any, int]:
         values: list[Any] = []
-        for by_alignment, read_on in self._runs:
+        for by_alignment, read_on, empty_length, empty in self._runs:
             numbers = by_alignment[at % 8]
             values += numbers.unpack_from(data, at)
             at += numbers.size
-            if read_on:
+            if read_on is None:
+                continue
+            if values[-1] == empty_length:  # Most of a Marker's are.
+                values[-1], at = empty, at + empty_length
+            else:
                 values[-1], at = read_on(data, at, values[-1])
         return self._make(values), at
 
@@ -103,7 +110,9 @@ class _Layout:
         self._end_run(read_on)
 
     def _end_run(self, read_on: _Reader | None) -> None:
-        self._runs.append(([_aligned(self._order, self._codes, at) for at in range(8)], read_on))
+        by_alignment = [_aligned(self._order, self._codes, at) for at in range(8)]
+        empty = (1, "") if read_on is _read_text else (0, ())  # A string ends in a zero.
+        self._runs.append((by_alignment, read_on, *empty))
         self._codes = ""
 
     def _sequence_reader(self, kind: str) -> _Reader:
@@ -117,8 +126,6 @@ def _read_text(data: bytes, at: int, size: int) -> tuple[str, int]:
 
 
 def _read_numbers(kind: np.dtype[Any], data: bytes, at: int, count: int) -> tuple[Any, int]:
-    if not count:
-        return (), at
     at += (_PREAMBLE - at) % kind.itemsize
     return np.frombuffer(data, kind, count, at), at + count * kind.itemsize
 
@@ -141,7 +148,7 @@ def _aligned(order: str, codes: str, at: int) -> Struct:
     return Struct(padded)
 
 
-# Replay reads these three too, and has no rclpy to ask.
+# Replay reads these two too, and has no rclpy to ask.
 _STANDARD = {
     "/Time": "sec:int32 nanosec:uint32",
     "/Header": "stamp:/Time frame_id:string",
@@ -156,8 +163,6 @@ _STANDARD = {
     "/Imu": "header:/Header orientation:/Quaternion orientation_covariance:double[9] "
     "angular_velocity:/Vector angular_velocity_covariance:double[9] "
     "linear_acceleration:/Vector linear_acceleration_covariance:double[9]",
-    "/TransformStamped": "header:/Header child_frame_id:string transform:/Pose",
-    "/TFMessage": "transforms:sequence</TransformStamped>",
 }
 
 
@@ -167,48 +172,52 @@ def _standard_fields(type_name: str) -> dict[str, str]:
 
 decode_odometry = decoder("/Odometry", _standard_fields)
 decode_imu = decoder("/Imu", _standard_fields)
-_decode_transforms = decoder("/TFMessage", _standard_fields)
 
 
-def decode_transforms(data: bytes) -> list[Link] | None:
-    if (message := _decode_transforms(data)) is None:
-        return None
-    return [
-        Link(
-            sec * SECOND + nanosec,
-            frame_name(parent),
-            frame_name(child),
-            Transform3((x, y, z), normalized((qx, qy, qz, qw))),
-        )
-        for sec, nanosec, parent, child, x, y, z, qx, qy, qz, qw in message.transforms
-    ]
-
-
+# Odometry and TF come fastest, and begin alike: a header, a child frame and a pose.
 def decode_odometry_link(data: bytes) -> Link | None:
     """An odometry message's stamp, frames and pose alone, in a third of the time."""
     try:
-        start, length, pose = _ODOMETRY_PARTS[(data := bytes(data))[:2]]
-        sec, nanosec, size = start.unpack_from(data, _PREAMBLE)
-        child_at = 20 + size + -size % 4
-        end = child_at + length.unpack_from(data, child_at - 4)[0]
-        x, y, z, qx, qy, qz, qw = pose.unpack_from(data, end + (_PREAMBLE - end) % 8)
-    except (KeyError, StructError):
+        link, end = _read_link(bytes(data), _PREAMBLE, _LINK_PARTS[bytes(data[:2])])
+    except _DAMAGE:
         return None
-    parent, child = _frame(data[16 : 16 + size]), _frame(data[child_at:end])
-    child_in_parent = new(Transform3, ((x, y, z), normalized((qx, qy, qz, qw))))
-    return new(Link, (sec * SECOND + nanosec, parent, child, child_in_parent))
+    return link if end + _AFTER_ODOMETRYS_POSE <= len(data) else None
 
 
-# What follows the pose is skipped, but must be there.
-_ODOMETRY_PARTS = {
-    flag: (Struct(f"{order}iII"), Struct(f"{order}I"), Struct(f"{order}7d624x"))
+def decode_transforms(data: bytes) -> list[Link] | None:
+    """Those of a tf2_msgs/TFMessage."""
+    links, data, at = [], bytes(data), _PREAMBLE + 4
+    try:
+        _, length, _ = parts = _LINK_PARTS[data[:2]]
+        for _ in range(*length.unpack_from(data, _PREAMBLE)):
+            link, at = _read_link(data, at, parts)
+            links.append(link)
+    except _DAMAGE:
+        return None
+    return links
+
+
+_AFTER_ODOMETRYS_POSE = calcsize("36d6d36d")
+_LINK_PARTS = {
+    flag: (Struct(f"{order}iII"), Struct(f"{order}I"), Struct(f"{order}7d"))
     for flag, order in _ORDERS.items()
 }
 
 
-@lru_cache(maxsize=4)
+def _read_link(data: bytes, at: int, parts: Sequence[Struct]) -> tuple[Link, int]:
+    stamp_and_length, length, pose = parts
+    sec, nanosec, size = stamp_and_length.unpack_from(data, at)
+    parent, at = _frame(data[at + 12 : at + 12 + size]), at + 12 + size + -size % 4
+    (size,) = length.unpack_from(data, at)
+    child, at = _frame(data[at + 4 : at + 4 + size]), at + 4 + size
+    x, y, z, qx, qy, qz, qw = pose.unpack_from(data, at := at + (_PREAMBLE - at) % 8)
+    child_in_parent = new(Transform3, ((x, y, z), normalized((qx, qy, qz, qw))))
+    return new(Link, (sec * SECOND + nanosec, parent, child, child_in_parent)), at + pose.size
+
+
+@lru_cache(maxsize=256)
 def _frame(ended: bytes) -> str:
-    return frame_name(_read_text(ended, 0, len(ended))[0])
+    return frame_name(ended[:-1].decode())
 
 
 _LENGTH, _STAMP, _TWIST = Struct("<I"), Struct("<iI"), Struct("<42d")

@@ -33,6 +33,8 @@ def test_it_reads_what_rosbags_writes_and_refuses_a_part_of_it(parent, child, li
     link = 12_345_678_901, parent.lstrip("/"), child.lstrip("/"), from_pose(sent.pose.pose)
     assert decode_odometry_link(data) == link
     assert not any(decode_odometry_link(data[:end]) for end in (0, 3, 17, 30, len(data) - 1))
+    if parent:
+        assert decode_odometry_link(bytes(data[:16]) + b"\xff" + bytes(data[17:])) is None
 
 
 @given(st.lists(st.tuples(frames, frames), max_size=4), st.booleans())
