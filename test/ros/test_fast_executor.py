@@ -19,6 +19,9 @@ AS_IF_RCLPY_HAD_CHANGED = "import ekf_localization.ros.fast_executor as f; f._IN
 
 @pytest.mark.parametrize("is_fast", [True, False])
 def test_either_executor_gives_the_replays_poses_and_answers_in_silence(graph, is_fast):
+    from rcl_interfaces.srv import SetParameters
+    from rclpy.parameter import Parameter
+
     given = {"map_file": EXAMPLE_MAP, "use_sim_time": True, **starting_at(SCENARIO.start)}
     command = node_command(
         "localization", *(w for k, v in given.items() for w in ("-p", f"{k}:={v}"))
@@ -54,6 +57,11 @@ def test_either_executor_gives_the_replays_poses_and_answers_in_silence(graph, i
     graph.until(drive_on)
     assert not graph.probe.count_subscribers("/clock")
     graph.until(lambda: set_clock(last.arrival + 100 * SECOND))
+
+    for is_simulated in (False, True):
+        change = Parameter("use_sim_time", value=is_simulated).to_parameter_msg()
+        graph.call("ekf_localization/set_parameters", SetParameters, parameters=[change])
+        graph.until(lambda wanted=is_simulated: graph.probe.count_subscribers("/clock") == wanted)
 
     get_state = message_class("lifecycle_msgs/srv/GetState")
     assert graph.call("ekf_localization/get_state", get_state).current_state.label == "active"

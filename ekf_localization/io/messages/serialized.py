@@ -111,8 +111,8 @@ class _Layout:
 
     def _end_run(self, read_on: _Reader | None) -> None:
         by_alignment = [_aligned(self._order, self._codes, at) for at in range(8)]
-        empty = (1, "") if read_on is _read_text else (0, ())  # A string ends in a zero.
-        self._runs.append((by_alignment, read_on, *empty))
+        length, empty = (1, "") if read_on is _read_text else (0, ())  # A string ends in a zero.
+        self._runs.append((by_alignment, read_on, length, empty))
         self._codes = ""
 
     def _sequence_reader(self, kind: str) -> _Reader:
