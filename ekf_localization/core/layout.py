@@ -71,6 +71,8 @@ class Layout:
         self._given: dict[int | None, dict[str, float]] = defaultdict(dict)
         for slot, bias in enumerate(self.biases, start=POSE.stop):
             self.slots_of[bias.sensor][bias.name] = slot
+        #: The slot of each sensor's delay.
+        self.delays = [slot for slot, b in enumerate(self.biases, POSE.stop) if b.name == "delay"]
         for bias in declared:
             self._given[bias.sensor][bias.name] = bias.value
         values, sds, drifted, uncalibrated, self.scale_powers = np.transpose(

@@ -59,6 +59,15 @@ class Pose(NamedTuple):
         c, s = cos(yaw), sin(yaw)
         return new(Pose, (x + c * dx - s * dy, y + s * dx + c * dy, (yaw + turn + pi) % tau - pi))
 
+    def along(self, arc: Twist, share: float = 1.0) -> Pose:
+        """compose(arc.scaled(share).exp()), in half the time."""
+        (x, y, yaw), (forward, left, turn) = self, arc
+        turn *= share
+        length, course = share * chord_ratio(turn), yaw + 0.5 * turn
+        c, s = length * cos(course), length * sin(course)
+        x, y = x + c * forward - s * left, y + s * forward + c * left
+        return new(Pose, (x, y, (yaw + turn + pi) % tau - pi))
+
     def apply(self, x: float, y: float) -> tuple[float, float]:
         """A point of this frame, expressed in the parent frame."""
         east, north, yaw = self

@@ -139,7 +139,7 @@ class Fit:
     def improve(self) -> None:
         size, values, sds = len(self.state), self.values(self.shifts), self._prior_sds()
         away = self.state * self._has_prior  # For the rest, the deviations only damp the step.
-        hessian, gradient = np.diag(sds**-2), -away / sds**2
+        gradient, cells, entries = -away / sds**2, [np.arange(size) * (size + 1)], [sds**-2]
         log_density = away.dot(gradient) / 2 - np.log(self.bias_sds).sum()
         for at, rows in enumerate((self._sightings(values), self._odometry(values), self._map())):
             residuals, slopes, columns = rows
@@ -153,17 +153,19 @@ class Fit:
             roots = np.sqrt((_TAILS[at] + width) / (_TAILS[at] + squares))[:, None]
             slopes = slopes * (roots / noise)[:, :, None]
             across = slopes.transpose(0, 2, 1)
-            cells = columns[:, :, None] * size + columns[:, None, :]
-            hessian += np.bincount(cells.ravel(), (across @ slopes).ravel(), size**2).reshape(
-                size, size
-            )
+            cells.append((columns[:, :, None] * size + columns[:, None, :]).ravel())
+            entries.append((across @ slopes).ravel())
             pulls = across @ (roots * residuals)[:, :, None]
             gradient += np.bincount(columns.ravel(), pulls.ravel(), size)
         # What no map places is as likely anywhere in the sensor's view, whatever size that is.
         free = 2 * np.sum(~self.is_mapped) + len(self.is_mapped) * self.window.kind.is_spatial
         log_density += free * np.log(values.get("range_scale", 1.0))
-        self._factor = cho_factor(hessian)
-        step = cho_solve(self._factor, gradient)
+        hessian = np.bincount(np.concatenate(cells), np.concatenate(entries)).reshape(size, size)
+        if not np.isfinite(gradient.sum() + hessian.trace()):
+            raise ValueError("the fit did not stay finite")
+        # Transposed, it is the column-major array that LAPACK takes without a copy.
+        self._factor = cho_factor(hessian.T, lower=True, overwrite_a=True, check_finite=False)
+        step = cho_solve(self._factor, gradient, check_finite=False)
         log_evidence = float(log_density - np.log(self._factor[0].diagonal()).sum())
         self.gain, self.log_evidence = abs(log_evidence - self.log_evidence), log_evidence
         # No angle turns so far in one step that its slopes would mean nothing.

@@ -33,7 +33,7 @@ class OdometryBuffer:
         self._stamps.append(stamp)
         self._steps.append(step)
         self._arcs.append(arc)
-        self._path.append(self._path[-1].compose(arc.exp()))
+        self._path.append(self._path[-1].along(arc))
         metres, radians = self._totals[-1]
         self._totals.append((metres + hypot(arc.forward, arc.left), radians + abs(arc.turn)))
 
@@ -71,7 +71,7 @@ class OdometryBuffer:
         if index == len(stamps):
             return self._path[-1]
         share = (stamp - stamps[index - 1]) / (stamps[index] - stamps[index - 1])
-        return self._path[index - 1].compose(self._arcs[index].scaled(share).exp())
+        return self._path[index - 1].along(self._arcs[index], share)
 
     def latest_velocity(self) -> Twist:
         """Over the last few steps, since drivers' stamps jitter."""

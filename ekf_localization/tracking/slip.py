@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
-from math import cos, log1p, sin
+from math import cos, hypot, log1p, sin
+from operator import mul
 
 import numpy as np
 
@@ -139,11 +140,9 @@ class SlipWatch:
 # Gripping, ν ~ N(0, S). Standing, the pose is wrong by all that it has moved, and with g = H·moved,
 # ν ~ N(−g, S + sd² g gᵀ).
 def _log_odds_of_standing(innovation: Innovation, moved: Vector) -> float:
-    residual = innovation.whiten(innovation.residual)
-    sign = innovation.whiten(innovation.jacobian[:, POSE].dot(moved))
-    gripping, size, shared = map(
-        float, (residual.dot(residual), sign.dot(sign), sign.dot(residual))
-    )
+    residual = innovation.whiten(innovation.residual).tolist()
+    sign = innovation.whiten(innovation.jacobian[:, POSE].dot(moved)).tolist()
+    gripping, size, shared = hypot(*residual) ** 2, hypot(*sign) ** 2, sum(map(mul, sign, residual))
     slack = _LOST_SD**2 * size
     standing = gripping + 2 * shared + size - (_LOST_SD * (shared + size)) ** 2 / (1 + slack)
     limit = chi_square_gate(_PLAUSIBLE, len(residual))

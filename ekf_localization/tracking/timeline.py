@@ -86,7 +86,7 @@ class Timeline:
         if not self.odometry.oldest <= moment <= self.odometry.newest:
             moment = min(max(moment, self.odometry.oldest), self.odometry.newest)
         self.advance(moment)
-        self.forget_motion()
+        self._ahead = []
         delay, velocity = self._delay(observation.sensor), self.odometry.velocity_at(moment)
         view = View(observation, belief.layout, moment, delay, velocity)
         if belief.settings.learn_noise:
@@ -127,9 +127,11 @@ class Timeline:
         return self.current()[0].compose(self.odometry.pose_at(self.odometry.newest).inverse())
 
     def _summary(self, slots: slice) -> _Known:
-        belief, robot = self._belief, self._belief.robot
-        delay = min(map(abs, map(self._delay, range(len(belief.settings.sensors)))), default=0.0)
-        return new(_Known, (robot, belief.pose, robot.covariance[slots, slots].copy(), delay))
+        mean = (robot := self._belief.robot).mean.tolist()
+        delay = min([abs(mean[slot]) for slot in self._belief.layout.delays] or [0.0])
+        return new(
+            _Known, (robot, new(Pose, mean[POSE]), robot.covariance[slots, slots].copy(), delay)
+        )
 
     def _with_timing(self, triangle: Triangle, heading: float, delay: float) -> Triangle:
         """A delay shows that two clocks disagree, but not that odometry's is the right one."""
@@ -147,7 +149,7 @@ class Timeline:
         )
 
     def _delay(self, sensor: int) -> float:
-        return self._belief.robot.mean.item(self._belief.layout.slots_of[sensor]["delay"])
+        return self._belief.robot.mean.item(self._belief.layout.delays[sensor])
 
     def new_motion(self) -> Motion:
         belief, noise = self._belief, self._belief.settings.odometry
