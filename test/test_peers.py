@@ -16,12 +16,15 @@ from benchmarks.peers.mrpt import MrptSlam
 from benchmarks.peers.peer import PeerMissing
 from benchmarks.peers.steps import published, steps_of
 from benchmarks.recordings import Recording
-from benchmarks.speed.ours import FilterAlone, WholeEstimator
+from benchmarks.speed.ours import PLACED, FilterAlone, WholeEstimator, localizer
 from benchmarks.speed.race import race
+from benchmarks.speed.release import Release
+from benchmarks.speed.tags import tag_localizer
 from benchmarks.speed.workload import FIRST_ODOMETRY, PERIOD, drive, field, position_rmse
 from ekf_localization import Detection, Localizer, Pose, Settings, Sighting, Slam
 from ekf_localization.core.records import SECOND
 from ekf_localization.offline.alignment import aligned_rmse
+from support.paths import ROOT
 
 LANDMARKS = field(100)
 STEPS = list(islice(drive(LANDMARKS), 300))
@@ -67,6 +70,27 @@ def test_the_filter_that_is_timed_alone_is_the_localizers_own():
     whole = WholeEstimator(Localizer(LANDMARKS, Settings(AS_STATED)))
     alone = FilterAlone(LANDMARKS).follow(STEPS).poses
     assert np.array(alone) == pytest.approx(np.array(whole.follow(STEPS).poses), abs=1e-9)
+
+
+def test_a_checkout_that_is_loaded_as_a_release_gives_its_own_poses():
+    landmarks = field(20)
+    steps = list(islice(drive(landmarks), 20))
+    ours, loaded = (
+        localizer(landmarks).follow(steps),
+        Release(ROOT, landmarks, PLACED).follow(steps),
+    )
+    assert loaded.poses == ours.poses
+    assert type(loaded.poses[0]) is not Pose
+
+
+def test_every_tag_of_the_timed_drive_is_fused_with_its_face():
+    landmarks = field(20)
+    steps = list(islice(drive(landmarks), 20))
+    timed = tag_localizer(landmarks, steps)
+    assert position_rmse(steps, timed.follow(steps).poses) < 0.05
+    counts = timed.estimator.events.counts
+    assert counts["fused"] >= 90
+    assert counts["face_fused"] >= 50
 
 
 def test_a_race_refuses_a_contender_that_is_lost():

@@ -20,6 +20,8 @@ from ekf_localization.tracking.update import correct, gate, innovate
 from ..peers.peer import Peer
 from .workload import FIRST_ODOMETRY, Step, drive, survey_steps
 
+PLACED, MAPPING = {"set_initial_pose": True}, {"slam.sightings_to_confirm": 1}
+
 
 class WholeEstimator(Peer):
     def __init__(self, estimator: Estimator) -> None:
@@ -61,7 +63,7 @@ class FilterAlone(Peer):
 
 
 def localizer(landmarks: LandmarkMap, use_ids: bool = True) -> WholeEstimator:
-    settings = Settings({"set_initial_pose": True, "use_ids": use_ids})
+    settings = Settings({**PLACED, "use_ids": use_ids})
     return WholeEstimator(Localizer(landmarks, settings))
 
 
@@ -69,7 +71,7 @@ def surveyed_slam(
     landmarks: LandmarkMap, roaming: bool = False
 ) -> tuple[WholeEstimator, Iterator[Step]]:
     """SLAM that has mapped every landmark, and the rest of its drive."""
-    slam = WholeEstimator(Slam(None, Settings({"slam.sightings_to_confirm": 1})))
+    slam = WholeEstimator(Slam(None, Settings(MAPPING)))
     steps = drive(landmarks, survey=True, roaming=roaming)
     slam.follow(islice(steps, survey_steps(landmarks)))
     return slam, steps

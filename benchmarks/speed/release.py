@@ -14,16 +14,12 @@ from ..peers.peer import Peer, PeerMissing
 from .workload import FIRST_ODOMETRY
 
 
-def package_of(checkout: Path | None) -> Path:
-    if checkout is None or not (checkout / "ekf_localization" / "__init__.py").is_file():
-        raise PeerMissing("check it out into a folder, and name that with --release")
-    return checkout / "ekf_localization"
-
-
 def _imported(checkout: Path | None) -> ModuleType:
     """Under another name. The package's imports of itself are relative, so they follow."""
+    if checkout is None:
+        raise PeerMissing("check it out into a folder, and name that with --release")
     if (name := f"ekf_localization_at_{abs(hash(checkout))}") not in sys.modules:
-        spec = spec_from_file_location(name, package_of(checkout) / "__init__.py")
+        spec = spec_from_file_location(name, checkout / "ekf_localization" / "__init__.py")
         sys.modules[name] = module_from_spec(spec)
         spec.loader.exec_module(sys.modules[name])
     return sys.modules[name]

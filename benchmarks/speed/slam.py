@@ -19,12 +19,15 @@ from ..peers.isam2 import Isam2
 from ..peers.mrpt import MrptSlam
 from ..peers.peer import Peer
 from ..runs import print_table
-from .ours import WholeEstimator, surveyed_slam
+from .ours import MAPPING, WholeEstimator, surveyed_slam
 from .plot import plot_scaling
 from .race import Result, present, race
+from .release import Release
+from .tags import surveyed_tag_slam
 from .workload import PERIOD, SIGHTINGS, Step, drive, field, survey_steps
 
 OURS, ROAMING = "Ours", "Ours, five other landmarks each step"
+TAGS, _MAPPED_TAGS = "Ours, with tags' corners", 1000
 PASS = f"One rank-{2 * SIGHTINGS} `dsyrk`"
 _SIZES = (10, 100, 500, 1000, 5000)
 _LARGEST_FOR_MRPT = 1000  # At 5,000 its faster method would take seconds a step.
@@ -33,13 +36,13 @@ _STEPS, _TURN = 1100, 100
 _MRPT_STEPS = {"davison": 41, "naive": 6}
 
 
-def report(out: Path) -> None:
+def report(out: Path, release: Path | None) -> None:
     table: dict[str, dict[int, Result]] = {}
     extras = []
     for size in _SIZES:
         landmarks = field(size)
         slam, steps = surveyed_slam(landmarks)
-        for name, result in _results(landmarks, slam, steps, out):
+        for name, result in _results(landmarks, slam, steps, out, release):
             table.setdefault(name, {})[size] = result
         extras.append((_odometry_microseconds(slam), *_memory(landmarks)))
 
@@ -59,7 +62,7 @@ def report(out: Path) -> None:
 
 def _ratios(table: dict[str, dict[int, Result]]) -> Iterator[Sequence[object]]:
     for name, theirs in table.items():
-        if name not in (OURS, ROAMING):
+        if name not in (OURS, ROAMING, TAGS):
             ratios = {size: table[OURS][size].mean / each.mean for size, each in theirs.items()}
             yield name, *(_short(ratios[size]) if size in ratios else "" for size in _SIZES)
 
@@ -69,13 +72,24 @@ def _short(number: float) -> str:
 
 
 def _results(
-    landmarks: LandmarkMap, slam: WholeEstimator, rest: Iterator[Step], out: Path
+    landmarks: LandmarkMap,
+    slam: WholeEstimator,
+    rest: Iterator[Step],
+    out: Path,
+    release: Path | None,
 ) -> Iterator[tuple[str, Result]]:
     steps, passes = list(islice(rest, _STEPS)), _Passes(3 + 2 * len(landmarks))
-    contenders = {OURS: slam} | present({"iSAM2": partial(_surveyed, Isam2, landmarks, None)})
+    makers = {
+        "The release": partial(_surveyed, Release, landmarks, release, None, MAPPING),
+        "iSAM2": partial(_surveyed, Isam2, landmarks, None),
+    }
+    if len(landmarks) == _MAPPED_TAGS:
+        whole_drive = list(islice(drive(landmarks, survey=True), survey_steps(landmarks) + _STEPS))
+        makers[TAGS] = partial(surveyed_tag_slam, landmarks, whole_drive)
+    contenders = {OURS: slam} | present(makers)
     yield from race(contenders, steps, _TURN, passes.time_some).items()
     yield PASS, Result(median(passes.milliseconds), np.percentile(passes.milliseconds, 99), 0.0)
-    del passes
+    del passes, contenders
 
     roamer, rest = surveyed_slam(landmarks, roaming=True)
     yield from race({ROAMING: roamer}, list(islice(rest, 3 * _TURN))).items()
@@ -101,10 +115,10 @@ class _Passes:
 
     def time_some(self) -> None:
         for repeat in range(6):
-            started = time.perf_counter()
+            started = time.process_time()
             dsyrk(-1.0, self._vectors, beta=1.0, c=self._covariance, overwrite_c=True)
             if repeat:  # The first only warms the cache.
-                self.milliseconds.append(1e3 * (time.perf_counter() - started))
+                self.milliseconds.append(1e3 * (time.process_time() - started))
 
 
 def _odometry_microseconds(slam: WholeEstimator) -> float:
@@ -113,9 +127,9 @@ def _odometry_microseconds(slam: WholeEstimator) -> float:
     stamp, _, _, robot_in_odom = estimator.estimate()
     for _ in range(2000):
         stamp, robot_in_odom = stamp + PERIOD // 50, robot_in_odom.compose(Pose(0.001, 0.0, 0.0))
-        started = time.perf_counter()
+        started = time.process_time()
         estimator.add_odometry(Odometry(stamp, robot_in_odom))
-        times.append(time.perf_counter() - started)
+        times.append(time.process_time() - started)
     return 1e6 * median(times)
 
 
