@@ -17,6 +17,8 @@ class Localizer(Estimator):
         return self._belief.survey
 
     def _take_unmapped(self, view: View, association: Association) -> list[Outcome]:
+        if not association.unmapped:
+            return []
         named = [each for each in association.unmapped if each.id is not None]
         anonymous = [each for each in association.unmapped if each.id is None]
         if not all(each.kind.locates for each in anonymous):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from math import hypot
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
@@ -52,13 +53,7 @@ class Innovation:
 
     def _whitener(self) -> Matrix:
         if self._inverse_root is None:
-            root, failed = dpotrf(self.covariance, True)  # The lower one.
-            if failed:
-                raise np.linalg.LinAlgError(
-                    "the innovation's covariance is not positive definite: "
-                    "give the measurement's covariance some noise"
-                )
-            self._inverse_root = dtrtri(root, True)[0]
+            self._inverse_root = _inverse_root(self.covariance)
         return self._inverse_root
 
     def squared_distance(self) -> float:
@@ -72,7 +67,8 @@ class Innovation:
         distances = []
         for rows in groups:
             if len(rows) != 2:
-                distances.append(self.select(rows).squared_distance())
+                own = _inverse_root(self.covariance.take(rows, 0).take(rows, 1))
+                distances.append(hypot(*own.dot(self.residual.take(rows)).tolist()) ** 2)
                 continue
             # Two rows are the usual case, and by hand they cost a tenth of the LAPACK calls.
             i, j = rows
@@ -80,6 +76,17 @@ class Innovation:
             rest = residual[j] - (slope := shared / first) * miss
             distances.append(miss * miss / first + rest * rest / (entry(j, j) - slope * shared))
         return distances
+
+
+def _inverse_root(covariance: Matrix) -> Matrix:
+    """L⁻¹, where L is lower triangular and L Lᵀ is the covariance."""
+    root, failed = dpotrf(covariance, True)
+    if failed:
+        raise np.linalg.LinAlgError(
+            "the innovation's covariance is not positive definite: "
+            "give the measurement's covariance some noise"
+        )
+    return dtrtri(root, True)[0]
 
 
 @lru_cache(maxsize=1024)

@@ -55,17 +55,17 @@ class LargeGaussian:
         self, entries: Sequence[int], innovation: Innovation, holds_tail: bool = False
     ) -> tuple[Vector, Vector]:
         """Update the covariance. Returns the corrections of head and tail, not yet applied."""
-        tail, has_fixed = self.tail, bool(self.is_fixed.any())
+        tail, has_fixed = self.tail, np.count_nonzero(self.is_fixed) > 0
         residual = innovation.whiten(innovation.residual)
         tail.make_room(len(entries) + has_fixed * len(residual))
         with_head, with_tail = self._covariance_with(
             entries, innovation.whiten(innovation.jacobian)
         )
         self._set_head_covariance(self.head.covariance - with_head.T.dot(with_head))
-        tail.cross -= with_head.T.dot(with_tail)
+        tail.add_to_cross(with_head, with_tail, -1.0)
         if holds_tail:
             return residual.dot(with_head), np.zeros(len(self.tail_mean))
-        tail.add_product(-with_tail, with_tail)
+        tail.add_product(with_tail, with_tail, -1.0)
         tail_correction = tail.basis.expand(coordinates := residual.dot(with_tail))
         if has_fixed:
             given_back = tail.basis.include(tail.basis.expand(with_tail) * self.is_fixed)
@@ -99,7 +99,7 @@ class LargeGaussian:
         with_tail += half.dot(levers)
         self._set_head_covariance(self.head.covariance + 2 * head_levers.T.dot(with_head))
         both = np.concatenate((with_tail, levers))
-        self.tail.cross += np.concatenate((head_levers, with_head)).T.dot(both)
+        self.tail.add_to_cross(np.concatenate((head_levers, with_head)), both)
         self.tail.add_product(np.concatenate((levers, with_tail)), both)
 
     def extend_tail(self, fit: LinearFit) -> None:

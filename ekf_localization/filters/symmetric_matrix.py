@@ -27,11 +27,11 @@ class SymmetricMatrix:
         self._first_pending = 0
         self._left = self._right = np.zeros((0, 0))
 
-    def add_product(self, left: Matrix, right: Matrix) -> None:
-        """Add left · rightᵀ, which must be symmetric."""
+    def add_product(self, factor: Matrix, middle: Matrix) -> None:
+        """Add factor · middle · factorᵀ, where `middle` is symmetric."""
         self.catch_up()
-        self._first_pending = 0
-        self._left, self._right = self._padded(left), self._padded(right)
+        self._first_pending, self._right = 0, self._padded(factor)
+        self._left = self._right.dot(middle)
 
     def catch_up(self, share: float = 1.0) -> None:
         """Apply the last update to at least this share of the triangle."""

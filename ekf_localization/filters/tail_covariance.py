@@ -21,6 +21,11 @@ from .symmetric_matrix import SymmetricMatrix
 _SPARE_ROWS = 96
 
 
+def _add_product(matrix: Matrix, left: Matrix, right: Matrix, factor: float) -> Matrix:
+    """In place. Transposed, each is the column-major array that BLAS takes without a copy."""
+    return dgemm(factor, right.T, left.T, 1.0, matrix.T, False, True, True).T
+
+
 class _Look(NamedTuple):
     key: tuple[int, ...]
     columns: Matrix  # The basis's.
@@ -62,10 +67,13 @@ class TailCovariance:
         stored = np.array([self._stored_rows[entry] for entry in entries])
         return stored + self._look(entries).changed
 
-    def add_product(self, left: Matrix, right: Matrix) -> None:
-        """Add leftᵀ · right, which must be symmetric. Both are rows of coordinates."""
+    def add_product(self, left: Matrix, right: Matrix, factor: float = 1.0) -> None:
+        """Add factor · leftᵀ · right, which must be symmetric. Both are rows of coordinates."""
         self._last_look = None
-        dgemm(1.0, right.T, left.T, beta=1.0, c=self._change.T, trans_b=True, overwrite_c=True)
+        _add_product(self._change, left, right, factor)
+
+    def add_to_cross(self, of_head: Matrix, right: Matrix, factor: float = 1.0) -> None:
+        self.cross = _add_product(self.cross, of_head, right, factor)
 
     def with_head(self, entries: Sequence[int]) -> Matrix:
         return self.cross.dot(self._look(entries).columns)
@@ -76,7 +84,8 @@ class TailCovariance:
 
     def diagonals(self) -> tuple[Vector, Vector]:
         """The main diagonal, and the one under it."""
-        rows, changed = self.basis.rows, self._changed_rows()
+        rows = self.basis.rows
+        changed = self.basis.expand(symmetrized(self._change)[: self.basis.rank])
         return (
             self._stored.diagonal() + np.einsum("ij,ij->j", changed, rows),
             self._stored.diagonal(1) + np.einsum("ij,ij->j", changed[:, 1:], rows[:, :-1]),
@@ -95,7 +104,7 @@ class TailCovariance:
         axes = self.basis.lengthen(len(own))
         half = with_tail + 0.5 * own.dot(axes)
         self.add_product(np.vstack((axes, half)), np.vstack((half, axes)))
-        self.cross += with_head.T.dot(axes)
+        self.add_to_cross(with_head, axes)
         self.largest_variance = max(self.largest_variance, own.diagonal().max())
 
     def remove(self, entry: int) -> None:
@@ -115,11 +124,9 @@ class TailCovariance:
             self._last_look = _Look(key, columns, columns.T.dot(self._change))
         return self._last_look
 
-    def _changed_rows(self) -> Matrix:
-        return self.basis.expand(symmetrized(self._change)[: self.basis.rank])
-
     def _fold(self, room: int) -> None:
-        self._stored.add_product(self._changed_rows().T, self.basis.rows.T)
+        rank = self.basis.rank
+        self._stored.add_product(self.basis.rows.T, symmetrized(self._change[:rank, :rank]))
         self._start_basis(self.basis.expand(self.cross), room)
 
     def _start_basis(self, cross_covariance: Matrix, room: int) -> None:

@@ -19,7 +19,7 @@ from ..filters import Gaussian, Innovation, LinearFit
 from ..filters.gaussian import Matrix, Vector, identity, matrix_of
 from ..filters.large_gaussian import LargeGaussian
 from ..geometry.rotations import UPRIGHT
-from ..geometry.se2 import Pose, wrap
+from ..geometry.se2 import Pose, new, wrap
 from ..motion.process import Transition
 from ..motion.spaces import ADDITIVE, along_arc
 from ..motion.wheels import DISTANCE_SCALE, SLIP_ANGLE
@@ -318,7 +318,8 @@ class SlamBelief(Belief):
             record = self.landmarks[landmark]
             given = (0.0,) * record.size + (record.height, record.yaw)[record.size - 2 :]
             attitude = UPRIGHT if record.attitude is None else record.attitude
-            targets[landmark] = Target(given, (Error(identity(record.size), slot),), attitude)
+            error = new(Error, (identity(record.size), slot, 0))
+            targets[landmark] = new(Target, (given, (error,), attitude, None))
             slot += record.size
         return targets
 

@@ -10,7 +10,6 @@ from math import cos, dist, hypot, inf, sin, sqrt
 from typing import NamedTuple
 
 from ..core.records import Verdict
-from ..filters import Gaussian
 from ..geometry.se2 import Pose
 from ..motion.wheels import OdometrySettings
 from ..sensors.kind import TYPICAL_RANGE, Biases, Measurement
@@ -112,12 +111,12 @@ class Clue:
 def clues_from(
     outcomes: Sequence[Outcome],
     view: View,
-    state: Gaussian,
+    biases: tuple[Biases, Biases],
     robot_in_path: Pose,
     odometer: Odometer,
 ) -> dict[int, Clue]:
     """By the `id()` of their measurements."""
-    bias, bias_sd = view.bias(state.mean.tolist()), view.layout.deviations(view.sensor, state)
+    bias, bias_sd = biases
     x, y, yaw = sensor_in_path = robot_in_path.compose(view.mount(bias))
     clues, kind, widening = {}, None, 1.0
     for outcome in outcomes:

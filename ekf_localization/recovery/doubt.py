@@ -107,7 +107,8 @@ class Doubt:
         belief, noise = self._belief, self._belief.settings.odometry
         robot_in_path = self._timeline.odometry.pose_at(view.moment)
         self.echoes.add(view, robot_in_path, now)
-        clues = clues_from(association.outcomes, view, belief.robot, robot_in_path, now)
+        biases = belief.sensor_biases(view.sensor)
+        clues = clues_from(association.outcomes, view, biases, robot_in_path, now)
         self.memory.begin_message(view.sensor)
         has_moved_tags = bool(belief.moved)
         for clue in clues.values():

@@ -18,7 +18,7 @@ from ..geometry.se2 import Pose, new
 from ..motion.process import ProcessModel, Transition
 from ..motion.spaces import FILTERS
 from ..motion.wheels import Motion
-from ..sensors.kind import TYPICAL_RANGE, Kind, Measurement, Observation
+from ..sensors.kind import TYPICAL_RANGE, Biases, Kind, Measurement, Observation
 from ..sensors.model import Pair, Target
 from ..sensors.view import View
 from ..settings import Settings
@@ -71,6 +71,7 @@ class Belief(ABC):
         self._fades = np.zeros(self._lasting.first, np.intp)  # 1 in the slots of repeating errors.
         self.noise, self.moved = LearntNoise(may_lower=self.is_complete), MovedTags()
         self._blunders: set[Bias] = set()
+        self._sensor_biases: tuple[object, tuple[Biases, Biases]] = None, ({}, {})
         self._drifted = 0.0  # The share of its room by which an unobserved bias has drifted.
 
     @property
@@ -257,8 +258,14 @@ class Belief(ABC):
 
     def seen_height(self, sensor: int, measurement: Measurement) -> Height:
         """Where a spatial sighting puts its tag. That needs no pose."""
-        bias = self.layout.values(sensor, self.robot.mean.tolist())
-        return Height.seen(measurement, bias, self.layout.deviations(sensor, self.robot))
+        return Height.seen(measurement, *self.sensor_biases(sensor))
+
+    def sensor_biases(self, sensor: int) -> tuple[Biases, Biases]:
+        """Their values and their deviations. They are kept for as long as the state is the same."""
+        if (key := (sensor, robot := self.robot, self.layout)) != self._sensor_biases[0]:
+            values = self.layout.values(sensor, robot.mean.tolist())
+            self._sensor_biases = key, (values, self.layout.deviations(sensor, robot))
+        return self._sensor_biases[1]
 
     def targets(self, sensor: int, matches: Sequence[Match]) -> tuple[Gaussian, list[Pair]]:
         """A Gaussian that covers the robot and what these are matched to, and where each is."""

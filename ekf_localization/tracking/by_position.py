@@ -129,8 +129,7 @@ def _doubtful(
 
 
 def locate(belief: Belief, view: View, sightings: Iterable[Measurement]) -> list[Location]:
-    bias = view.bias(belief.robot.mean.tolist())
-    deviations = belief.layout.deviations(view.sensor, belief.robot)
+    bias, deviations = belief.sensor_biases(view.sensor)
     return [each.kind.locate(each.values, bias, deviations) for each in sightings]
 
 

@@ -20,10 +20,10 @@ def test_the_symmetric_matrix_mirrors_a_dense_one_through_any_changes(seed):
             dense[-1] = dense[:, -1] = row
         elif action == 1:
             vectors = random.normal(size=(size, random.choice([1, 9, 70])))
-            signed = vectors * random.choice([-1.0, 1.0], vectors.shape[1])
-            matrix.add_product(signed, vectors)
+            signs = np.diag(random.choice([-1.0, 1.0], vectors.shape[1]))
+            matrix.add_product(vectors, signs)
             matrix.catch_up(random.choice([0.0, 0.1, 0.6]))
-            dense += signed @ vectors.T
+            dense += vectors @ signs @ vectors.T
         else:
             matrix.remove(index := random.integers(size))
             order = np.where(np.arange(size) == index, size - 1, np.arange(size))[:-1]
@@ -41,7 +41,7 @@ def test_updates_and_growth_make_no_copy_of_the_matrix():
     for size in range(1, 1501):
         matrix.append(np.ones(size))
         if size % 50 == 0:
-            matrix.add_product(np.ones((size, 20)), np.ones((size, 20)))
+            matrix.add_product(np.ones((size, 20)), np.eye(20))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 0.7 * 8 * 1500**2
