@@ -55,7 +55,7 @@ class LargeGaussian:
         self, entries: Sequence[int], innovation: Innovation, holds_tail: bool = False
     ) -> tuple[Vector, Vector]:
         """Update the covariance. Returns the corrections of head and tail, not yet applied."""
-        tail, has_fixed = self.tail, np.count_nonzero(self.is_fixed) > 0
+        tail, has_fixed = self.tail, bool(np.count_nonzero(self.is_fixed))
         residual = innovation.whiten(innovation.residual)
         tail.make_room(len(entries) + has_fixed * len(residual))
         with_head, with_tail = self._covariance_with(

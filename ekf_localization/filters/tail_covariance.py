@@ -42,6 +42,7 @@ class TailCovariance:
 
     #: As of the last fold or extension. It costs too much to follow each update's shrinking.
     largest_variance: float
+    cross: Matrix
     _last_look: _Look | None
 
     def __init__(self, stored: SymmetricMatrix, cross_covariance: Matrix) -> None:
