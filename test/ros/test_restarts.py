@@ -67,6 +67,8 @@ def test_killed_at_ten_moments_among_pillars_it_resumes_each_time(graph, tmp_pat
         # It misses three seconds: one since its last checkpoint, and two in which it respawns.
         part = between(stream, 7 * life, 7 * life + 4)
         node, poses = run(graph, part, {"map_file": path, **starting_at(scenario.start)})
+        # On a busy machine it may still be behind, and killing it then would widen the gap.
+        graph.until(lambda p=poses, end=part[-1].arrival: end - stamp_of(p[-1].header) < SECOND / 5)
         wait_until_remembered(graph, poses[-1])
         node.kill()
         worst.append(max(dist(planar(p)[:2], truth[stamp_of(p.header)][:2]) for p in poses))
