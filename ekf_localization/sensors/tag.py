@@ -34,6 +34,7 @@ _TILT = "approach tags, and turn with them in view"
 _NO_ROTATION = (0.0, 0.0, 0.0, 1.0)
 #: Where a measurement's values hold the ray frame's axes, and what follows them.
 AXES, SIZE, FOCAL_LENGTH, LENS = slice(-13, -4), -4, -3, slice(-2, None)
+_tilt = lru_cache(maxsize=1)(euler_axes)  # All the tags of one detection share it.
 
 
 class Camera(Group):
@@ -157,15 +158,12 @@ class Tag(Camera, Range, Lens, Bearing):
         return [along - expected, ratio * across[0], ratio * across[1]]
 
     def locate(self, values: Values, bias: Biases, sd: Biases) -> Location:
-        measured = values[0] - self._excess(values[0], values, bias)
-        distance = self.unbiased(measured, bias, self.gain(values[-2], values[-1], bias))
-        x, y, z = out_of(euler_axes(bias["mount_roll"], bias["mount_pitch"]), values[AXES][:3])
-        offset = distance * x, distance * y, distance * z + bias["mount_z"]
+        offset, distance = self._place(values, bias)
         spread = hypot(*self._along_and_across(values, distance, sd))
         return Location(offset, spread, values[0])
 
     def clue(self, measurement: Measurement, bias: Biases, sd: Biases) -> dict[str, Values]:
-        x, y, z = self.locate(measurement.values, bias, sd).coordinates
+        x, y, z = self._place(measurement.values, bias)[0]
         ahead, rise = max(hypot(x, y), NEAREST), z - bias["mount_z"]
         distance = hypot(ahead, rise)
         along, across = self._along_and_across(measurement.values, distance, sd)
@@ -175,7 +173,7 @@ class Tag(Camera, Range, Lens, Bearing):
         return {"range": (ahead, range_sd), "bearing": (atan2(y, x), bearing_sd)}
 
     def rise(self, values: Values, bias: Biases, sd: Biases) -> tuple[float, float]:
-        x, y, z = self.locate(values, bias, sd).coordinates
+        x, y, z = self._place(values, bias)[0]
         tilted = hypot(x * sd["mount_pitch"], y * sd["mount_roll"], hypot(x, y) * _UNEVEN)
         return z, hypot(tilted, sd["mount_z"], z * _UNEVEN)
 
@@ -192,6 +190,13 @@ class Tag(Camera, Range, Lens, Bearing):
     def in_plane(self, values: Sequence[float]) -> dict[str, float]:
         x, y = self.point(values)
         return {"range": hypot(x, y), "bearing": atan2(y, x)}
+
+    def _place(self, values: Values, bias: Biases) -> tuple[Values, float]:
+        """The tag in the sensor's level frame, and its distance from the camera."""
+        measured = values[0] - self._excess(values[0], values, bias)
+        distance = self.unbiased(measured, bias, self.gain(values[-2], values[-1], bias))
+        x, y, z = out_of(_tilt(bias["mount_roll"], bias["mount_pitch"]), values[AXES][:3])
+        return (distance * x, distance * y, distance * z + bias["mount_z"]), distance
 
     def _along_and_across(self, values: Values, distance: float, sd: Biases) -> tuple[float, float]:
         """The error of a sighting's place, in metres."""

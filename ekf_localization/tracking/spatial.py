@@ -1,12 +1,13 @@
 """What an update on tags in 3-D needs beyond one on points in the plane."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from math import log
 
 import numpy as np
 
 from ..filters import Gaussian, Innovation
-from ..filters.gaussian import Matrix, Vector
+from ..filters.gaussian import Matrix, Vector, identity
 from ..motion.spaces import ADDITIVE
 from ..sensors.model import MeasurementModel
 from ..sensors.view import View
@@ -58,13 +59,24 @@ def swayed(level: Innovation, view: View, matches: Sequence[Match]) -> Innovatio
 
 def sway_noise(jacobian: Matrix, view: View, matches: Sequence[Match]) -> Matrix:
     """A tilt moves all the tags together. A height may be off for each alone, as the map's is."""
-    slots, noise = view.layout.slots_of[view.sensor], np.zeros((len(jacobian),) * 2)
-    owners = np.repeat(np.arange(len(matches)), [len(each.kind.channels) for each, _ in matches])
-    for name, sd in matches[0][0].kind.sway.items():
-        lever = sd * jacobian[:, slots[name]]
-        noise += np.outer(lever, lever) * (name != "mount_z" or np.equal.outer(owners, owners))
-    return noise
+    slots, sway = view.layout.slots_of[view.sensor], matches[0][0].kind.sway
+    columns, weights = _sway_terms(tuple(sway.items()), *[len(m.kind.channels) for m, _ in matches])
+    levers = jacobian.take([slots[name] for name in columns], 1) * weights
+    return levers.dot(levers.T)
+
+
+@lru_cache(maxsize=64)
+def _sway_terms(sway: tuple[tuple[str, float], ...], *sizes: int) -> tuple[list[str], Matrix]:
+    """For each independent error: the bias that it acts as, and its deviation in each row."""
+    own_rows = np.repeat(identity(len(sizes)), sizes, axis=1)
+    terms = [
+        (name, sd * rows)
+        for name, sd in sway
+        for rows in (own_rows if name == "mount_z" else [np.ones(sum(sizes))])
+    ]
+    return [name for name, _ in terms], np.reshape([w for _, w in terms], (-1, sum(sizes))).T
 
 
 def _log_likelihood(innovation: Innovation) -> float:
-    return -(innovation.squared_distance() + np.linalg.slogdet(innovation.covariance)[1]) / 2
+    precisions = innovation.whiten(identity(len(innovation.residual))).diagonal().tolist()
+    return sum(map(log, precisions)) - innovation.squared_distance() / 2
