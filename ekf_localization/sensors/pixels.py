@@ -6,7 +6,7 @@ from typing import ClassVar
 from ..core.parameters import NEAR_AND_FAR, Group, bias, noise
 from ..core.readings import Corners, Located, Reading
 from ..geometry.numbers import functions_for
-from .kind import Biases, Entry, Seen, register
+from .kind import TINY, Biases, Entry, Seen, register
 from .tag import FOCAL_LENGTH, SIZE, TREMOR, Tag, is_oriented
 
 #: A tag of unknown size is taken to be of these metres, but to fill between these radians.
@@ -48,7 +48,7 @@ class TagCorners(Pixels, Tag):
     def jacobian(self, seen: Seen) -> list[list[Entry]]:
         of_range, of_left, of_up = super().jacobian(seen)
         distance = self.distance(seen.dx, seen.dy, seen.dz - seen.bias["mount_z"], seen.facing)
-        per_pixel = self._excess(distance, seen.measured, {"corner_inset": 1.0})
+        per_pixel = self._excess(distance + TINY, seen.measured, {"corner_inset": 1.0})
         return [[*of_range, per_pixel], [*of_left, 0], [*of_up, 0]]
 
     def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:

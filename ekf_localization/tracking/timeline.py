@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.layout import POSE
 from ..core.records import SECOND
-from ..filters.gaussian import Gaussian, Matrix
+from ..filters.gaussian import Gaussian, Matrix, diagonal_matrix
 from ..geometry.se2 import Pose, Twist, new
 from ..motion.odometry_buffer import HISTORY, OdometryBuffer
 from ..motion.wheels import Motion, Step, Triangle, pose_covariance
@@ -102,7 +102,9 @@ class Timeline:
             view.then_covariance = back @ noise @ back.T
         if velocity.turn and "gyro_bias" in belief.layout.slots_of[None]:
             turn = _FRAME * abs(velocity.turn)
-            jitter = np.diag((0.0, 0.0, min(turn, belief.settings.odometry.turn_noise**2) * turn))
+            jitter = diagonal_matrix(
+                (0.0, 0.0, min(turn, belief.settings.odometry.turn_noise**2) * turn)
+            )
             earlier = view.then_covariance
             view.then_covariance = jitter if earlier is None else earlier + jitter
         return view

@@ -97,3 +97,15 @@ def test_all_spatial_kinds_in_one_detection(seed, pitch):
     pairs = [(each, target, ()) for each in (*others, corners, *corners.companions)]
     assert {type(each.kind) for each, _, _ in pairs} == {k for k in KINDS if k.is_spatial}
     check(pairs, mount, state)
+
+
+def test_a_camera_exactly_on_its_tag_gives_finite_numbers():
+    mount = Mount.of(optical_mount(0.0, 0.0, 0.4, 0.0))
+    tag = Transform3.from_euler((0.2, -0.1, 2.0), pi, 0.2, 0.0)
+    state = np.r_[0.0, 0.0, 0.0, LAYOUT.prior.mean]
+    view = View(Observation(0, 0, mount.level_in_base, []), LAYOUT, 0)
+    for reading in (Located("a", tag), corners_of("a", tag)):
+        seen = SENSOR.measure(reading, mount)
+        pairs = [(each, Target((0.0, 0.0, 0.4, 0.0)), ()) for each in (seen, *seen.companions)]
+        fit = MeasurementModel(view, pairs, state).linearize(state, ADDITIVE, ADDITIVE)
+        assert all(np.isfinite(each).all() for each in fit)
