@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import os
 import sys
 import time
 from bisect import bisect_right
@@ -50,7 +51,7 @@ _COLUMNS = ("CPU", "Delay: median (ms)", "99th percentile")
 
 def report() -> None:
     with TemporaryDirectory() as folder:
-        header = ("Live", "Node", *_COLUMNS, "Over the first of the pair")
+        header = ("Live", "Node", *_COLUMNS, "Over the first of the pair", "Load")
         print_table(header, _localizer_rows(Path(folder)))
         title = f"Live SLAM, {_SLAM_LANDMARKS:,} landmarks"
         header = (title, *_COLUMNS, "Longest gap in map→odom (ms)", "Marker messages")
@@ -70,7 +71,7 @@ def _localizer_rows(folder: Path) -> Iterator[Sequence[object]]:
                 _check_pose(name, stretch, moves)
             ratios = np.divide(_figures(own), _figures(turns[0]))
             shown = "" if own is turns[0] else " / ".join(f"{ratio:.2f}" for ratio in ratios)
-            yield title, name, *_cells(own), shown
+            yield title, name, *_cells(own), shown, f"{os.getloadavg()[0]:.1f}"
 
 
 def _pairs(folder: Path, start: int, moves: Sequence[Moved]) -> dict[str, dict[str, Contender]]:
@@ -86,6 +87,7 @@ def _pairs(folder: Path, start: int, moves: Sequence[Moved]) -> dict[str, dict[s
         gyro = {"robot_localization": _robot_localization(folder, with_imu, moves)} | gyro
     else:
         print("robot_localization is missing; source a ROS 2 that has it", file=sys.stderr)
+    planar = Contender([*command, "-p", "measures:=range_bearing"], plain)
     busy = Contender(command, _merged(plain, _joints(moves)))
     clocked = Contender([*command, "-p", "use_sim_time:=true"], _merged(plain, _clock(start)))
     return {
@@ -93,6 +95,7 @@ def _pairs(folder: Path, start: int, moves: Sequence[Moved]) -> dict[str, dict[s
         "IMU at 200 Hz": gyro,
         f"{_JOINTS} joints on `/tf` at 50 Hz": {"Without": ours, "With": busy},
         "`/clock` at 1 kHz": {"Without": ours, "With": clocked},
+        "`measures: range_bearing`": {_BARE: bare, name: planar},
     }
 
 
