@@ -31,11 +31,11 @@ class Trajectory:
         return len(self._stamps)
 
     def add(self, estimate: Estimate) -> None:
-        stamp, (x, y, yaw), covariance, robot_in_odom = estimate
+        x, y, yaw = estimate.robot_in_map
         self._first_odom_in_map = self._first_odom_in_map or estimate.odom_in_map
-        (xx, xy, x_yaw), (_, yy, y_yaw), (_, _, yaw_yaw) = covariance.tolist()
-        east, north, heading = self._first_odom_in_map.compose(robot_in_odom)
-        self._stamps.append(stamp)
+        (xx, xy, x_yaw), (_, yy, y_yaw), (_, _, yaw_yaw) = estimate.covariance.tolist()
+        east, north, heading = self._first_odom_in_map.compose(estimate.robot_in_odom)
+        self._stamps.append(estimate.stamp)
         self._values.fromlist([x, y, yaw, xx, xy, yy, x_yaw, y_yaw, yaw_yaw, east, north, heading])
 
     def seconds(self, rows: Rows) -> Vector:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from copy import copy
-from functools import lru_cache, partial
 
 import numpy as np
 
@@ -18,7 +17,6 @@ from .tag_survey import UNORIENTED, Height, TagSurvey
 #: Of a map's width, taken over its middle half. A third-order traverse closes to this.
 _SURVEY_ACCURACY = 1 / 5000
 _MOST_FRAME_ERROR = 0.5  # Metres. A map that is any wider was tied to GNSS.
-_MOST_KEPT = 1000  # Landmarks whose coordinates are kept at hand, as floats.
 
 
 def frame_error(survey: LandmarkMap) -> float:
@@ -29,10 +27,6 @@ def frame_error(survey: LandmarkMap) -> float:
     return min(float(width) * _SURVEY_ACCURACY, _MOST_FRAME_ERROR)
 
 
-def _exact_target(survey: LandmarkMap, landmark: int) -> Target:
-    return Target((*survey.positions[landmark].tolist(), survey.yaws.item(landmark)))
-
-
 class MapErrors:
     """A pair of slots for an uncertain x and y, and another for a tag's height and facing."""
 
@@ -40,7 +34,7 @@ class MapErrors:
         self._survey, self._tags = survey, tags
         self._uncertain = set(np.flatnonzero(survey.covariances.any(axis=(1, 2))).tolist())
         self._heights: dict[int, Height] = {}
-        self._exact = lru_cache(maxsize=_MOST_KEPT)(partial(_exact_target, survey))
+        self._exact: dict[int, Target] = {}  # Those without errors, as floats.
 
     def copy(self) -> MapErrors:
         other = copy(self)
@@ -71,14 +65,17 @@ class MapErrors:
 
     def target(self, landmark: int, slots: LastingErrors, roughness: float = 0.0) -> Target:
         """`roughness` is a deviation on top of what the map states."""
-        if not (roughness or landmark in self._uncertain or landmark in self._heights):
-            return self._exact(landmark)
+        if not roughness and landmark in self._exact and landmark not in self._heights:
+            return self._exact[landmark]
         (x, y, z), errors = self._survey.positions[landmark].tolist(), []
         if roughness or landmark in self._uncertain:
             spread = square_root(self._survey.covariances[landmark] + roughness**2 * identity(2))
             errors.append(Error(spread, slots.slot(landmark)))
         if (height := self._heights.get(landmark)) is None:
-            return Target((x, y, z, self._survey.yaws.item(landmark)), errors)
+            target = Target((x, y, z, self._survey.yaws.item(landmark)), errors)
+            if not errors:
+                self._exact[landmark] = target
+            return target
         angle, sd, attitude = self._tags.facing(landmark) or UNORIENTED
         errors.append(Error(diagonal_matrix([height.sd, sd]), slots.slot((height, landmark)), 2))
         return Target((x, y, height.z, angle), errors, attitude)

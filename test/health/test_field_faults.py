@@ -143,13 +143,16 @@ def test_load_past_the_limits_is_shed_and_said(script):
 
 def test_memory_stays_flat_under_endless_new_ids_and_a_sensor_on_another_clock(script):
     def size_after(steps):
-        for _ in range(steps):
+        sizes = []  # Of the last few, since SLAM's pending update comes and goes.
+        for left in range(steps, 0, -1):
             false = Sighting(f"tag_{script.seconds:.1f}".replace(".", ""), 2.0, script.seconds % pi)
             script.show([*sightings_from(script.in_map)[:2], false])
             script.estimator.add_detection(Detection(10**18, [false]))
             script.step(0.02, 0.02)
             script.estimator.take_outcomes()
-        return len(pickle.dumps(script.estimator))
+            if left <= 10:
+                sizes.append(len(pickle.dumps(script.estimator)))
+        return max(sizes)
 
     assert size_after(500) * 1.1 > size_after(1000)
 
