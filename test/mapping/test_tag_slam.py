@@ -38,9 +38,9 @@ def test_the_saved_map_holds_heights_orientations_and_sizes(saved):
     assert len(built) == len(TAG_ROOM)
     np.testing.assert_allclose(built.positions, TAG_ROOM.positions[rows], atol=0.05)
     np.testing.assert_allclose(built.sizes, 0.25)
-    turns = wrap(built.yaws - TAG_ROOM.yaws[rows])
-    assert np.isfinite(turns).sum() >= 10
-    assert np.nanmax(np.abs(turns)) < 0.06
+    turns = (built.yaws - TAG_ROOM.yaws[rows])[np.isfinite(built.yaws)]
+    assert len(turns) >= 10
+    assert np.abs(wrap(turns)).max() < 0.06
 
 
 def test_a_robot_starts_before_one_tag_of_that_map(saved):

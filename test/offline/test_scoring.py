@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ekf_localization import Pose, Sighting
-from ekf_localization.core.records import SECOND
+from ekf_localization.core.records import SECOND, Estimate
 from ekf_localization.offline.scoring import score
 from ekf_localization.offline.sighting_log import SightingLog
 from ekf_localization.offline.trajectory import Trajectory
@@ -29,8 +29,7 @@ def test_a_long_path_is_scored_whole_in_less_memory_than_it_takes():
     trajectory, covariance = Trajectory(), np.eye(3)
     for row, miss in enumerate(misses.tolist()):
         pose = Pose(row, miss, 0.0)
-        frames = {"robot_in_map": pose, "robot_in_odom": pose, "odom_in_map": Pose()}
-        trajectory.add(SimpleNamespace(stamp=row * SECOND, covariance=covariance, **frames))
+        trajectory.add(Estimate(row * SECOND, pose, covariance, pose))
     seconds = np.arange(count, dtype=float)
     truth = Truth(seconds, np.outer(seconds, (1, 0, 0)))
 
