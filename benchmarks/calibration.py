@@ -1,105 +1,68 @@
-"""`calibrate` on the recordings. It never sees their truth, which only scores the replays."""
+"""`calibrate` on every recording with a true path. It never sees that, which only scores replays.
+
+A real recording is calibrated and scored on itself. The rendered drives are calibrated on their
+third recording and scored on the other two.
+"""
 
 from __future__ import annotations
 
-import resource
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
-from functools import partial
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from ekf_localization.offline.alignment import aligned_rmse
-
-from .convert import converted, parser_with_folders
-from .recordings import MRCLAM, READERS, Recording
-from .runs import Run, command, print_table, replay, score
-from .slam import OTHER_ROBOTS, built_and_surveyed, path_and_map_rmse
-
-_HEADER = (
-    "RMSE (m)",
-    "Truth in 95% ellipse",
-    "Its radius (m)",
-    "Second half: defaults",
-    "From the first half",
-    "Time (s)",
-)
-_SLAM_HEADER = ("Path", "Map", "Map, rescaled")
+from .cases import REAL, TAG_DRIVES, Case, rendered
+from .recordings import MRCLAM
+from .runs import command, print_table
+from .trials import is_chosen, parser_with_overrides
 
 
-class _Measured(NamedTuple):
-    localization: list[float]
-    slam: dict[str, tuple[float, float, float]]
+def _measure(fitted: Case, scored: Sequence[Case], folder: Path) -> tuple[list[float], str]:
+    file = folder / "robot.yaml"
+    seconds, figures = command("calibrate", fitted.bag, *fitted.flags, "--out", file), []
+    for params in ((), ("--params", file)):
+        scores = []
+        for case in scored:
+            command("replay", case.bag, *case.flags, *params, "--out", folder)
+            scores.append(case.score(folder / "poses.csv")[:2])
+        figures += np.mean(scores, axis=0).tolist()
+    text = file.read_text()
+    advice = "biases only" if "keeps the given noises" in text else "yes"
+    return [*figures, seconds], advice if "Use this file" in text else "no"
 
 
-def _measure(data: Path, out: Path, name: str) -> _Measured:
-    recording, folder = READERS[name](data), out / f"calibrated_{name}"
-    bag = converted(name, recording, out)
-    survey, start = ("--map", bag / "map.yaml"), ("--initial-pose", *recording.start)
-    seconds = command("calibrate", bag, *survey, *start, "--out", whole := folder / "whole.yaml")
-    row = [*score(replay(bag, folder, *survey, *start, "--params", whole).poses, recording)]
-
-    first, second = _halves(recording)
-    half = folder / "half.yaml"
-    command("calibrate", converted(f"{name}_first", first, out), *survey, *start, "--out", half)
-    late = converted(f"{name}_second", second, out), folder, "--initial-pose", *second.start
-    for params in ((), ("--params", half)):
-        row.append(score(replay(*late, *survey, *params).poses, recording).rmse)
-
-    slam = {}
-    if name in MRCLAM:
-        command("calibrate", bag, *OTHER_ROBOTS, "--out", mapless := folder / "mapless.yaml")
-        for label, params in (
-            ("Defaults", ()),
-            ("Calibrated with the map", ("--params", whole)),
-            ("Calibrated with none", ("--params", mapless)),
-        ):
-            run = replay(bag, folder, "--slam", *OTHER_ROBOTS, *params)
-            slam[label] = (*path_and_map_rmse(run, recording), _rescaled_map_rmse(run, recording))
-    return _Measured([*row, seconds], slam)
+def _rows(data: Path, out: Path, names: Sequence[str]) -> Iterator[Sequence[object]]:
+    of_mrclam = []
+    for name in filter(lambda each: is_chosen(each, names), (*REAL, *TAG_DRIVES)):
+        if name in REAL:
+            scored = [fitted := REAL[name](data, out)]
+        else:
+            drive, settings = TAG_DRIVES[name]
+            fitted, *scored = (rendered(f"{drive}_{each}", settings, data, out) for each in "cab")
+        figures, advice = _measure(fitted, scored, out / "calibrated" / name)
+        yield _row(name, figures, advice)
+        of_mrclam += [figures] * (name in MRCLAM)
+    if of_mrclam:
+        yield _row("**MRCLAM mean**", np.mean(of_mrclam, axis=0).tolist(), "")
 
 
-def _halves(recording: Recording) -> list[Recording]:
-    middle = (recording.odometry[0].stamp + recording.odometry[-1].stamp) // 2
-    return [
-        replace(
-            recording,
-            odometry=[each for each in recording.odometry if (each.stamp > middle) == is_late],
-            detections=[each for each in recording.detections if (each.stamp > middle) == is_late],
-        )
-        for is_late in (False, True)
-    ]
-
-
-def _rescaled_map_rmse(run: Run, recording: Recording) -> float:
-    """The error of the map's shape alone."""
-    built, surveyed = built_and_surveyed(run, recording)
-    return aligned_rmse(built * np.sqrt(surveyed.var(0).sum() / built.var(0).sum()), surveyed)
-
-
-def _row(name: str, figures: Sequence[float]) -> Sequence[object]:
-    rmse, inside, radius, defaults, calibrated, seconds = figures
-    return name, rmse, f"{inside:.0%}", radius, defaults, calibrated, f"{seconds:.0f}"
+def _row(name: str, figures: Sequence[float], advice: str) -> Sequence[object]:
+    given, given_coverage, rmse, coverage, seconds = figures
+    return name, given, f"{given_coverage:.0%}", rmse, f"{coverage:.0%}", advice, f"{seconds:.0f}"
 
 
 def main() -> None:
-    arguments, others = parser_with_folders(__doc__).parse_args(), ("woods", "plaza")
-    with ThreadPoolExecutor(2) as pool:
-        names = [*MRCLAM, *others]
-        measure = partial(_measure, arguments.data, arguments.out)
-        results = dict(zip(names, pool.map(measure, names), strict=True))
-    mean = np.mean([results[name].localization for name in MRCLAM], axis=0).tolist()
-    rows = [_row(name, result.localization) for name, result in results.items()]
-    rows.insert(len(MRCLAM), _row("**MRCLAM mean**", mean))
-    print_table(("Calibrated", *_HEADER), rows)
-    slams = [results[name].slam for name in MRCLAM]
-    means = [(label, *np.mean([each[label] for each in slams], 0).tolist()) for label in slams[0]]
-    print_table(("SLAM on MRCLAM, mean RMSE (m)", *_SLAM_HEADER), means)
-    kilobytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-    print(f"\nMost memory of any command: {kilobytes >> 10} MB")
+    arguments = parser_with_overrides(__doc__).parse_args()
+    header = (
+        "Recording",
+        "Defaults (m)",
+        "Coverage",
+        "Calibrated (m)",
+        "Coverage",
+        "Advised",
+        "Time (s)",
+    )
+    print_table(header, _rows(arguments.data, arguments.out, arguments.names))
 
 
 if __name__ == "__main__":

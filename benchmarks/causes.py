@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ekf_localization import LandmarkMap, Localizer, Odometry, Pose, Settings
-from ekf_localization.batch.drive import Recorder
 from ekf_localization.core.readings import Located, RawDetection
 from ekf_localization.core.records import SECOND
 from ekf_localization.io.bags.reader import open_bag
@@ -23,6 +22,7 @@ from ekf_localization.offline.topics import choose_topics
 from .convert import parser_with_folders
 from .fix_bags import compiegne_bag
 from .ranging_bags import cornell_bag, labyrinth_bag
+from .recorder import Recorder
 from .recordings import MRCLAM, READERS, TURTLEBOT_STARTS
 from .runs import print_table
 from .trials import is_chosen

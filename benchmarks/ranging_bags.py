@@ -13,13 +13,13 @@ from scipy.io import loadmat
 from ekf_localization import Detection, LandmarkMap, Pose, Sighting
 from ekf_localization.core.records import SECOND
 from ekf_localization.filters.gaussian import Matrix
+from ekf_localization.geometry.alignment import rigid_fit
 from ekf_localization.geometry.se3 import Transform3
 from ekf_localization.io.bags.writer import write_bag
 from ekf_localization.io.files import write_text
 from ekf_localization.io.maps import map_text
 from ekf_localization.io.messages import outgoing
 from ekf_localization.io.messages.outgoing import ODOMETRY, TRANSFORMS, Outgoing
-from ekf_localization.offline.alignment import rigid_fit
 from ekf_localization.sim.scenario import SONAR
 
 from .convert import converted

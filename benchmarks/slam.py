@@ -12,8 +12,8 @@ import numpy as np
 from ekf_localization import LandmarkMap, Odometry, Settings, Slam, read_map
 from ekf_localization.core.records import SECOND
 from ekf_localization.filters.gaussian import Matrix
+from ekf_localization.geometry.alignment import aligned_rmse
 from ekf_localization.io.parameter_files import read_parameters
-from ekf_localization.offline.alignment import aligned_rmse
 from ekf_localization.tracking.joint_compatibility import Candidates, Pairing, squared_distances
 
 from .convert import converted, parser_with_folders
@@ -62,17 +62,23 @@ def _victoria_park_rows(data: Path, out: Path) -> Iterator[Sequence[object]]:
     recording = READERS["victoria_park"](data)
     bag = converted("victoria_park", recording, out)
     run = replay(bag, out / "victoria_park", "--slam", "--params", HERE / "victoria_park.yaml")
+    for label, with_jumps in (("All", True), ("Without lone jumps", False)):
+        yield label, *against_gps(run.poses, recording, with_jumps), run.summary["landmarks"]
+
+
+def against_gps(poses: Matrix, recording: Recording, with_jumps: bool) -> tuple[int, float]:
+    """The number of fixes, and the laser's RMSE against them."""
     assert recording.truth is not None
-    times = run.poses[:, 0]
+    times = poses[:, 0]
     gps = recording.truth[(times[0] < recording.truth[:, 0]) & (recording.truth[:, 0] < times[-1])]
-    _, x, y, yaw = run.poses[np.searchsorted(times, gps[:, 0]), :4].T
+    _, x, y, yaw = poses[np.searchsorted(times, gps[:, 0]), :4].T
     ahead, left, _ = recording.detections[0].sensor_in_base
     laser = x + 1j * y + np.exp(1j * yaw) * (ahead + 1j * left)
     steps = np.r_[0.0, np.hypot(*np.diff(gps[:, 1:3], axis=0).T), 0.0]
-    is_steady = np.minimum(steps[:-1], steps[1:]) < _GPS_JUMP
-    for label, kept in (("All", np.ones_like(is_steady)), ("Without lone jumps", is_steady)):
-        rmse = aligned_rmse(np.column_stack((laser.real, laser.imag))[kept], gps[kept, 1:3])
-        yield label, int(kept.sum()), rmse, run.summary["landmarks"]
+    kept = (np.minimum(steps[:-1], steps[1:]) < _GPS_JUMP) | with_jumps
+    return int(kept.sum()), aligned_rmse(
+        np.column_stack((laser.real, laser.imag))[kept], gps[kept, 1:3]
+    )
 
 
 def share_matched(

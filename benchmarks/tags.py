@@ -16,8 +16,8 @@ import yaml
 
 from ekf_localization import Pose, Slam
 from ekf_localization.errors import UserError
+from ekf_localization.geometry.alignment import aligned_rmse, rigid_fit
 from ekf_localization.io.maps.slam_files import MapSaver
-from ekf_localization.offline.alignment import aligned_rmse, rigid_fit
 from ekf_localization.offline.truth import Truth
 
 from .recordings import EPOCH

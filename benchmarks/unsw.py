@@ -14,6 +14,7 @@ from scipy.io import loadmat
 
 from ekf_localization import LandmarkMap, Settings, Slam
 from ekf_localization.core.records import SECOND
+from ekf_localization.geometry.alignment import aligned_rmse
 from ekf_localization.geometry.se3 import Transform3
 from ekf_localization.io.bags.writer import write_bag
 from ekf_localization.io.files import write_text
@@ -21,7 +22,6 @@ from ekf_localization.io.maps import map_text
 from ekf_localization.io.messages import outgoing
 from ekf_localization.io.messages.outgoing import IMU, ODOMETRY, TRANSFORMS, Outgoing
 from ekf_localization.io.messages.scans import poles, reflectors
-from ekf_localization.offline.alignment import aligned_rmse
 from ekf_localization.sensors.lidar import Lidar
 
 from .convert import parser_with_folders

@@ -23,7 +23,7 @@ from benchmarks.speed.tags import tag_localizer
 from benchmarks.speed.workload import FIRST_ODOMETRY, PERIOD, drive, field, position_rmse
 from ekf_localization import Detection, Localizer, Pose, Settings, Sighting, Slam
 from ekf_localization.core.records import SECOND
-from ekf_localization.offline.alignment import aligned_rmse
+from ekf_localization.geometry.alignment import aligned_rmse
 from support.paths import ROOT
 
 LANDMARKS = field(100)

@@ -109,7 +109,8 @@ SENSOR_PARAMETERS += " fix_noise fix_yaw_noise fix_error_time own_offset_sd"
 SENSOR_BIASES = """range_scale range_offset depth_share range_skew bearing_offset
 mount_x mount_y delay mount_z mount_roll mount_pitch corner_inset"""
 FLAGS = {
-    "replay": "--map --slam --initial-pose --params -p --param --truth --mcap --out",
+    "replay": "--map --slam --initial-pose --params -p --param --truth --mcap --smooth --out",
+    "survey": "--map --slam --initial-pose --params -p --param --truth --out",
     "calibrate": "--map --initial-pose --params -p --param --out",
     "map": "--units --plot --out",
     "simulate": "--seed --drive --imu --gnss --duration --out",

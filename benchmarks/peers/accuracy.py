@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ekf_localization.offline.alignment import aligned_rmse
+from ekf_localization.geometry.alignment import aligned_rmse
 
 from ..convert import converted, parser_with_folders
 from ..recordings import MRCLAM, Recording

@@ -23,6 +23,7 @@ NewPeer = Callable[[Recording], Peer]
 _TEXTBOOK = Noise(0.062, 0.03, 0.16, 0.11, 0.08, 0.0, 0.1, 0.2, 0.005, 5.0)
 _ISAM2_LOCALIZER = Noise(0.055, 0.015, 0.11, 0.07, 0.06, 0.0, 0.075, 0.25, 0.02, 1.0)
 _ISAM2_SLAM = Noise(0.0075, 0.0075, 0.08, 0.055, 0.04, 0.0, 0.49, 0.2, 0.04, 1.345)
+GTSAM_BATCH = _ISAM2_SLAM
 _MRPT = Noise(0.049, 0.0075, 0.08, 0.04, 0.04, 0.0, 0.075, 0.3, 0.098, 5.0)
 
 LOCALIZERS: dict[str, NewPeer] = {

@@ -1,1 +1,1 @@
-"""A whole run at once: calibration. Imports up to estimators."""
+"""A whole run at once: smoothing, surveying and calibration. Imports up to estimators."""

@@ -1,201 +1,115 @@
-"""Track, fit, check on a part of the drive that was held back, and fit again on all of it."""
+"""Track, fit the whole run, and then try the result in the real filter before advising it."""
 
-from collections import Counter
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.landmark_map import LandmarkMap
-from ..core.layout import Layout
 from ..errors import UserError
-from ..filters import Gaussian
-from ..filters.gaussian import Matrix
-from ..sensors.fix import Fix
-from ..sensors.kind import Kind
-from ..sensors.range_bearing import RangeBearing
-from ..settings import Settings, sensor_prefix
-from .drive import Drive
-from .fitting import (
-    DETERMINED,
-    ITERATIONS,
-    Finding,
-    NoiseScale,
-    fit_noises,
-    judge_biases,
-    judge_noises,
-    share_out_scale,
-)
-from .likelihood import Evaluation, evaluate
-from .path import Tracked, track
-from .trace import Step
+from ..estimators.estimator import Estimator
+from ..estimators.slam import Slam
+from ..geometry import poses
+from ..settings import Settings
+from .findings import Findings
+from .graph import Graph
+from .landmarks import MAP_ERROR
+from .mistakes import find_mistakes
+from .rehearsal import Player, Rehearsal, rehearse
+from .scorecard import Scorecard
+from .smoother import smooth, smoothed_path
+from .solver import Solution, solve
 
-#: How often `on_progress` is called, at most.
-WORK = 2 * (ITERATIONS + 1)
 LEAST_METRES = 2.0  # Over less, odometry's errors are smaller than a sighting's.
-_FITTED_SHARE = 0.7  # Of the drive. The rest is held back, to check the fit on.
-_SEARCH_WIDTH = 3.0  # The first pass lets each bias stray this many times further.
-#: Seconds. Steering that reacts to slip shifts the fitted delay by about this, on any drive.
-_DELAY_RESOLUTION = 0.007
+LEAST_SIGHTINGS = 20
+_NOISE_ROUNDS = 8
+_POOR_FIT = 0.7  # The share of the sightings that is fused, below which it is asked why.
 
 
-class Calibration(NamedTuple):
+@dataclass
+class Calibration:
     given: Settings
-    noises: dict[str, Finding]
-    biases: dict[str, Finding]
-    #: From a map, from fixes, or from a scale that the user fixed.
-    knows_scale: bool
-    #: The log likelihood gained over the given settings, per held-back number that was measured.
-    held_back_gain: float
-    steps: list[Step]
-    #: The innovations with the biases fixed: a row for before, and one for after.
-    residuals: Matrix
+    #: Why the file is not recommended. None of it is then to be used.
+    objections: list[str]
+    solution: Solution | None = None
+    findings: Findings = field(default_factory=Findings)
+    #: What the file sets, if it is recommended.
+    parameters: dict[str, float] = field(default_factory=dict)
+    #: Of the filter with the given settings, and with the file.
+    scorecards: tuple[Scorecard, Scorecard] | None = None
 
     @property
-    def is_better(self) -> bool:
-        return self.held_back_gain > 0
+    def is_recommended(self) -> bool:
+        return not self.objections
 
 
 def calibrate(
-    drive: Drive, survey: LandmarkMap | None, settings: Settings, on_progress: Callable[[], object]
+    play: Player,
+    make: Callable[[Settings], Estimator],
+    given: Settings,
+    on_step: Callable[[], object],
 ) -> Calibration:
-    if drive.metres < LEAST_METRES:
+    """`make` gives a localizer on the map, or SLAM where there is none."""
+    before = rehearse(play, make(given))
+    given = before.estimator.settings  # It now knows its sensors' kinds.
+    _check_enough(before)
+    starts: dict[str, object] = {} if given.learn_biases else {"learn_biases": True}
+    if before.causes or before.share_fused < _POOR_FIT:
+        fatal, parameters = find_mistakes(before)
+        if fatal:
+            return Calibration(given, fatal)
+        starts |= parameters
+    tracked = rehearse(play, make(given.updated(starts))) if starts else before
+    graph = Graph(tracked.estimator, tracked.journal, tracked.estimator.survey)
+    if not graph.runs or sum(1 for _ in graph.with_companions()) < LEAST_SIGHTINGS:
+        causes = [*tracked.estimator.health().warnings.values(), "check the map and the set-up"]
+        return Calibration(given, [f"the robot could not be tracked: {causes[0]}"])
+
+    # The filter has no room for errors of the map that it is not told of, so neither has the fit.
+    fitted = [name for name in graph.noises if name != MAP_ERROR]
+    solution = smooth(graph, on_step, fitted, _NOISE_ROUNDS)
+    if solution.problem.is_outdated():
+        solution = solve(graph, on_step, fitted, _NOISE_ROUNDS, is_near=True)
+    smoothed, has_own_frame = smoothed_path(solution), isinstance(before.estimator, Slam)
+    result = Calibration(given, [], solution, Findings.of(solution, given, has_own_frame))
+    baseline = Scorecard.of(before, smoothed, has_own_frame)
+    for parameters in _candidates(result.findings, given):
+        after = Scorecard.of(
+            rehearse(play, make(given.updated(parameters))), smoothed, has_own_frame
+        )
+        result.parameters, result.scorecards = parameters, (baseline, after)
+        result.objections = [f"with it the filter {each}" for each in after.objections(baseline)]
+        if result.is_recommended:
+            break
+    return result
+
+
+def _candidates(findings: Findings, given: Settings) -> Iterator[dict[str, float]]:
+    """If the fitted noises do harm, the biases alone may still do good."""
+    yield findings.as_parameters(given, with_noises=True)
+    if any(each.has_changed for each in findings.biases.values()):
+        yield findings.as_parameters(given, with_noises=False)
+
+
+def _check_enough(rehearsal: Rehearsal) -> None:
+    counts, sections = rehearsal.estimator.events.counts, rehearsal.journal.sections
+    if not (sightings := sum(len(each.outcomes) for each in sections)):
+        causes = [each.message for each in rehearsal.estimator.events.take() if each.is_warning]
+        raise UserError(causes[0] if causes else "no landmark was seen; drive among some")
+    tables = (np.reshape(each.table, (len(each.stamps), -1)) for each in sections)
+    if (metres := sum(np.abs(poses.places(table)).sum() for table in tables)) < LEAST_METRES:
         raise UserError(
-            f"the robot drives only {drive.metres:.1f} m, and a parked robot shows nothing of its "
+            f"the robot drives only {metres:.1f} m, and a parked robot shows nothing of its "
             "errors; record a few minutes of straights and of turns both ways, among landmarks"
         )
-    kinds = drive.kinds(settings)
-    commonest = {sensor: type(kind) for (sensor, kind), _ in reversed(kinds.most_common())}
-    settings = settings.with_kinds(commonest)
-    given = settings.updated({"learn_biases": True, "filter": "iekf"})
-    fitter = _Fitter(given, kinds, survey is not None or bool(given.fix_topics), on_progress)
-
-    first = track(drive, survey, fitter.loosened(), fitter.layout)
-    on_progress()
-    split = int(_FITTED_SHARE * len(first.steps))
-    noises, biases = fitter.fit(first._replace(steps=first.steps[:split]))
-    held_back = first._replace(steps=first.steps[split:])
-    before, after = fitter.compare(held_back, noises, biases, learns=True).losses.sum(axis=1)
-    gain = float(before - after) / sum(len(step.residual) for step in held_back.steps)
-
-    improved = fitter.pinned(given.updated(as_parameters(noises, biases)))
-    second = track(drive, survey, improved, fitter.layout)
-    on_progress()
-    noises, biases = fitter.fit(second)
-    residuals = fitter.compare(second, noises, biases, learns=False).residuals
-    if drive.follows_gyro:
-        biases |= _beside_a_gyro(second, biases)
-    return Calibration(
-        settings, noises, biases, not fitter.held_scale, gain, second.steps, residuals
-    )
-
-
-def as_parameters(noises: Mapping[str, Finding], biases: Mapping[str, Finding]) -> dict[str, float]:
-    values = {name: finding.value for name, finding in {**noises, **biases}.items()}
-    return values | {f"{name}_sd": finding.sd for name, finding in biases.items()}
-
-
-class _Fitter:
-    def __init__(
-        self,
-        given: Settings,
-        kinds: Counter[tuple[int, Kind]],
-        knows_scale: bool,
-        on_progress: Callable[[], object],
-    ) -> None:
-        self._given, self._on_progress, self.layout = given, on_progress, given.layout()
-        noises = [given.odometry.prefix + name for name in given.odometry.fitted_noises()]
-        noises += given.fitted_noises()
-        for sensor, topic in enumerate(given.sensor_topics):
-            # A sensor that saw nothing is still listed, so that the user is told.
-            usual = given.sensors[sensor].kind(Fix if given.gives_fixes(sensor) else RangeBearing)
-            for kind in [k for s, k in kinds if s == sensor] or [usual]:
-                self.layout = self.layout.including(sensor, kind.bias_names())
-                noises += [sensor_prefix(topic) + name for name in kind.fitted_noises()]
-        self._scale = NoiseScale(list(dict.fromkeys(noises)))
-        self._given_noises = np.array([given.value(name) for name in self._scale.names], float)
-        self._latest = self._scale.unbounded(self._given_noises)
-        #: With no map and no fixes, one scale is held, or they would all drift together.
-        self.held_scale = None if knows_scale else _scale_to_hold(self.layout, kinds)
-
-    def loosened(self) -> Settings:
-        """The given settings, with room for each bias to be far off."""
-        wide = {
-            f"{b.parameter}_sd": max(b.sd, min(_SEARCH_WIDTH * b.sd, 0.4))
-            for b in self.layout.declared
-        }
-        return self.pinned(self._given.updated(wide))
-
-    def pinned(self, settings: Settings) -> Settings:
-        return settings.updated({f"{self.held_scale}_sd": 0.0} if self.held_scale else {})
-
-    def fit(self, tracked: Tracked) -> tuple[dict[str, Finding], dict[str, Finding]]:
-        self.layout = tracked.layout
-        names = [bias.parameter for bias in self.layout.biases]
-        sds = np.array(
-            [bias.sd * (bias.parameter != self.held_scale) for bias in self.layout.biases]
+    if sightings < LEAST_SIGHTINGS:
+        raise UserError(
+            f"it has only {sightings} sightings, and calibration needs {LEAST_SIGHTINGS}; "
+            "record a longer drive among landmarks"
         )
-        prior = Gaussian.unchecked(self.layout.prior.mean, np.diag(sds**2))
-        # A given value that is plainly wrong must not pull the fit towards it.
-        is_wrong = (np.abs(tracked.biases - prior.mean) > _SEARCH_WIDTH * sds) & (sds > 0)
-        centre = np.where(is_wrong, tracked.biases, prior.mean)
-        noises, offsets = fit_noises(
-            tracked.steps,
-            self._scale,
-            self._scale.unbounded(self._given_noises),
-            self._latest,
-            Gaussian.unchecked(centre - tracked.biases, prior.covariance),
-            self._on_progress,
-        )
-        self._latest = noises.mean
-        is_delay = np.array([name.endswith(".delay") for name in names]) & (sds > 0)
-        covariance = offsets.covariance + np.diag(is_delay * _DELAY_RESOLUTION**2)
-        biases = Gaussian.unchecked(tracked.biases + offsets.mean, covariance)
-        bias_findings = judge_biases(prior, biases)
-        if self.held_scale:
-            bias_findings = share_out_scale(self.layout, bias_findings)
-        noise_findings = judge_noises(self._scale, self._given_noises, noises)
-        return (
-            dict(zip(self._scale.names, noise_findings, strict=True)),
-            dict(zip(names, bias_findings, strict=True)),
-        )
-
-    def compare(
-        self,
-        tracked: Tracked,
-        noises: Mapping[str, Finding],
-        biases: Mapping[str, Finding],
-        learns: bool,
-    ) -> Evaluation:
-        """A row for the given settings, and one for the found ones."""
-        values, sds = np.transpose([finding[:2] for finding in biases.values()])
-        return evaluate(
-            tracked.steps,
-            self._scale.named(np.array((self._given_noises, [f.value for f in noises.values()]))),
-            np.array((self.layout.prior.mean, values)) - tracked.biases,
-            np.array((np.sqrt(self.layout.prior.covariance.diagonal()), sds)) * learns,
-        )
-
-
-def _beside_a_gyro(tracked: Tracked, fitted: Mapping[str, Finding]) -> dict[str, Finding]:
-    """The fit follows the gyro, so the wheels' turns are as the localizer found them against it."""
-    findings = {}
-    for bias, value in zip(tracked.layout.biases, tracked.biases.tolist(), strict=True):
-        finding, sd = fitted[bias.parameter], tracked.sds[bias.parameter]
-        if bias.name == "gyro_bias":  # It differs with each power-up.
-            findings[bias.parameter] = finding._replace(sd=bias.sd)
-        elif bias.name in ("turn_scale", "turn_loss", "curvature") and sd < DETERMINED * bias.sd:
-            findings[bias.parameter] = Finding(value, sd, "found")
-    return findings
-
-
-def _scale_to_hold(layout: Layout, kinds: Counter[tuple[int, Kind]]) -> str | None:
-    """That of the sensor which maps the most. None if the user has fixed it, or odometry's."""
-    mappers = [sensor for (sensor, kind), _ in kinds.most_common() if kind.locates]
-    if not mappers:
+    if counts["cannot_start"] and not counts["fused"]:
         raise UserError(
             "no sighting has both a range and a bearing, so SLAM cannot build a map to "
-            "calibrate on; give one with --map"
+            "calibrate on; give one with --map, which `survey` can make"
         )
-    scales = [b for b in layout.biases if b.declared.scale_power and b.sensor in (None, mappers[0])]
-    return scales[-1].parameter if len(scales) > 1 and all(b.sd for b in scales) else None

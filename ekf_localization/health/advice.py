@@ -83,26 +83,32 @@ _SIDES = {
 
 def of_mistakes(found: Diagnosis, topic: str, sensor: SensorSettings) -> tuple[str, str]:
     """The kind of the warning, and its text."""
-
-    def text(name: str, value: float) -> str:
-        off = value - getattr(sensor, name, 0.0)
-        return _ADVICE[name][1].format(
-            topic=topic,
-            value=wrap(value) if name == "bearing_offset" else value,
-            degrees=abs(degrees(wrap(off))),
-            metres=abs(off),
-            side=_SIDES.get(name, ("", ""))[wrap(off) > 0],
-            basis="what odometry implies" if found.map_error is None else "the map's",
-        )
-
     values = found.mistakes | found.rivals
     names = list(values)
     if values.keys() <= set(REVERSALS.values()):  # Which is ahead changes by chance.
         names.sort(key=list(_ADVICE).index)
     joint = ". Or else " if found.rivals else ". Also, "
-    message = joint.join(text(name, values[name]) for name in names)
+    basis = "what odometry implies" if found.map_error is None else "the map's"
+    message = joint.join(
+        of_bias(n, values[n], topic, getattr(sensor, n, 0.0), basis) for n in names
+    )
     lead = "left and right are reversed: " if names[0] in REVERSALS.values() else ""
     return _ADVICE[names[0]][0], lead + message
+
+
+def of_bias(
+    name: str, value: float, topic: str, given: float = 0.0, basis: str = "the truth"
+) -> str:
+    """Empty if no usual mistake puts that bias far off."""
+    off = value - given
+    return _ADVICE.get(name, ("", ""))[1].format(
+        topic=topic,
+        value=wrap(value) if name == "bearing_offset" else value,
+        degrees=abs(degrees(wrap(off))),
+        metres=abs(off),
+        side=_SIDES.get(name, ("", ""))[wrap(off) > 0],
+        basis=basis,
+    )
 
 
 def of_another_map(found: Diagnosis, topic: str) -> str:

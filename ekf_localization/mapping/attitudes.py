@@ -4,7 +4,7 @@ One view fits two orientations, and head-on a wide band of them. A Gaussian cann
 every orientation is scored until only one is left. The filter then takes over, and refines it.
 """
 
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..filters import chi_square_gate
 from ..filters.gaussian import Matrix, Vector
 from ..geometry.rotations import about_z, facing_x
 from ..sensors.face import Face
-from ..sensors.kind import Measurement
+from ..sensors.kind import Biases, Measurement, Values
 from ..sensors.tag import SIZE
 from ..sensors.view import View
 from .slam_belief import SlamBelief
@@ -26,6 +26,7 @@ _APART, _NEWS = 0.2, 0.4
 _SETTLED_SD, _HANDOVER_SD = 0.12, 0.15
 
 
+@cache
 def _candidates() -> tuple[Matrix, Vector]:
     """Every way to face, and the log of its probability."""
     grids = np.meshgrid(_STEP * np.arange(-17, 18), _STEP * np.arange(72))
@@ -36,17 +37,38 @@ def _candidates() -> tuple[Matrix, Vector]:
     return about_z(azimuths) @ facing_x(leans), np.log(shares)
 
 
-class _Scores(NamedTuple):
-    misfits: Vector
-    weight: float
-    travel: float
+class AttitudeScores:
+    """One tag's, over the looks so far."""
+
+    def __init__(self) -> None:
+        self._misfits: Vector | None = None
+        self._weight = 1.0
+
+    def add(
+        self, face: Face, values: Values, bias: Biases, sd: Biases, turn: float
+    ) -> Matrix | None:
+        """`turn` is the tag's facing less the sensor's yaw. Returns the attitude, once settled."""
+        (candidates, log_priors), facing_in_level = _candidates(), about_z(turn)
+        tags_in_level = face.spun(values, bias, facing_in_level @ candidates)
+        misfits = face.misfits(values, bias, sd, tags_in_level)
+        if self._misfits is not None:
+            misfits, self._weight = self._misfits + _NEWS * misfits, self._weight + _NEWS
+        self._misfits = misfits.astype(np.float32)
+
+        scores = log_priors - misfits / 2
+        best, normals = int(np.argmax(scores)), candidates[:, :, 2]
+        shares = np.exp(scores - scores[best])
+        variance = np.average(2 - 2 * normals.dot(normals[best]), weights=shares)
+        fits = misfits[best] < self._weight * chi_square_gate(0.999, 4)
+        is_settled = fits and variance < _SETTLED_SD**2
+        return facing_in_level.T.dot(tags_in_level[best]) if is_settled else None
 
 
 class Attitudes:
     def __init__(self, belief: SlamBelief) -> None:
         self._belief = belief
-        self._candidates, self._log_priors = _candidates()
-        self._scores: dict[int, _Scores] = {}
+        #: With the travel at the last look.
+        self._scores: dict[int, tuple[AttitudeScores, float]] = {}
 
     def look(self, view: View, sighting: Measurement, landmark: int) -> None:
         """Take in a sighting whose position fitted."""
@@ -69,21 +91,11 @@ class Attitudes:
         self._scores.pop(landmark, None)
 
     def _settle(self, view: View, face: Measurement, landmark: int, entry: int) -> Matrix | None:
-        belief, before = self._belief, self._scores.get(landmark)
-        if not isinstance(face.kind, Face) or (before and belief.travel - before.travel < _APART):
+        belief = self._belief
+        scores, then = self._scores.get(landmark) or (AttitudeScores(), -np.inf)
+        if not isinstance(face.kind, Face) or belief.travel - then < _APART:
             return None
-        state = belief.robot.mean.tolist()
+        self._scores[landmark], state = (scores, belief.travel), belief.robot.mean.tolist()
         bias, sd = view.bias(state), belief.layout.deviations(view.sensor, belief.robot)
-        turn = about_z(belief.joint.tail_mean.item(entry) - view.sensor_in_map(state).yaw)
-        tags_in_level = face.kind.spun(face.values, bias, turn @ self._candidates)
-        misfits, weight = face.kind.misfits(face.values, bias, sd, tags_in_level), 1.0
-        if before:
-            misfits, weight = before.misfits + _NEWS * misfits, before.weight + _NEWS
-        self._scores[landmark] = _Scores(misfits.astype(np.float32), weight, belief.travel)
-
-        scores = self._log_priors - misfits / 2
-        best, normals = int(np.argmax(scores)), self._candidates[:, :, 2]
-        shares = np.exp(scores - scores[best])
-        variance = np.average(2 - 2 * normals.dot(normals[best]), weights=shares)
-        fits = misfits[best] < weight * chi_square_gate(0.999, 4)
-        return turn.T.dot(tags_in_level[best]) if fits and variance < _SETTLED_SD**2 else None
+        turn = belief.joint.tail_mean.item(entry) - view.sensor_in_map(state).yaw
+        return scores.add(face.kind, face.values, bias, sd, turn)

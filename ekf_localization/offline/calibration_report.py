@@ -7,10 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from ..batch.calibrator import Calibration
-from ..batch.drive import Drive
-from ..core.records import SECOND
+from ..batch.sightings import Sightings
+from ..batch.solver import Solution
 from ..filters.gaussian import Matrix, Vector
-from ..settings import sensor_prefix
+from ..geometry.se2 import wrap
+from ..settings import Settings
 from .calibration_file import advice, findings, verdict
 from .page import Page
 from .plots import BLUE, ORANGE
@@ -20,62 +21,75 @@ _BINS = 10
 _OUTLINE = [withStroke(linewidth=4, foreground="white")]
 
 
-def calibration_report(bag_name: str, result: Calibration, drive: Drive) -> str:
+_MEASURES = (
+    ("Distance from the smoothed path (m, RMS)", "{:.3f}"),
+    ("95% ellipse holds the smoothed pose", "{:.0%}"),
+    ("Sightings used", "{:.0%}"),
+    ("Searching or lost", "{:.0%}"),
+    ("Times that it had to find itself again", "{}"),
+)
+
+
+def calibration_report(bag_name: str, result: Calibration) -> str:
     page = Page(f"Calibration from {bag_name}")
-    page.paragraph(
-        f"{drive.metres:.0f} m, {drive.radians:.0f} rad and {len(result.steps)} detections."
-    )
     for line in verdict(result):
-        page.paragraph(line, "plain" if result.is_better else "warning")
+        page.paragraph(line, "plain" if result.is_recommended else "warning")
     for line in advice(result):
         page.paragraph(line, "warning")
-    for topic in result.given.sensor_topics:
-        if any(step.prefix == sensor_prefix(topic) for step in result.steps):
-            page.figure(f"Residuals on {topic}", _residual_figure(result, drive, topic))
+    if not (result.solution and result.scorecards):
+        return page.html()
+    page.heading("The filter, replayed")
+    page.table(
+        ("Measure", "With the given settings", "With the fit"),
+        (
+            (label, *map(style.format, figures))
+            for (label, style), *figures in zip(_MEASURES, *result.scorecards, strict=True)
+        ),
+    )
+    for sightings, _ in result.solution.fits:
+        figure = _residual_figure(result.solution, sightings, result.given)
+        page.figure(f"Residuals on {result.given.sensor_topics[sightings.sensor]}", figure)
     page.paragraph(
-        "Measured minus predicted, with the biases held fixed. The lines are medians: one that "
-        "leaves zero is a systematic error."
+        "Measured minus predicted from the smoothed path, with the given biases and with the "
+        "fitted ones. The lines are medians: one that leaves zero is a systematic error."
     )
     page.heading("Parameters")
     page.table(
-        ("Parameter", "Before", "After", "±", "Status"),
+        ("Parameter", "Given", "Fitted", "±", "Status"),
         ((name, result.given.value(name), *finding) for name, finding in findings(result).items()),
     )
     return page.html()
 
 
-def _residual_figure(result: Calibration, drive: Drive, topic: str) -> Figure:
-    steps = result.steps
-    rows = [len(step.residual) for step in steps]
-    is_own = np.repeat([step.prefix == sensor_prefix(topic) for step in steps], rows)
-    channels = np.array([channel.label for step in steps for channel in step.channels])
-    labels = list(dict.fromkeys(channels[is_own].tolist()))
-    distances = [np.repeat(at, len(kind.channels)) for step in steps for kind, at, _ in step.kinds]
+def _residual_figure(solution: Solution, sightings: Sightings, given: Settings) -> Figure:
+    uncalibrated, biases = solution.values.copy(), solution.problem.graph.layout.biases
+    uncalibrated[: len(biases)] = [given.value(bias.parameter) for bias in biases]
+    (seen, _), moments = sightings.look(solution.values), sightings.moments
+    misses = np.array([sightings.misses(each) for each in (uncalibrated, solution.values)])
     against = {
-        "range (m)": np.concatenate(distances),
-        "bearing (rad)": np.concatenate([step.bearings for step in steps]),
-        "turn rate (rad/s)": np.repeat([drive.turn_rate(step.stamp) for step in steps], rows),
+        "range (m)": seen.distance,
+        "bearing (rad)": wrap(np.arctan2(seen.dy, seen.dx) - seen.yaw),
     }
-    if topic in result.given.fix_topics:
-        seconds = np.repeat([(step.stamp - steps[0].stamp) / SECOND for step in steps], rows)
-        against = {"time (s)": seconds} | dict([against.popitem()])
+    if sightings.rows is None:
+        against = {"time (s)": moments.places[:, 0]}
+    against["turn rate (rad/s)"] = moments.velocities[:, 2]
+    labels = [channel.label for channel in sightings.kind.channels]
+    shown = slice(None, None, len(seen.dx) // _MOST_POINTS + 1)
     figure = Figure(figsize=(10, height := 1 + 2.5 * len(labels)))
     figure.subplots_adjust(
         left=0.08, right=0.99, top=1 - 0.42 / height, bottom=0.54 / height, hspace=0.1, wspace=0.06
     )
     grid = figure.subplots(len(labels), len(against), sharex="col", sharey="row", squeeze=False)
-    for row, label in zip(grid, labels, strict=True):
-        shown = np.flatnonzero(is_own & (channels == label))
-        shown = shown[:: len(shown) // _MOST_POINTS + 1]
+    for row, label, own in zip(grid, labels, misses.transpose(2, 0, 1), strict=True):
         for axes, values in zip(row, against.values(), strict=True):
             for residuals, colour, name in zip(
-                result.residuals, (ORANGE, BLUE), ("before", "after"), strict=True
+                own, (ORANGE, BLUE), ("before", "after"), strict=True
             ):
                 axes.plot(values[shown], residuals[shown], ".", ms=2, alpha=0.25, color=colour)
                 trend = _binned_medians(values[shown], residuals[shown])
                 axes.plot(*trend, color=colour, lw=2, label=name, zorder=3, path_effects=_OUTLINE)
         row[0].set_ylabel(f"residual in {label}")
-        limit = 1.3 * np.quantile(np.abs(result.residuals[:, shown]), 0.995) + 1e-6
+        limit = 1.3 * np.quantile(np.abs(own[:, shown]), 0.98) + 1e-6
         row[0].set_ylim(-limit, limit)
     for axes, label in zip(grid[-1], against, strict=True):
         axes.set_xlabel(label)

@@ -51,6 +51,9 @@ def build_parser() -> argparse.ArgumentParser:
     replay = commands.add_parser("replay", help="run a bag through the estimator")
     _add_bag_arguments(replay)
     replay.add_argument("--slam", action="store_true", help="build the map, or extend --map")
+    replay.add_argument(
+        "--smooth", action="store_true", help="also solve the whole path at once: smoothed.csv"
+    )
     replay.add_argument("--truth", metavar="TOPIC", help="ground truth, for scoring only")
     replay.add_argument(
         "--mcap", action="store_true", help="also write result.mcap, for RViz and Foxglove"
@@ -65,6 +68,16 @@ def build_parser() -> argparse.ArgumentParser:
         type=Path,
         required=True,
         help="the parameter file; gets a report beside it",
+    )
+
+    survey = commands.add_parser("survey", help="build a map from bags, or check and correct one")
+    _add_bag_arguments(survey, several=True)
+    survey.add_argument(
+        "--slam", action="store_true", help="as for replay; it changes nothing here"
+    )
+    survey.add_argument("--truth", metavar="TOPIC", help="ground truth, for scoring the path only")
+    survey.add_argument(
+        "--out", metavar="FILE", type=Path, required=True, help="the map; gets a report beside it"
     )
 
     simulate = commands.add_parser("simulate", help="write a simulated run to a bag")
@@ -96,11 +109,15 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_bag_arguments(parser: argparse.ArgumentParser) -> None:
+def _add_bag_arguments(parser: argparse.ArgumentParser, several: bool = False) -> None:
     # Before Python 3.14 argparse takes -1e-3 for a flag.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
     parser.add_argument(
-        "bag", metavar="BAG", type=Path, help="a rosbag2 folder, or a .mcap, .db3 or .bag file"
+        "bag",
+        metavar="BAG",
+        type=Path,
+        nargs="+" if several else None,
+        help="a rosbag2 folder, or a .mcap, .db3 or .bag file",
     )
     parser.add_argument("--map", metavar="FILE", type=Path, help="the landmark map")
     parser.add_argument(

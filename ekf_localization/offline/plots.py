@@ -26,7 +26,7 @@ from .trajectory import Trajectory
 
 Span = tuple[float, float]  # The first and last second of a run.
 
-BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#8a929c"
+BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#882255", "#8a929c"
 _MOST_POINTS = 5000
 _MOST_LABELS = 60
 _PATH_ELLIPSES = 40
@@ -47,13 +47,22 @@ _WALL_TAG = np.array([(0, 0), (0, 0.5), (-1, 0.5), (-1, -0.5), (0, -0.5), (0, 0)
 _FLAT_TAG = _WALL_TAG + np.array([(0.5, 0.0)] * 6 + [(0.0, 0.0)])
 
 
-def path_figure(landmark_map: LandmarkMap, trajectory: Trajectory, errors: Errors | None) -> Figure:
-    figure = Figure(figsize=(10, 5))
+def path_figure(
+    landmark_map: LandmarkMap,
+    trajectory: Trajectory,
+    errors: Errors | None,
+    smoothed: Trajectory | None = None,
+) -> Figure:
+    panels = [
+        (trajectory.poses, trajectory, "Estimate, with 95% ellipses", BLUE),
+        (trajectory.odometry_alone, None, "Odometry alone", ORANGE),
+    ]
+    if smoothed:
+        panels.insert(1, (smoothed.poses, smoothed, "Smoothed, with 95% ellipses", PURPLE))
+    figure = Figure(figsize=(5 * len(panels), 5))
     figure.subplots_adjust(left=0.07, right=0.96, top=0.93, bottom=0.17, wspace=0.16)
-    filtered, alone = figure.subplots(1, 2)
-    for axes, poses, title, colour in (
-        (filtered, trajectory.poses, "Estimate, with 95% ellipses", BLUE),
-        (alone, trajectory.odometry_alone, "Odometry alone", ORANGE),
+    for axes, (poses, path, title, colour) in zip(
+        figure.subplots(1, len(panels)), panels, strict=True
     ):
         draw_map(axes, landmark_map)
         if errors is not None:
@@ -61,9 +70,11 @@ def path_figure(landmark_map: LandmarkMap, trajectory: Trajectory, errors: Error
         axes.plot(*_thinned(poses)[:, :2].T, color=colour, lw=1)
         axes.plot(*poses[0, :2], "o", color=colour, label="start")
         axes.set_title(title, y=1.0)
-    rows = np.linspace(0, len(trajectory) - 1, _PATH_ELLIPSES).astype(np.intp)
-    draw_ellipses(filtered, trajectory.poses[rows], trajectory.covariances(rows), BLUE)
-    figure.legend(*filtered.get_legend_handles_labels(), loc="lower center", ncol=7, frameon=False)
+        if path:
+            rows = np.linspace(0, len(path) - 1, _PATH_ELLIPSES).astype(np.intp)
+            draw_ellipses(axes, poses[rows], path.covariances(rows), colour)
+    handles = figure.axes[0].get_legend_handles_labels()
+    figure.legend(*handles, loc="lower center", ncol=7, frameon=False)
     return figure
 
 

@@ -39,6 +39,7 @@ def replay(
     out: Path,
     slam: bool,
     mcap: bool = False,
+    smooth: bool = False,
 ) -> dict[str, Any]:
     """Write the outputs to the folder `out`, and return the summary."""
     if mcap and bag_path.resolve() == (out / RESULT_BAG).resolve():
@@ -51,6 +52,10 @@ def replay(
             )
         settings = options.settings_for(topics)
         estimator = (make_slam if slam else make_localizer)(settings, options.of_map)
+        if smooth:
+            from . import smoothing  # Late, since a plain replay needs none of the solver.
+
+            journal = smoothing.begin(bag, topics, estimator)
         truth_log = TruthLog(bag.topics[topics.truth].type_name) if topics.truth else None
         pipeline = Pipeline(estimator, FrameTree())
         make_folder(out)
@@ -90,9 +95,18 @@ def replay(
             )
         summary["map"] = saved.name
         summary["merged_ids"] = dict(estimator.merged_ids)
+    smoothed = None
+    if smooth:
+        with naming(bag_path):
+            smoothed = smoothing.finish(estimator, journal, truth_log, has_own_frame)
+        smoothed.trajectory.write_csv(out / "smoothed.csv")
+        summary["smoothed"] = smoothed.summary()
+        summary["warnings"] += smoothed.warnings
     write_text(out / "summary.json", json.dumps(summary, indent=2) + "\n")
     errors = scored.sample if scored else None
-    page = replay_report(summary, estimator, trajectory, sightings.sample, errors, history.spells())
+    page = replay_report(
+        summary, estimator, trajectory, sightings.sample, errors, history.spells(), smoothed
+    )
     write_text(out / "report.html", page)
     for kind in (
         "no_transform",

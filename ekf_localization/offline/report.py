@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..estimators.estimator import Estimator
 from ..estimators.slam import Slam
@@ -14,6 +14,9 @@ from .health_log import Spell
 from .page import Page
 from .scoring import Errors
 from .trajectory import Trajectory
+
+if TYPE_CHECKING:
+    from .smoothing import Smoothed
 
 _MOST_CORRELATED = 250  # Landmarks. A larger map is sampled evenly.
 _STATES = {
@@ -32,6 +35,7 @@ def replay_report(
     innovations: Sequence[Outcome],
     errors: Errors | None,
     spells: Sequence[Spell],
+    smoothed: Smoothed | None = None,
 ) -> str:
     page = Page(f"Replay of {summary['bag']}")
     topics = summary["topics"]
@@ -50,13 +54,19 @@ def replay_report(
         page.figure("States", plots.state_figure(spells, span))
     if trajectory:
         landmark_map = estimator.landmark_map()
-        page.figure("Path", plots.path_figure(landmark_map, trajectory, errors))
+        whole = smoothed.trajectory if smoothed else None
+        page.figure("Path", plots.path_figure(landmark_map, trajectory, errors, whole))
         if isinstance(estimator, Slam) and landmark_map.ids:
             sample = landmark_map.ids[:: len(landmark_map) // _MOST_CORRELATED + 1]
             page.figure("Map", plots.map_figure(landmark_map, estimator.joint_covariance(sample)))
         if errors is not None:
             page.figure(f"Errors against {topics['truth']}", plots.error_figure(errors, span))
-            page.table(("Measure (m, rad)", "Value"), summary["errors"].items())
+            columns = {"Value": summary["errors"]}
+            if smoothed and smoothed.scored:
+                page.figure("Errors, smoothed", plots.error_figure(smoothed.scored.sample, span))
+                columns = {"Filter": summary["errors"], "Smoothed": summary["smoothed"]["errors"]}
+            rows = ((n, *(each.get(n, "") for each in columns.values())) for n in summary["errors"])
+            page.table(("Measure (m, rad)", *columns), rows)
         page.figure("Innovations", plots.innovation_figure(innovations, span))
         page.paragraph(
             "Measured minus predicted. NIS, their squared Mahalanobis distance, averages the "

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..filters import chi_square_gate
 from ..filters.gaussian import Matrix, Vector
+from ..geometry.alignment import moved, rigid_fit
 from ..geometry.se2 import ORIGIN, Pose
-from .alignment import moved, rigid_fit
 from .trajectory import Rows, Trajectory
 from .truth import Truth, pose_differences
 

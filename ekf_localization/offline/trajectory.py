@@ -27,6 +27,14 @@ class Trajectory:
         self._stamps, self._values = array("q"), array("d")
         self._first_odom_in_map: Pose | None = None
 
+    @classmethod
+    def of(cls, stamps: Rows, poses: Matrix, covariances: Matrix) -> Trajectory:
+        """A path that was solved at once. It stands in for odometry's own, too."""
+        whole, upper = cls(), covariances[:, (0, 0, 1, 0, 1, 2), (0, 1, 1, 2, 2, 2)]
+        whole._stamps.frombytes(stamps.astype(np.int64).tobytes())
+        whole._values.frombytes(np.hstack((poses, upper, poses)).tobytes())
+        return whole
+
     def __len__(self) -> int:
         return len(self._stamps)
 

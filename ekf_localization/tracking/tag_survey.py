@@ -86,14 +86,14 @@ class Trust:
 
 class TagSurvey:
     def __init__(self, survey: LandmarkMap) -> None:
-        self._survey = survey
+        self.survey = survey
         self.heights, self.orientations = Trust(), Trust(_seem_turned(survey))
         self._facings: dict[int, Facing | None] = {}
 
     def height(self, index: int | None, seen: Height, so_far: Height | None = None) -> Height:
         """The map's or the one in use so far, if this sighting agrees. Else the sighting's own."""
         if index is not None and self._has_height(index):
-            z, name = self._survey.positions.item(index, 2), self._survey.ids[index]
+            z, name = self.survey.positions.item(index, 2), self.survey.ids[index]
             if self.heights.holds(name) and seen.admits(z):
                 return Height(z, _SURVEYED_HEIGHT_SD)
         if so_far and not so_far.is_surveyed and seen.admits(so_far.z):
@@ -102,8 +102,8 @@ class TagSurvey:
 
     def note_height(self, name: str, seen: Height) -> None:
         """From a sighting that is known to be of that tag."""
-        index = self._survey.find(name)
-        if index is not None and (z := self._survey.positions.item(index, 2)):
+        index = self.survey.find(name)
+        if index is not None and (z := self.survey.positions.item(index, 2)):
             self.heights.note(name, seen.admits(z))
 
     def facing(self, index: int) -> Facing | None:
@@ -112,18 +112,18 @@ class TagSurvey:
         return self._facings[index]
 
     def _facing(self, index: int) -> Facing | None:
-        yaw, quaternion = self._survey.yaws.item(index), self._survey.orientations[index].tolist()
+        yaw, quaternion = self.survey.yaws.item(index), self.survey.orientations[index].tolist()
         if isnan(quaternion[0]):
             return None if isnan(yaw) else Facing(yaw, ROUGH_FACING_SD, UPRIGHT)
         angle, rotation = 0.0 if isnan(yaw) else yaw, rotation_matrix(tuple(quaternion))
-        sd = ROUGH_FACING_SD if self._survey.covariances[index].any() else _SURVEYED_FACING_SD
+        sd = ROUGH_FACING_SD if self.survey.covariances[index].any() else _SURVEYED_FACING_SD
         return Facing(angle, sd, about_z(-angle).dot(rotation))
 
     def _has_height(self, index: int) -> bool:
         """A z of 0 is what a map without heights has, unless the tag lies face up."""
-        if self._survey.positions.item(index, 2):
+        if self.survey.positions.item(index, 2):
             return True
-        facing, name = self.facing(index), self._survey.ids[index]
+        facing, name = self.facing(index), self.survey.ids[index]
         return facing is not None and facing.attitude[2, 2] > 0.9 and self.orientations.holds(name)
 
 

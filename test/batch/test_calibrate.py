@@ -4,22 +4,13 @@ from math import pi
 import numpy as np
 import pytest
 
-from ekf_localization import (
-    Detection,
-    LandmarkMap,
-    Localizer,
-    Odometry,
-    Pose,
-    Settings,
-    Sighting,
-    UserError,
-)
-from ekf_localization.batch.calibrator import calibrate
-from ekf_localization.batch.drive import Drive
+from ekf_localization import LandmarkMap, Settings, UserError
+from ekf_localization.batch.scorecard import Scorecard
 from ekf_localization.io.parameter_files import read_parameters
 from ekf_localization.offline.calibration_file import advice, calibration_text, findings, verdict
 from ekf_localization.sim.scenario import BEACONS, EVERYDAY_ERRORS, ROOM, Scenario, Sensor
-from ekf_localization.sim.simulation import Moved, Seen, simulate
+from ekf_localization.sim.simulation import Seen, simulate
+from support import whole_runs
 from support.bags import ROOM_OPTIONS, command, refusal, replay, simulated_bag
 from support.driving import localizer, run
 from support.messages import edited
@@ -46,13 +37,8 @@ TOUR = Scenario(duration=100.0, odometry_rate=20.0, sensors=(Sensor(rate=5.0),),
 
 
 def calibrated(scenario, survey=ROOM, **parameters):
-    samples = list(simulate(scenario))
-    odometry = [each.odometry for each in samples if isinstance(each, Moved)]
-    detections = [each.detection.raw() for each in samples if isinstance(each, Seen)]
-    start = {"set_initial_pose": True, "initial_pose.yaw": scenario.start.yaw}
-    return calibrate(
-        Drive(odometry, detections), survey, Settings(start | parameters), lambda: None
-    )
+    settings = whole_runs.started_at(scenario.start, **parameters)
+    return whole_runs.calibrated(list(simulate(scenario)), settings, survey)
 
 
 def assert_recovered(result, planted):
@@ -67,7 +53,7 @@ def assert_recovered(result, planted):
 @pytest.mark.parametrize("seed", [0, 1])
 def test_planted_errors_are_recovered_within_three_deviations(seed):
     result = calibrated(replace(TOUR, seed=seed, errors=NOISES | PLANTED))
-    assert result.is_better
+    assert result.is_recommended
     assert_recovered(result, PLANTED)
     found = findings(result)
     assert {found[name].status for name in ("odometry.distance_scale", "depth_share", "delay")} == {
@@ -80,7 +66,7 @@ def test_planted_errors_are_recovered_within_three_deviations(seed):
 @pytest.mark.parametrize("seed", [0, 1])
 def test_an_error_free_robot_stays_uncorrected(seed):
     result = calibrated(replace(TOUR, seed=seed))
-    assert all(value == result.given.value(name) for name, (value, _, _) in result.biases.items())
+    assert not any(each.has_changed for each in result.findings.biases.values())
 
 
 @pytest.mark.parametrize(
@@ -89,9 +75,8 @@ def test_an_error_free_robot_stays_uncorrected(seed):
         (Sensor(type_name=BEACONS, field_of_view=2 * pi, rate=2.0), {}, {"range_scale": 1.07}),
         (Sensor(field_of_view=3.0, rate=4.0), {"measures": "bearing"}, {"delay": 0.1}),
         (Sensor(rate=5.0), {"use_ids": False}, {"range_scale": 1.03}),
-        (Sensor(rate=5.0), {}, {"range_scale": 1.75}),
     ],
-    ids=["ranges", "bearings", "no ids", "wrong tag size"],
+    ids=["ranges", "bearings", "no ids"],
 )
 def test_every_kind_of_sensor(sensor, parameters, planted):
     scenario = replace(TOUR, duration=60.0, sensors=(sensor,), errors=NOISES | planted)
@@ -122,13 +107,15 @@ def test_without_a_map_it_calibrates_through_slam_and_scale_is_unknown():
 
 def test_without_a_map_a_silent_sensor_keeps_its_scale():
     samples = list(simulate(replace(TOUR, duration=40.0, errors=NOISES | {"range_scale": 1.06})))
-    drive = Drive(
-        [each.odometry for each in samples if isinstance(each, Moved)],
-        [each.detection._replace(sensor=1).raw() for each in samples if isinstance(each, Seen)],
-    )
-    result = calibrate(drive, None, Settings({"landmark_topics": ["idle", "cam"]}), lambda: None)
-    assert result.biases["sensors.idle.range_scale"] == (1.0, 0.03, "undetermined")
-    assert result.biases["sensors.cam.range_scale"].status == "relative"
+    samples = [
+        each._replace(detection=each.detection._replace(sensor=1))
+        if isinstance(each, Seen)
+        else each
+        for each in samples
+    ]
+    result = whole_runs.calibrated(samples, Settings({"landmark_topics": ["idle", "cam"]}), None)
+    assert "sensors.idle.range_scale" not in result.parameters
+    assert result.findings.biases["sensors.cam.range_scale"].status == "relative"
 
 
 def test_without_a_map_bearings_alone_get_a_clear_answer():
@@ -136,43 +123,79 @@ def test_without_a_map_bearings_alone_get_a_clear_answer():
         calibrated(replace(TOUR, duration=10.0), survey=None, measures="bearing")
 
 
-def test_two_sensors_that_read_the_same_keep_their_own_outcomes():
-    topics = {"landmark_topics": ["left", "right"], "set_initial_pose": True}
-    mounts = [Pose(0.0, 1.0, 0.0), Pose(0.0, -1.0, 0.0)]
-    drive = Drive(
-        [Odometry(tenth * 10**8, Pose()) for tenth in range(1, 10)],
-        [
-            Detection(5 * 10**8, [Sighting("1", 5**0.5, None)], at, n).raw()
-            for n, at in enumerate(mounts)
-        ],
+def loaded(result, folder, given=()):
+    (folder / "robot.yaml").write_text(calibration_text(result, dict(given)))
+    return read_parameters(folder / "robot.yaml", "any")
+
+
+def test_a_wrong_tag_size_is_fitted_and_named_as_a_mistake():
+    result = calibrated(replace(TOUR, duration=60.0, errors=NOISES | {"range_scale": 1.75}))
+    assert_recovered(result, {"range_scale": 1.75})
+    assert findings(result)["range_scale"].status == "implausible"
+    assert "Check the set-up" in advice(result)[0]
+    assert "tag size" in advice(result)[0]
+
+
+def test_beacons_at_much_the_same_distance_trade_scale_against_offset():
+    far = LandmarkMap(range(4), [(30, 0, 0.3), (0, 30, 0.3), (-30, 0, 0.3), (0, -30, 0.3)])
+    radio = Sensor(type_name=BEACONS, field_of_view=2 * pi, rate=4.0, max_range=50.0)
+    errors = NOISES | {"range_scale": 1.03, "range_noise_per_metre": 0.001}
+    result = calibrated(
+        replace(TOUR, duration=40.0, landmarks=far, sensors=(radio,), errors=errors), far
     )
-    sighted = drive.track(Localizer(LandmarkMap(["1"], [(2.0, 0.0)]), Settings(topics)))
-    assert [each.outcomes[0].sensor for each in sighted] == [0, 1]
+    assert_recovered(result, {"range_scale": 1.03, "range_offset": 0.0})
+    assert "range_scale and range_offset" in " ".join(advice(result))
+    assert "trades against range_offset" in calibration_text(result, {})
 
 
-def test_a_fit_that_is_no_better_changes_nothing(tmp_path):
-    # Its noise grows fivefold just where the held-back part begins.
-    samples = list(simulate(replace(TOUR, duration=60.0)))
-    random = np.random.default_rng(0)
-    detections = [each.detection for each in samples if isinstance(each, Seen)]
-    detections[210:] = [
-        each._replace(
-            sightings=[
-                s._replace(
-                    range=s.range + random.normal(0, 0.1),
-                    bearing=s.bearing + random.normal(0, 0.03),
-                )
-                for s in each.sightings
-            ]
-        )
-        for each in detections[210:]
-    ]
-    odometry = [each.odometry for each in samples if isinstance(each, Moved)]
-    drive = Drive(odometry, [each.raw() for each in detections])
-    result = calibrate(drive, ROOM, Settings(), lambda: None)
+def mirrored(sample):
+    if not isinstance(sample, Seen):
+        return sample
+    sightings = [each._replace(bearing=-each.bearing) for each in sample.detection.sightings]
+    return sample._replace(detection=sample.detection._replace(sightings=sightings))
+
+
+@pytest.mark.parametrize("cause", ["left and right are reversed", "map is of this place"])
+def test_no_file_is_advised_for_a_broken_set_up(cause, tmp_path):
+    samples, survey = list(simulate(replace(TOUR, duration=40.0))), ROOM
+    if "reversed" in cause:
+        samples = list(map(mirrored, samples))
+    else:
+        survey = LandmarkMap(ROOM.ids, np.random.default_rng(0).uniform(-4, 4, (len(ROOM), 2)))
+    result = whole_runs.calibrated(samples, Settings({"max_range": 9.0}), survey)
     assert "not recommended" in verdict(result)[0]
-    (tmp_path / "robot.yaml").write_text(calibration_text(result, {}))
-    assert read_parameters(tmp_path / "robot.yaml", "any") == {"calibration_version": 1}
+    assert cause in verdict(result)[0]
+    assert loaded(result, tmp_path, {"max_range": 9.0}) == {
+        "calibration_version": 1,
+        "max_range": 9,
+    }
+
+
+def test_a_fit_that_tracks_worse_changes_nothing(tmp_path):
+    result = calibrated(replace(TOUR, duration=20.0, errors=NOISES | PLANTED))
+    assert loaded(result, tmp_path)["odometry.distance_scale"] < 0.97
+    # Tried against the filter that it would replace, the worse of the two must be refused.
+    worse, better = result.scorecards
+    result.objections = list(worse.objections(better))
+    assert "from the smoothed path" in verdict(result)[0]
+    assert loaded(result, tmp_path) == {"calibration_version": 1}
+
+
+@pytest.mark.parametrize(
+    "worse",
+    [{"coverage": 0.8}, {"share_fused": 0.7}, {"share_without_pose": 0.2}, {"relocalizations": 1}],
+)
+def test_each_measure_alone_can_refuse_a_file(worse):
+    before = Scorecard(0.05, 0.99, 0.95, 0.0, 0)
+    assert not list(before.objections(before))
+    assert len(list(before._replace(distance=0.01, **worse).objections(before))) == 1
+
+
+def test_a_quiet_drive_leaves_room_for_a_rougher_one():
+    quiet = {name: 1e-3 for name in NOISES if "noise" in name}
+    parameters = calibrated(replace(TOUR, duration=30.0, errors=quiet)).parameters
+    assert parameters["odometry.forward_noise"] >= 0.015
+    assert parameters["odometry.distance_scale_sd"] >= 0.01
 
 
 def test_the_command_writes_a_file_that_replay_takes_and_never_reads_the_truth(tmp_path, capsys):
@@ -214,7 +237,7 @@ def test_the_command_writes_a_file_that_replay_takes_and_never_reads_the_truth(t
     ("scenario", "cause"),
     [
         (replace(TOUR, duration=20.0, parked_for=99.0), "parked"),
-        (replace(TOUR, duration=6.0), "needs 60"),
+        (replace(TOUR, duration=6.0, sensors=(Sensor(rate=0.5),)), "needs 20"),
     ],
 )
 def test_a_parked_or_short_bag_gets_a_clear_answer(tmp_path, capsys, scenario, cause):

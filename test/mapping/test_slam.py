@@ -5,9 +5,9 @@ import pytest
 
 from benchmarks import consistency
 from ekf_localization import LandmarkMap, Pose, Sighting, Slam, UserError
+from ekf_localization.geometry.alignment import aligned_rmse
 from ekf_localization.geometry.se2 import Twist
 from ekf_localization.motion.wheels import Step
-from ekf_localization.offline.alignment import aligned_rmse
 from ekf_localization.sensors.range_bearing import RangeBearing
 from ekf_localization.sim.scenario import ROOM, Scenario, Sensor
 from support.arcs import drive_arc

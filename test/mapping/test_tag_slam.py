@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from ekf_localization import Localizer, Pose, Settings, Slam, read_map
+from ekf_localization.geometry.alignment import aligned_rmse
 from ekf_localization.geometry.se2 import wrap
 from ekf_localization.io.maps.slam_files import MapSaver, read_slam_map
-from ekf_localization.offline.alignment import aligned_rmse
 from ekf_localization.sim.scenario import TAG_ROOM, facing, optical_mount, tag_grid
 from ekf_localization.sim.scenes import SCENES
 from support.driving import SQUARE, run, slam

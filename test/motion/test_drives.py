@@ -5,17 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ekf_localization import Settings
-from ekf_localization.batch.calibrator import calibrate
-from ekf_localization.batch.drive import Drive
 from ekf_localization.filters import LinearFit
 from ekf_localization.geometry.se2 import Twist
 from ekf_localization.offline.calibration_file import advice, findings
 from ekf_localization.sim.scenario import EVERYDAY_ERRORS, ROOM, Imu, Scenario, Sensor
 from ekf_localization.sim.scenes import equipped
-from ekf_localization.sim.simulation import Moved, Seen, Turned, simulate
+from ekf_localization.sim.simulation import simulate
 from ekf_localization.tracking.skid import skids, take_for_skid_steer
 from support.driving import error, localizer, rmse, run, slam
+from support.whole_runs import calibrated, started_at
 
 TOUR = Scenario(duration=30.0, odometry_rate=10.0, sensors=(Sensor(rate=4.0, latency=0.05),))
 OPTIONAL = {"odometry.lateral_scale", "odometry.turn_loss", "odometry.pivot_offset"}
@@ -104,19 +102,12 @@ def test_calibration_finds_a_skid_steer_and_its_gyro_and_leaves_out_a_spin():
     scenario = replace(
         equipped(scenario, "skid"), imu=Imu(rate=50.0), spins=((12.0, 14.0, Twist(0.4)),)
     )
-    samples = list(simulate(scenario))
-    drive = Drive(
-        [each.odometry for each in samples if isinstance(each, Moved)],
-        [each.detection.raw() for each in samples if isinstance(each, Seen)],
-        [each.turn_rate for each in samples if isinstance(each, Turned)],
-    )
-    start = {"set_initial_pose": True, "initial_pose.yaw": scenario.start.yaw}
-    result = calibrate(drive, ROOM, Settings(start | {"imu_topic": "imu"}), lambda: None)
+    result = calibrated(list(simulate(scenario)), started_at(scenario.start, imu_topic="imu"))
     found = findings(result)
     for name in ("pivot_offset", "turn_loss", "gyro_scale", "gyro_bias", "distance_scale"):
         value, sd, status = found[f"odometry.{name}"]
         assert status == "found", name
         assert abs(value - scenario.errors[f"odometry.{name}"]) < 3 * sd, name
-    assert found["odometry.gyro_bias"].sd == 0.02
+    assert result.parameters["odometry.gyro_bias_sd"] == 0.02
     assert found["odometry.forward_noise"].value < 0.05
     assert any("without imu_topic" in line for line in advice(result))

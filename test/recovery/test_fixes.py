@@ -8,9 +8,9 @@ import pytest
 
 from ekf_localization import LandmarkMap, Localizer, Pose, Slam
 from ekf_localization.core.readings import Placed, RawDetection
+from ekf_localization.geometry.alignment import aligned_rmse
 from ekf_localization.geometry.mount import Mount
 from ekf_localization.geometry.se3 import Transform3
-from ekf_localization.offline.alignment import aligned_rmse
 from ekf_localization.sim.scenario import ROOM
 from support.driving import SQUARE, Script, error, run, sightings_from, stamp
 from support.fixes import (

@@ -5,15 +5,14 @@ from dataclasses import replace
 import pytest
 
 from ekf_localization import Pose, Settings, Slam, read_slam_map, save_slam_map
-from ekf_localization.batch.calibrator import calibrate
-from ekf_localization.batch.drive import Drive
 from ekf_localization.core.readings import Polar, RawDetection, Scanned
 from ekf_localization.geometry.mount import Mount
 from ekf_localization.sensors.kind import KINDS
 from ekf_localization.sensors.lidar import Lidar
 from ekf_localization.sensors.sensor import SensorSettings
-from ekf_localization.sim.scenario import ROOM, Scenario, Sensor
-from ekf_localization.sim.simulation import Moved, Seen, simulate
+from ekf_localization.sim.scenario import Scenario, Sensor
+from ekf_localization.sim.simulation import Seen, simulate
+from support import whole_runs
 from support.driving import Script, localizer, sightings_from, slam, stamp
 
 BOTH = {"landmark_topics": ["scan", "camera"]}
@@ -91,11 +90,11 @@ def test_a_saved_map_keeps_its_biases_whichever_defaults_they_began_with(saved_a
 def test_calibration_starts_from_the_kinds_defaults():
     scenario = replace(Scenario(), duration=20.0, odometry_rate=10.0, sensors=(Sensor(rate=5.0),))
     samples = list(simulate(scenario))
-    scans = [
-        raw._replace(readings=[Scanned(*each[:3]) for each in raw.readings])
-        for raw in (each.detection.raw() for each in samples if isinstance(each, Seen))
-    ]
-    drive = Drive([each.odometry for each in samples if isinstance(each, Moved)], scans)
-    result = calibrate(drive, ROOM, Settings(), lambda: None)
-    assert result.biases["sensors.landmarks.depth_share"] == (0.0, 0.0, "unchanged")
+    for at, each in enumerate(samples):
+        if isinstance(each, Seen):
+            raw = each.detection.raw()
+            scanned = raw._replace(readings=[Scanned(*one[:3]) for one in raw.readings])
+            samples[at] = each._replace(detection=scanned)
+    result = whole_runs.calibrated(samples, Settings())
+    assert result.parameters["sensors.landmarks.depth_share_sd"] == 0.0
     assert result.given.value("sensors.landmarks.range_noise") == Lidar.defaults["range_noise"]

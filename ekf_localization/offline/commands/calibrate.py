@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from ..calibrate import calibrate_bag, report_path
+from ..calibrate import calibrate_bag
 from ..calibration_file import advice, verdict
 from ..options import Options
+from ..whole_run import report_path
 
 
 def run(arguments: Namespace) -> None:

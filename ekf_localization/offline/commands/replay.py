@@ -13,7 +13,13 @@ from ..result_bag import RESULT_BAG
 def run(arguments: Namespace) -> None:
     options = Options(arguments, "ekf_slam" if arguments.slam else "ekf_localization")
     summary = replay(
-        arguments.bag, options, arguments.truth, arguments.out, arguments.slam, arguments.mcap
+        arguments.bag,
+        options,
+        arguments.truth,
+        arguments.out,
+        arguments.slam,
+        arguments.mcap,
+        arguments.smooth,
     )
     for level in ("note", "warning"):
         for message in summary[f"{level}s"]:
@@ -29,6 +35,10 @@ def run(arguments: Namespace) -> None:
             f"position RMSE: {errors['position_rmse']:.3f} m "
             f"(odometry alone: {errors['odometry_position_rmse']:.3f} m)"
         )
+    if smoothed := summary.get("smoothed"):
+        print(f"smoothed path: {arguments.out / 'smoothed.csv'}")
+        if errors := smoothed["errors"]:
+            print(f"position RMSE, smoothed: {errors['position_rmse']:.3f} m")
     if arguments.slam:
         print(f"map of {summary['landmarks']} landmarks: {arguments.out / summary['map']}")
     if arguments.mcap:

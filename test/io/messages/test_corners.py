@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from benchmarks.recorder import Recorder
 from ekf_localization import LandmarkMap, Pose, Settings
-from ekf_localization.batch.drive import Recorder
 from ekf_localization.io.messages import outgoing
 from ekf_localization.io.messages.adapters.corners import APRILTAG_DETECTIONS, CORNER_TYPES
 from ekf_localization.io.messages.lenses import CAMERA_INFO

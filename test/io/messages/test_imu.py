@@ -4,8 +4,8 @@ from math import pi
 import numpy as np
 import pytest
 
+from benchmarks.recorder import Recorder
 from ekf_localization import LandmarkMap, Settings
-from ekf_localization.batch.drive import Recorder
 from ekf_localization.geometry.mount import Mount
 from ekf_localization.geometry.se3 import Transform3
 from ekf_localization.io.bags.typestores import known_types

@@ -1,4 +1,4 @@
-"""SLAM's map has a frame of its own, so it is moved onto the truth before it is scored."""
+"""Moving one set of points onto another, as to score a map that has a frame of its own."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from math import atan2
 import numpy as np
 
 from ..filters.gaussian import Matrix
-from ..geometry.se2 import Pose
+from .se2 import Pose
 
 
 def rigid_fit(source: Matrix, target: Matrix) -> Pose:

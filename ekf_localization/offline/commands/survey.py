@@ -1,0 +1,31 @@
+"""`ekf-localization survey`."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+
+from ..options import Options
+from ..survey import survey_bags, table_path
+from ..survey_report import by_distance, summary
+from ..whole_run import report_path
+
+_MOST_PRINTED = 20
+
+
+def run(arguments: Namespace) -> None:
+    options, out = (
+        Options(arguments, "ekf_localization" if arguments.map else "ekf_slam"),
+        arguments.out,
+    )
+    entries, warnings, position_rmse = survey_bags(arguments.bag, options, arguments.truth, out)
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    print(summary(entries))
+    for each in by_distance(entries)[:_MOST_PRINTED]:
+        if each.status not in ("new", "not seen"):
+            off = f"{each.distance:.3f} ± {each.sd:.3f} m"
+            print(f"  {each.id:.40}: {off} from where it is mapped; {each.status}")
+    if position_rmse is not None:
+        print(f"position RMSE: {position_rmse:.3f} m")
+    print(f"map: {out}\ntable: {table_path(out)}\nreport: {report_path(out)}")
