@@ -166,9 +166,10 @@ class Belief(ABC):
             self._fades[slot : slot + 2] = key not in constant
             self._replace(slot, _UNIT_PAIR)
 
-    def learn_noise(self, sensor: int, matches: Sequence[Match], fused: Innovation) -> None:
+    def learn_noise(self, view: View, matches: Sequence[Match], fused: Innovation) -> None:
         """Call it once they have been fused."""
-        self.noise.learn(sensor, matches, fused, self.robot, self._lasting)
+        sensor = view.sensor
+        self.noise.learn(sensor, matches, fused, self.robot, self._lasting, view.then_covariance)
         if self.is_complete and (sd := self.noise.hidden_map_error(sensor, matches[0][0])):
             self.allow_for_rough_map(sd)
 

@@ -89,9 +89,12 @@ class LearntNoise:
         fused: Innovation,
         corrected: Gaussian,
         lasting: LastingErrors,
+        lateness: Matrix | None,
     ) -> None:
         information, noises = fused.information(), fused.noise.diagonal().tolist()
         pull, by_pose = information.dot(fused.residual), fused.jacobian[:, POSE]
+        if lateness is not None:  # That part of the noise is odometry's, and all rows share it.
+            noises = (noises - np.sum(by_pose.dot(lateness) * by_pose, axis=1)).tolist()
         if self._untested_travel:
             self._learn_odometry(pull.dot(by_pose), by_pose.T.dot(information).dot(by_pose))
         pulls, precisions, row = pull.tolist(), information.diagonal().tolist(), 0

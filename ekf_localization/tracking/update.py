@@ -209,7 +209,7 @@ def _fuse_and_learn(belief: Belief, view: View, innovations: Innovations, gated:
             )
             rows = row_ranges(map(len, compress(groups, are_fused)))
         belief.correct(_landmarks(matches), with_heavy_tails(passed, rows, distances))
-        belief.learn_noise(view.sensor, fused, passed)
+        belief.learn_noise(view, fused, passed)
     belief.noise.note_residuals(view, matches, joint, groups, verdicts)
     if len(belief.settings.sensors) > 1:
         for (measurement, _), verdict in zip(matches, verdicts, strict=True):

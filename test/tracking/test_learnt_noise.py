@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ekf_localization import LandmarkMap, Pose
-from ekf_localization.sim.scenario import EVERYDAY_ERRORS, ROOM, Scenario, Sensor
+from ekf_localization.sim.scenario import EVERYDAY_ERRORS, ROOM, Imu, Scenario, Sensor, circle
 from support.driving import SQUARE, Script, coverage, localizer, rmse, run, sightings_from, slam
 
 TOUR = Scenario(duration=30.0, odometry_rate=10.0, sensors=(Sensor(rate=5.0),))
@@ -23,6 +23,13 @@ def test_a_noisy_sensor_is_followed_upwards_and_the_covariance_with_it():
     as_stated = localizer(ROOM, TOUR.start, learn_noise=False)
     assert coverage(run(learning, noisier(4))) > 0.8 > coverage(run(as_stated, noisier(4)))
     assert 3 < learning.health().figures[NOISE] < 7
+
+
+def test_the_allowance_for_stamps_under_a_gyro_is_not_taken_for_the_sensors_noise():
+    sensors, start = (Sensor(rate=30.0),), Scenario(route=circle(1.0)).start
+    turning = Scenario(duration=8.0, route=circle(1.0), sensors=sensors, errors={}, imu=Imu())
+    run(estimator := localizer(ROOM, start, imu_topic="imu"), turning)
+    assert estimator.health().figures[NOISE] < 1.3
 
 
 def test_noise_that_keeps_most_sightings_outside_the_gate_is_learnt_too():
