@@ -1,6 +1,5 @@
 """When the causes are compared, and on what."""
 
-from collections import deque
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from math import hypot
@@ -11,7 +10,6 @@ import numpy as np
 from ..core.landmark_map import LandmarkMap
 from ..core.layout import POSE, Layout
 from ..core.records import SECOND
-from ..filters.gaussian import matrix_of
 from ..motion.odometry_buffer import OdometryBuffer
 from ..sensors.kind import Observation
 from ..tracking.belief import Belief
@@ -44,8 +42,7 @@ class Inquiry:
         self.misplaced = Misplaced()
         #: The sensors whose mounts were last found to be turned, each with its bearing_offset.
         self.turned_mounts: list[tuple[int, float]] = []
-        self._stamps: deque[int] = deque(maxlen=_KEPT_POSES)
-        self._path: deque[float] = deque(maxlen=3 * _KEPT_POSES)  # x, y and yaw at each.
+        self._ring = Path(np.zeros(_KEPT_POSES, np.int64), np.zeros((_KEPT_POSES, 3)))
         self._poses, self._last = 0, 0
         self._comparison: Comparison | None = None
         self._sensor, self._is_of_own_map = 0, False
@@ -58,9 +55,8 @@ class Inquiry:
             self._conclude(self._comparison.diagnosis, gated)
         if (now := odometry.newest) - self._last < SPACING and self._poses:
             return
-        self._poses, self._last = self._poses + 1, now
-        self._stamps.append(now)
-        self._path += odometry.pose_at(now)
+        at, self._poses, self._last = self._poses % _KEPT_POSES, self._poses + 1, now
+        self._ring.stamps[at], self._ring.poses[at] = now, odometry.pose_at(now)
         if not self._ever_gated.issuperset(gated):
             self._ever_gated.update(gated)
             for case in self.cases:
@@ -105,7 +101,8 @@ class Inquiry:
         return is_unusual or learnt_noise(belief, sensor) > RAISED
 
     def _begin(self, sensor: int, is_of_own_map: bool) -> None:
-        path = Path(np.array(self._stamps, np.int64), matrix_of(self._path, 3))
+        kept = np.arange(max(self._poses - _KEPT_POSES, 0), self._poses) % _KEPT_POSES
+        path = Path(self._ring.stamps[kept], self._ring.poses[kept])
         oldest, belief, settings = path.stamps.item(0), self._belief, self._belief.settings
         frames = [each for each in self.cases[sensor].frames if each.stamp >= oldest]
         if "turn_loss" in belief.layout.slots_of[None]:
