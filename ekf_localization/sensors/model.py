@@ -4,8 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import accumulate, chain, compress, pairwise
 from math import sqrt
-from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,8 +47,6 @@ class Target(NamedTuple):
 
 #: With the slot of each channel's repeating error, if it has any. Those are in deviations.
 Pair = tuple[Measurement, Target, Sequence[int]]
-
-
 #: One of a target's coordinates, a slot, and how far a unit in that slot moves the coordinate.
 _Term = tuple[int, int, float]
 
@@ -91,27 +88,11 @@ class MeasurementModel(Model):
         self.measurement: Vector = np.array(measurement, float)
         self.rows, self.angles, self.space = _arrangement(*[type(each[0].kind) for each in pairs])
 
-    @property
-    def channels(self) -> list[Any]:
-        """Only batch/trace.py asks for this and for `parts`."""
-        return [channel for each, _, _ in self._pairs for channel in each.kind.channels]
-
-    @property
-    def parts(self) -> Iterable[Any]:
-        ends = [first for _, first in self._runs[1:]] + [len(self._pairs)]
-        for (kind, first), end in zip(self._runs, ends, strict=True):
-            distances, measured = zip(
-                *[(s.distance, s.measured) for s in self._at_start[0][first:end]], strict=True
-            )
-            yield SimpleNamespace(kind=kind, distances=distances, measured=np.transpose(measured))
-
     def leave_out_blind_channels(self, covariance: Matrix) -> None:
         """`covariance` is the state's. It says how far each target may be turned to the sensor."""
         for at, seen in enumerate(self._at_start[0]):
-            turn = [
-                (YAW, -1.0),
-                *((slot, w) for axis, slot, w in self._terms[at] if axis == _FACING),
-            ]
+            turn = [(slot, weight) for axis, slot, weight in self._terms[at] if axis == _FACING]
+            turn.append((YAW, -1.0))
             variance = sum(u * v * covariance.item(i, j) for i, u in turn for j, v in turn)
             are_blind = self._pairs[at][0].kind.is_blind(seen, sqrt(abs(variance)))
             for row in compress(self.rows[at], are_blind):
@@ -134,8 +115,8 @@ class MeasurementModel(Model):
 
     # H = ∂h/∂columns · (∂columns/∂sensor · ∂sensor/∂state + ∂columns/∂state)
     def linearize(self, state: Vector, state_space: Space, result_space: Space) -> LinearFit:
-        view, (all_seen, chain) = self._view, self._look_again(state)
-        sensor_by_state, blocks = view.jacobian(state, chain), []
+        view, (all_seen, poses) = self._view, self._look_again(state)
+        sensor_by_state, blocks = view.jacobian(state, poses), []
         slopes = [each.kind.jacobian(all_seen[at]) for at, (each, _, _) in enumerate(self._pairs)]
         end = len(slopes)
         for kind, first in reversed(self._runs):
@@ -186,7 +167,7 @@ class MeasurementModel(Model):
 
     def _look(self, slots: list[float]) -> tuple[list[Seen], tuple[Pose, Pose, Pose]]:
         bias, all_seen = self._view.bias(slots), []
-        _, _, (sensor_x, sensor_y, yaw) = chain = self._view.chain(slots, bias)
+        _, _, (sensor_x, sensor_y, yaw) = poses = self._view.chain(slots, bias)
         for at, (measurement, (coordinates, _, attitude, _), _) in enumerate(self._pairs):
             if terms := self._terms[at]:
                 coordinates = list(coordinates)
@@ -197,7 +178,7 @@ class MeasurementModel(Model):
             if (distance := kind.distance(dx, dy, dz, facing)) < TOUCHING:
                 distance = TOUCHING
             all_seen.append(new(Seen, (dx, dy, dz, facing, distance, yaw, bias, values, attitude)))
-        return all_seen, chain
+        return all_seen, poses
 
 
 def _terms(errors: Sequence[Error]) -> list[_Term]:
@@ -217,14 +198,6 @@ def _arrangement(*kinds: type[Kind]) -> tuple[list[range], list[int], Space]:
     channels = [channel for kind in kinds for channel in kind.channels]
     angles = [at for at, channel in enumerate(channels) if channel.unit == "rad"]
     return row_ranges(len(kind.channels) for kind in kinds), angles, VectorSpace(angles)
-
-
-def by_row(entries: Sequence[Any], *shape: int) -> Matrix:
-    """From an entry for each channel to a number for each row, sighting after sighting."""
-    rows = np.empty((*shape[:-1], shape[-1] * len(entries)))
-    for channel, entry in enumerate(entries):
-        rows[..., channel :: len(entries)] = entry
-    return rows
 
 
 def row_ranges(sizes: Iterable[int]) -> list[range]:

@@ -19,7 +19,7 @@ from ..sensors.noise import NoiseScales
 from ..sensors.view import View
 from .lasting_errors import Feature, LastingErrors, Match
 
-#: Degrees of freedom of Student's t. It is a usual choice for robust filters, and was not fitted.
+#: Degrees of freedom of Student's t. It was chosen, and not fitted to any recording.
 TAILS = 5.0
 
 #: Of a stated variance. Innovations cannot show an error that all sightings share.
@@ -119,7 +119,7 @@ class LearntNoise:
         if self.map_error or not (kind := seen.kind).locates:
             return 0.0
         scales = self.scales(sensor, kind)
-        if scales.repeating[0] < _ROUGH:
+        if scales.repeating[0] < _ROUGH:  # As it nearly always is.
             return 0.0
         (along, across), white = scales.repeating[:2], max(1.0, *scales.white)
         if min(along, across) < _ROUGH * white:
@@ -137,10 +137,8 @@ class LearntNoise:
     def _learn_odometry(self, pull: Vector, information: Matrix) -> None:
         """`pull` is Hᵀ S⁻¹ ν and `information` is Hᵀ S⁻¹ H, both by the pose."""
         (xx, xy, _), (_, yy, _), (_, _, yaw_yaw) = self._untested_noise.tolist()
-        (x, y, yaw), ((of_x, of_both, _), (_, of_y, _), (_, _, of_yaw)) = (
-            pull.tolist(),
-            information.tolist(),
-        )
+        (of_x, of_both, _), (_, of_y, _), (_, _, of_yaw) = information.tolist()
+        x, y, yaw = pull.tolist()
         # For the position and for the heading, with Q their noise: pullᵀ Q pull, tr(Q information).
         squared_means = x * x * xx + 2.0 * x * y * xy + y * y * yy, yaw * yaw * yaw_yaw
         seen = xx * of_x + 2.0 * xy * of_both + yy * of_y, yaw_yaw * of_yaw
@@ -188,13 +186,8 @@ class LearntNoise:
             if len(kept) > _MOST_RESIDUALS:
                 del kept[next(iter(kept))]
             if verdicts[at] == "gated" and len(first) == len(residual):
-                rows = zip(
-                    first,
-                    second,
-                    residual,
-                    joint.noise.diagonal()[groups[at]].tolist(),
-                    strict=False,
-                )
+                noises = joint.noise.diagonal()[groups[at]].tolist()
+                rows = zip(first, second, residual, noises, strict=False)
                 squares = [max((b - a) * (b - c), 0.0) / variance for a, b, c, variance in rows]
                 for channel, square in enumerate(squares if max(squares) < _FALSE_SIGHTING else ()):
                     self.scales(view.sensor, measurement.kind).learn(channel, False, square, 1.0)

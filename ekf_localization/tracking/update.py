@@ -104,11 +104,9 @@ class Update(NamedTuple):
             whitener = passed.whiten(identity(len(passed.residual)))  # Row by row, it conditions.
             whitened = whitener.dot(passed.residual).tolist()
             precisions, row = whitener.diagonal().tolist(), 0
-        for at, (rows, verdict, distance) in enumerate(
-            zip(groups, verdicts, distances, strict=True)
-        ):
-            size = min(len(rows), 2)
-            if verdict == "fused":
+        for at, rows in enumerate(groups):
+            size, distance = min(len(rows), 2), distances[at]
+            if verdicts[at] == "fused":
                 distance = sum(each * each for each in whitened[row : row + len(rows)])
                 spread, row = 1 / prod(precisions[row : row + size]), row + len(rows)
             else:
@@ -154,15 +152,12 @@ def gate(belief: Belief, view: View, innovations: Innovations) -> Verdicts:
         rest = joint
         if len(passed) < len(matches):
             rest = joint.select([row for at in passed for row in groups[at]])
-        if (
-            rest.squared_distance() <= chi_square_gate(probability, len(rest.residual))
-            or len(passed) == 1
-        ):
+        limit = chi_square_gate(probability, len(rest.residual))
+        if rest.squared_distance() <= limit or len(passed) == 1:
             return new(Verdicts, (verdicts, distances, rest, shifted))
         # While the pose is vague, a false sighting passes alone but contradicts the others.
-        verdicts[passed.pop(_odd_one_out(rest, row_ranges(len(groups[at]) for at in passed)))] = (
-            "gated"
-        )
+        odd_one = _odd_one_out(rest, row_ranges(len(groups[at]) for at in passed))
+        verdicts[passed.pop(odd_one)] = "gated"
     return Verdicts(verdicts, distances, None, shifted)
 
 
@@ -179,21 +174,10 @@ def correct(belief: Belief, view: View, innovations: Innovations, gated: Verdict
     stamp, sensor_in_map = view.observation.stamp, view.sensor_in_map(belief.robot.mean.tolist())
     outcomes, residuals = [], tuple(joint.residual.tolist())
     for at, (measurement, feature) in enumerate(matches):
-        rows, name = groups[at], belief.name_of(feature)
-        residual, distance = residuals[rows.start : rows.stop], gated.squared_distances[at]
-        verdict = gated.verdicts[at]
-        said = (
-            stamp,
-            view.sensor,
-            measurement,
-            verdict,
-            sensor_in_map,
-            feature,
-            name,
-            residual,
-            distance,
-        )
-        outcomes.append(new(Outcome, said))
+        sighted = stamp, view.sensor, measurement, gated.verdicts[at], sensor_in_map
+        residual = residuals[groups[at].start : groups[at].stop]
+        compared = feature, belief.name_of(feature), residual, gated.squared_distances[at]
+        outcomes.append(new(Outcome, sighted + compared))
     return new(Update, (outcomes, innovations, gated))
 
 

@@ -154,7 +154,7 @@ def test_memory_stays_flat_under_endless_new_ids_and_a_sensor_on_another_clock(s
                 sizes.append(len(pickle.dumps(script.estimator)))
         return max(sizes)
 
-    assert size_after(900) * 1.1 > size_after(1000)  # Its buffers are full by the first.
+    assert size_after(500) * 1.1 > size_after(1000)
 
 
 def test_slam_too_rides_out_wrapping_reversing_and_parking():
