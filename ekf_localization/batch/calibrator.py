@@ -67,7 +67,7 @@ def calibrate(
         return Calibration(given, [f"the robot could not be tracked: {causes[0]}"])
 
     # The filter has no room for errors of the map that it is not told of, so neither has the fit.
-    fitted = [name for name in graph.noises if name != MAP_ERROR]
+    fitted = {name: 0.0 for name in graph.noises if name != MAP_ERROR}
     solution = smooth(graph, on_step, fitted, _NOISE_ROUNDS)
     if solution.problem.is_outdated():
         solution = solve(graph, on_step, fitted, _NOISE_ROUNDS, is_near=True)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg.lapack import dpotrf, dtrtri
 
+from ..errors import UserError
 from ..filters.gaussian import Matrix, Vector
 
 Indices = NDArray[Any]  # Of integers. Where they are many, of 32 bits.
@@ -191,7 +192,7 @@ def _inverse_root(information: Matrix) -> Matrix:
         root, failed = dpotrf(information + lift, lower=True)
         if not failed:
             return np.asarray(dtrtri(root, lower=True)[0])
-    raise np.linalg.LinAlgError("the information is not finite")
+    raise UserError("the whole run has no solution in finite numbers; check the noises and the map")
 
 
 def _edges(patterns: Sequence[Indices], nodes: Indices, count: int) -> Indices:

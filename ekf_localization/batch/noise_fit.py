@@ -6,7 +6,7 @@ that it weighs on exceed that: MacKay's rule, as Fisher scoring.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -22,6 +22,7 @@ _LONGEST_STRIDE, _SETTLED = 0.8, 0.05  # In its logarithm.
 _LARGEST_ERROR, _FALSE = 12.0, 36.0
 #: A still robot repeats errors more exactly than a moving one shows, but never wholly.
 _MOST_SHARE = 0.95
+_HELD = 1e12  # The information that keeps a noise at its lowest.
 #: For the covariance: the least share of a given noise, and the most that a fitted one's log rises.
 _LEAST, _MOST_RAISED = 0.5, 0.25
 
@@ -29,12 +30,13 @@ _LEAST, _MOST_RAISED = 0.5, 0.25
 class NoiseFit:
     """It works on unbounded numbers: logarithms, and log odds for the shares."""
 
-    def __init__(self, graph: Graph, fitted: Collection[str]) -> None:
+    def __init__(self, graph: Graph, fitted: Mapping[str, float]) -> None:
         self._noises = graph.noises
         self.names = [name for name in graph.noises if name in fitted and graph.given_noises[name]]
         self._is_share = np.array([name.endswith("repeat_share") for name in self.names], bool)
         self.given = self.unbounded(np.array([graph.given_noises[name] for name in self.names]))
         self.mean = self.unbounded(np.array([graph.noises[name] for name in self.names]))
+        self._lowest = self.given + np.log([fitted[name] + 1e-9 for name in self.names])
         self.covariance: Matrix = PRIOR_SD**2 * np.eye(len(self.names))
 
     def unbounded(self, noises: Vector) -> Vector:
@@ -78,9 +80,11 @@ class NoiseFit:
             slope[at] += [each.further_slope for each in found]
             information[np.ix_(at, at)] += shares * (left * (1 + left)) @ shares.T
         slope -= (self.mean - self.given) / PRIOR_SD**2
+        is_held = (self.mean <= self._lowest + 1e-9) & (slope < 0)
+        information += np.diag(is_held * _HELD)
         self.covariance[:] = np.linalg.inv(information + np.eye(count) / PRIOR_SD**2)
         stride = _bounded_stride(self.covariance, slope)
-        self.mean = self.mean + stride
+        self.mean = np.maximum(self.mean + stride, self._lowest)
         self._noises.update(zip(self.names, self.natural(self.mean).tolist(), strict=True))
         return bool(np.all(np.abs(stride) < _SETTLED + np.sqrt(self.covariance.diagonal()) / 4))
 

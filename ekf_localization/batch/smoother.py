@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,11 @@ from .elimination import Indices
 from .graph import Graph
 from .placing import follow_moved_landmarks, match_by_place, unmatched
 from .solver import Solution, approach, solve
+
+#: The shares to which odometry's noises may fall. Its errors last, so over a long way they add up
+#: to more than neighbouring sightings show.
+_LEAST = {f"odometry.{name}_noise": 0.7 for name in ("forward", "lateral", "pivot")}
+_LEAST |= {f"odometry.{name}_noise": 0.5 for name in ("heading", "turn")}
 
 
 class Path(NamedTuple):
@@ -27,16 +32,16 @@ class Path(NamedTuple):
 def smooth(
     graph: Graph,
     on_step: Callable[[], object],
-    fitted: Collection[str] | None = None,
+    fitted: Mapping[str, float] | None = None,
     noise_rounds: int = 3,
 ) -> Solution:
-    """`fitted` names the noises to fit: by default all, if the filter learns them too."""
+    """`fitted` is as for `solve`. By default it is all noises, if the filter learns them too."""
     follow_moved_landmarks(graph)
     if is_near := bool(unmatched(graph)):
         approach(graph, on_step)
         match_by_place(graph)
     if fitted is None:
-        fitted = list(graph.noises) if graph.settings.learn_noise else []
+        fitted = dict.fromkeys(graph.noises, 0.0) | _LEAST if graph.settings.learn_noise else {}
     return solve(graph, on_step, fitted, noise_rounds, is_near)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -70,12 +70,15 @@ def approach(graph: Graph, on_step: Callable[[], object]) -> None:
 def solve(
     graph: Graph,
     on_step: Callable[[], object],
-    fitted: Collection[str] = (),
+    fitted: Mapping[str, float] | None = None,
     noise_rounds: int = 0,
     is_near: bool = False,
 ) -> Solution:
-    """Improves the graph's guess, and those of its noises that are named in `fitted`."""
-    solver, noises = _Solver(Problem(graph), on_step), NoiseFit(graph, fitted)
+    """Improves the graph's guess, and those of its noises that are named in `fitted`.
+
+    That holds, for each, the share of its given value that it may fall to.
+    """
+    solver, noises = _Solver(Problem(graph), on_step), NoiseFit(graph, fitted or {})
     factors = solver.problem.factors
     if not is_near:
         solver.settle(is_starting=True)

@@ -97,8 +97,7 @@ def replay(
         summary["merged_ids"] = dict(estimator.merged_ids)
     smoothed = None
     if smooth:
-        with naming(bag_path):
-            smoothed = smoothing.finish(estimator, journal, truth_log, has_own_frame)
+        smoothed = smoothing.finish(estimator, journal, truth_log, has_own_frame)
         smoothed.trajectory.write_csv(out / "smoothed.csv")
         summary["smoothed"] = smoothed.summary()
         summary["warnings"] += smoothed.warnings

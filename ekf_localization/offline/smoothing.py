@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ..batch.graph import Graph
 from ..batch.smoother import smooth, smoothed_path
+from ..errors import UserError
 from ..estimators.estimator import Estimator
 from ..estimators.journal import Journal
 from ..io.bags.reader import Bag
@@ -40,8 +41,11 @@ def finish(
 ) -> Smoothed:
     if not (graph := Graph(estimator, journal, estimator.survey)).runs:
         return Smoothed(Trajectory(), None, ["the robot was never found, so nothing was smoothed"])
-    with progress("smoothing", 10) as bar:
-        solution = smooth(graph, bar.update)
-        path = Trajectory.of(*smoothed_path(solution))
+    try:
+        with progress("smoothing", 10) as bar:
+            solution = smooth(graph, bar.update)
+            path = Trajectory.of(*smoothed_path(solution))
+    except UserError as error:  # The filter's own results are still worth having.
+        return Smoothed(Trajectory(), None, [f"nothing was smoothed: {error}"])
     scored = score(path, truth.truth(), has_own_frame) if truth else None
     return Smoothed(path, scored, list(misfit_warnings(solution)))
