@@ -13,13 +13,13 @@ import numpy as np
 
 from .cases import REAL, TAG_DRIVES, Case, rendered
 from .recordings import MRCLAM
-from .runs import command, print_table
+from .runs import command, cost, print_table
 from .trials import is_chosen, parser_with_overrides
 
 
 def _measure(fitted: Case, scored: Sequence[Case], folder: Path) -> tuple[list[float], str]:
     file = folder / "robot.yaml"
-    seconds, figures = command("calibrate", fitted.bag, *fitted.flags, "--out", file), []
+    (seconds, _), figures = cost("calibrate", fitted.bag, *fitted.flags, "--out", file), []
     for params in ((), ("--params", file)):
         scores = []
         for case in scored:
@@ -34,6 +34,8 @@ def _measure(fitted: Case, scored: Sequence[Case], folder: Path) -> tuple[list[f
 def _rows(data: Path, out: Path, names: Sequence[str]) -> Iterator[Sequence[object]]:
     of_mrclam = []
     for name in filter(lambda each: is_chosen(each, names), (*REAL, *TAG_DRIVES)):
+        if name == "tb3_gazebo":  # It drives only 1.3 m, and is refused.
+            continue
         if name in REAL:
             scored = [fitted := REAL[name](data, out)]
         else:
@@ -60,7 +62,7 @@ def main() -> None:
         "Calibrated (m)",
         "Coverage",
         "Advised",
-        "Time (s)",
+        "CPU (s)",
     )
     print_table(header, _rows(arguments.data, arguments.out, arguments.names))
 

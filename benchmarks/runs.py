@@ -41,6 +41,15 @@ def command(*arguments: object) -> float:
     return time.perf_counter() - started
 
 
+def cost(*arguments: object) -> tuple[float, float]:
+    """Run `ekf-localization`. Returns its seconds of CPU, and its most megabytes."""
+    line = [sys.executable, "-m", "ekf_localization", *map(str, arguments)]
+    _, status, usage = os.wait4(subprocess.Popen(line, stdout=subprocess.DEVNULL).pid, 0)
+    if status:
+        raise SystemExit(f"{' '.join(line)} failed")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+
+
 def replay(bag: Path, out: Path, *arguments: object) -> Run:
     seconds = command("replay", bag, "--out", out, *arguments)
     poses = np.loadtxt(out / "poses.csv", delimiter=",", skiprows=1, ndmin=2)

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import subprocess
-import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -20,7 +17,7 @@ from ekf_localization.sim.messages import bag_messages
 from ekf_localization.sim.scenario import Scenario, tag_grid
 from ekf_localization.sim.scenes import SCENES
 
-from .runs import print_table
+from .runs import cost, print_table
 from .survey import paired, similar_rmse
 from .trials import is_chosen, parser_with_overrides
 
@@ -44,15 +41,6 @@ def _bag(name: str, scenario: Scenario, out: Path) -> Path:
     return bag
 
 
-def _cost(*arguments: object) -> tuple[float, float]:
-    """Seconds of CPU, and the most megabytes."""
-    line = [sys.executable, "-m", "ekf_localization", *map(str, arguments)]
-    _, status, usage = os.wait4(subprocess.Popen(line, stdout=subprocess.DEVNULL).pid, 0)
-    if status:
-        raise SystemExit(f"{' '.join(line)} failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
-
-
 def _long_rows(out: Path, minutes: int) -> Iterator[Sequence[object]]:
     bag = _bag(f"room_{minutes}", Scenario(duration=60.0 * minutes), out)
     given, folder = (bag, "--map", bag / "map.yaml"), out / "scaling"
@@ -61,16 +49,19 @@ def _long_rows(out: Path, minutes: int) -> Iterator[Sequence[object]]:
         ("replay --smooth", ("replay", *given, "--smooth", "--out", folder)),
         ("calibrate", ("calibrate", *given, "--out", folder / "robot.yaml")),
     ):
-        yield f"{minutes} minutes, `{label}`", *(f"{each:.0f}" for each in _cost(*words))
+        yield f"{minutes} minutes, `{label}`", *(f"{each:.0f}" for each in cost(*words))
 
 
 def _floor_rows(out: Path, side: int) -> Iterator[Sequence[object]]:
     bag = _bag(f"floor_{side}", scenario := floor_of_codes(side), out)
     file = out / "scaling" / f"floor_{side}.yaml"
-    cost = _cost("survey", bag, "-p", "tag_size:=0.06", "--out", file)
+    spent = cost("survey", bag, "-p", "tag_size:=0.06", "--out", file)
     pairs = paired(read_map(file), scenario.landmarks)
     errors = f"{aligned_rmse(*pairs):.2f} m off, {similar_rmse(*pairs):.2f} m rescaled"
-    yield f"{side**2} codes, `survey`: {len(pairs[0])} found, {errors}", *(f"{e:.0f}" for e in cost)
+    yield (
+        f"{side**2} codes, `survey`: {len(pairs[0])} found, {errors}",
+        *(f"{e:.0f}" for e in spent),
+    )
 
 
 def main() -> None:

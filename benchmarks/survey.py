@@ -18,7 +18,7 @@ from .peers.gtsam_batch import solved_at_once
 from .peers.mrclam_settings import GTSAM_BATCH
 from .peers.peer import PeerMissing
 from .recordings import MRCLAM, READERS, TURTLEBOT_STARTS, Recording
-from .runs import at_10_hz, command, print_table, replay
+from .runs import at_10_hz, command, cost, print_table, replay
 from .slam import HERE, OTHER_ROBOTS, against_gps
 from .tag_bags import rendered_bag, rendered_drive
 from .trials import assigned, is_chosen, parser_with_overrides
@@ -47,14 +47,16 @@ def _mrclam_rows(data: Path, out: Path) -> Iterator[Sequence[object]]:
     for name, read in MRCLAM.items():
         bag, folder = converted(name, recording := read(data), out), out / "surveyed" / name
         assert recording.landmark_map is not None
-        plain = replay(bag, folder, "--slam", *OTHER_ROBOTS)
-        added = replay(bag, folder, "--slam", "--smooth", *OTHER_ROBOTS).seconds - plain.seconds
+        words = "replay", bag, "--slam", *OTHER_ROBOTS, "--out", folder
+        added = cost(*words, "--smooth")[0] - cost(*words)[0]
         command("survey", bag, *OTHER_ROBOTS, "--out", file := folder / "surveyed.yaml")
         pairs = paired(read_map(file), recording.landmark_map)
         row = [_path_rmse(read_poses(folder / "smoothed.csv"), recording), aligned_rmse(*pairs)]
         row += similar_rmse(*pairs), added
         try:
-            poses, built, seconds = solved_at_once(recording, plain.poses, GTSAM_BATCH)
+            poses, built, seconds = solved_at_once(
+                recording, read_poses(folder / "poses.csv"), GTSAM_BATCH
+            )
             of_map = aligned_rmse(*paired(built, recording.landmark_map))
             row += _path_rmse(poses, recording), of_map, seconds
         except PeerMissing:
@@ -81,7 +83,7 @@ def _other_rows(data: Path, out: Path) -> Iterator[Sequence[object]]:
         cases[name] = rendered_bag(data, name, out), flags
         truths[name] = LandmarkMap(range(len(drive["true_map"])), drive["true_map"][:, :3])
     for name, (bag, flags) in cases.items():
-        seconds = command("survey", bag, *flags, "--out", file := out / "surveyed" / f"{name}.yaml")
+        seconds, _ = cost("survey", bag, *flags, "--out", file := out / "surveyed" / f"{name}.yaml")
         pairs = paired(read_map(file), truths[name])
         yield name, len(pairs[0]), aligned_rmse(*pairs), similar_rmse(*pairs), f"{seconds:.0f}"
 
@@ -99,11 +101,11 @@ def _checked_rows(data: Path, out: Path) -> Iterator[Sequence[object]]:
 
 def main() -> None:
     arguments = parser_with_overrides(__doc__).parse_args()
-    ours, theirs = ("Path (m)", "Map", "Rescaled", "Time (s)"), ("GTSAM: path", "Map", "Time (s)")
+    ours, theirs = ("Path (m)", "Map", "Rescaled", "CPU (s)"), ("GTSAM: path", "Map", "CPU (s)")
     for header, rows in (
         (("MRCLAM", *ours, *theirs), _mrclam_rows),
         (("Victoria Park", "RMSE against GPS (m)"), _victoria_park_rows),
-        (("Built", "Landmarks", "Map (m)", "Rescaled", "Time (s)"), _other_rows),
+        (("Built", "Landmarks", "Map (m)", "Rescaled", "CPU (s)"), _other_rows),
         (("Checked", "Moved", "Cold start: relocalized", "Gated"), _checked_rows),
     ):
         if is_chosen(header[0], arguments.names):

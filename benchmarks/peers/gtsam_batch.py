@@ -21,7 +21,7 @@ def solved_at_once(
     recording: Recording, causal: Matrix, noise: Noise
 ) -> tuple[Matrix, LandmarkMap, float]:
     """It starts from our filter's poses, as our solver does. Returns rows of seconds, x and y, the
-    map, and the seconds that the optimizer took.
+    map, and the optimizer's seconds of CPU.
     """
     gtsam, odometry = imported("gtsam"), recording.odometry
     assert recording.landmark_map is not None
@@ -56,8 +56,8 @@ def solved_at_once(
             graph.add(
                 gtsam.BearingRangeFactor2D(at, keys[name], gtsam.Rot2(bearing), distance, model)
             )
-    started = time.perf_counter()
+    started = time.process_time()
     best = gtsam.LevenbergMarquardtOptimizer(graph, guesses).optimize()
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     poses = np.array([(stamps[at] / SECOND, *best.atPose2(at).translation()) for at in steps])
     return poses, LandmarkMap(keys, [best.atPoint2(key) for key in keys.values()]), seconds

@@ -55,7 +55,8 @@ def replay_report(
     if trajectory:
         landmark_map = estimator.landmark_map()
         whole = smoothed.trajectory if smoothed else None
-        page.figure("Path", plots.path_figure(landmark_map, trajectory, errors, whole))
+        longest = smoothed.scored.sample if smoothed and smoothed.scored else errors
+        page.figure("Path", plots.path_figure(landmark_map, trajectory, longest, whole))
         if isinstance(estimator, Slam) and landmark_map.ids:
             sample = landmark_map.ids[:: len(landmark_map) // _MOST_CORRELATED + 1]
             page.figure("Map", plots.map_figure(landmark_map, estimator.joint_covariance(sample)))
