@@ -14,10 +14,11 @@ import pytest
 
 import ekf_localization
 from ekf_localization import LandmarkMap, Localizer, Odometry, Pose, Settings, filters
+from ekf_localization.batch.survey_map import Status
 from ekf_localization.core.records import Verdict
 from ekf_localization.health.monitor import State
 from ekf_localization.offline.cli import build_parser
-from support.bags import ROOM_OPTIONS, replay
+from support.bags import ROOM_OPTIONS, command, replay
 from support.paths import ROOT
 
 ESTIMATOR = {
@@ -171,12 +172,12 @@ def test_the_parameters():
     }
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_the_flags(command, capsys):
+@pytest.mark.parametrize("name", FLAGS)
+def test_the_flags(name, capsys):
     with pytest.raises(SystemExit):
-        build_parser().parse_args([command, "--help"])
+        build_parser().parse_args([name, "--help"])
     shown = set(re.findall(r"(?<![\w-])--?[a-z][a-z-]*", capsys.readouterr().out))
-    assert shown == {*FLAGS[command].split(), "-h", "--help"}
+    assert shown == {*FLAGS[name].split(), "-h", "--help"}
 
 
 def test_what_replay_writes(short_bag, tmp_path):
@@ -186,6 +187,22 @@ def test_what_replay_writes(short_bag, tmp_path):
     for name, columns in COLUMNS.items():
         assert (tmp_path / name).read_text().split()[0] == columns
     assert set(json.loads((tmp_path / "summary.json").read_text())) == set(SUMMARY.split())
+
+
+def test_what_smoothing_adds(short_bag, tmp_path):
+    summary = replay(short_bag, tmp_path, *ROOM_OPTIONS, "--smooth").summary
+    assert (tmp_path / "smoothed.csv").read_text().split()[0] == COLUMNS["poses.csv"]
+    assert set(summary) == {*SUMMARY.split(), "smoothed"}
+    assert set(summary["smoothed"]) == {"poses", "errors"}
+
+
+def test_what_survey_writes(short_bag, tmp_path):
+    assert command("survey", short_bag, *ROOM_OPTIONS, "--out", tmp_path / "site.yaml") == 0
+    files = {"site.yaml", "site.survey.csv", "site.report.html"}
+    assert {path.name for path in tmp_path.iterdir()} == files
+    columns = (tmp_path / "site.survey.csv").read_text().split()[0]
+    assert columns == "id,status,sightings,x,y,sd,dx,dy,distance"
+    assert set(get_args(Status)) == {"in place", "moved", "refined", "new", "not seen"}
 
 
 def test_the_manuals_python_examples_run():
