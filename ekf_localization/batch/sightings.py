@@ -273,6 +273,5 @@ class Sightings(Factor):
 
     def _by_sighting(self, entries: Sequence[Entry]) -> Matrix:
         """From an entry for each channel."""
-        return np.stack(
-            [np.broadcast_to(each, len(self.mounts)) for each in entries], 1, dtype=float
-        )
+        columns = [np.broadcast_to(each, len(self.mounts)) for each in entries]
+        return np.stack(columns, 1).astype(float, copy=False)
