@@ -7,14 +7,14 @@ which here cost one more pass over the same fronts.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.linalg.lapack import dpotrf, dtpttr, dtrtri, dtrttp
 
 from ..errors import UserError
 from ..filters.gaussian import Matrix, Vector
@@ -24,7 +24,7 @@ Mask = NDArray[np.bool_]
 
 SHARED = -1  # The node of an unknown that any row may touch, such as a bias.
 LARGEST_NODE = 4
-_LEAF = 90  # Unknowns. Smaller fronts cost more in Python than they save in arithmetic.
+_LEAF = 48  # Unknowns. Smaller fronts cost more time in Python, and larger ones more memory.
 #: Added to the diagonal, and as a share of it. They hold still whatever nothing measures.
 _LEAST_INFORMATION, _ROUNDING = 1e-10, 1e-14
 
@@ -113,7 +113,7 @@ class Elimination:
             cells[:] = members.searchsorted(cells) + np.repeat(firsts, widths[own_rows])
             boundary = members[own.stop - own.start :]
             self._fronts.append(_Front(own, children, own_rows, entries, boundary, boundary))
-        self._factors: list[tuple[Matrix, Matrix]] = []
+        self._factors: list[tuple[Vector, Matrix]] = []
         self._slopes = np.zeros(0)
         self._shapes = [each.shape for each in patterns]
 
@@ -137,11 +137,9 @@ class Elimination:
             coupling = whitener @ information[:own, own:]
             handed_up[front.own.start] = information[own:, own:] - coupling.T @ coupling
             gain += float(coupling[:, -1] @ coupling[:, -1])
-            self._factors.append((whitener, coupling))
+            self._factors.append((dtrttp(whitener, "L")[0], coupling))  # Its triangle alone.
         ordered, step = np.zeros((2, len(self._order)))
-        for front, (whitener, coupling) in zip(
-            self._fronts[::-1], self._factors[::-1], strict=True
-        ):
+        for front, whitener, coupling in self._from_the_root():
             rest = coupling[:, -1] - coupling[:, :-1] @ ordered[front.boundary]
             ordered[front.own] = rest @ whitener
         step[self._order] = ordered
@@ -153,9 +151,7 @@ class Elimination:
         """For the rows that were solved last."""
         ordered, spreads = np.zeros((len(self._order), LARGEST_NODE)), np.empty_like(self._slopes)
         handed_down = {self._fronts[-1].own.start: np.zeros((0, 0))}
-        for front, (whitener, coupling) in zip(
-            self._fronts[::-1], self._factors[::-1], strict=True
-        ):
+        for front, whitener, coupling in self._from_the_root():
             own, lever = len(whitener), whitener.T @ coupling[:, :-1]
             covariance = np.zeros((front.size, front.size + LARGEST_NODE))
             covariance[own:, own : front.size] = known = handed_down.pop(front.own.start)
@@ -175,6 +171,10 @@ class Elimination:
         parts = np.split(spreads, np.cumsum([rows * width for rows, width in self._shapes])[:-1])
         reshaped = [part.reshape(shape) for part, shape in zip(parts, self._shapes, strict=True)]
         return Marginals(ordered[np.argsort(self._order)], shared, reshaped)
+
+    def _from_the_root(self) -> Iterator[tuple[_Front, Matrix, Matrix]]:
+        for front, (packed, coupling) in zip(self._fronts[::-1], self._factors[::-1], strict=True):
+            yield front, dtpttr(len(coupling), packed, "L")[0], coupling
 
     def _dense_rows(self, front: _Front) -> Matrix:
         shape = front.rows.stop - front.rows.start, front.size + 1

@@ -104,6 +104,7 @@ class _Solver:
 
     def relinearize(self) -> None:
         noises = self.problem.graph.noises
+        self.rows: list[Rows] = []  # So that a large run's are not held twice.
         self.rows = [each.linearize(self.values, noises) for each in self.problem.factors]
 
     def settle(self, is_starting: bool) -> None:
@@ -149,7 +150,8 @@ class _Solver:
         return spreads
 
     def marginals(self, noises: Noises) -> Marginals:
-        rows = [each.linearize(self.values, noises) for each in self.problem.factors]
+        self.rows = self.weighted = []  # No step follows, and a large run needs the room.
+        rows = (each.linearize(self.values, noises) for each in self.problem.factors)
         self.weighted = list(map(Rows.scaled, rows, self._roots))
         self._elimination.solve(self.weighted)
         return self._elimination.marginals()
