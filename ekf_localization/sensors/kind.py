@@ -157,7 +157,7 @@ class Kind(Group, ABC):
 
     @abstractmethod
     def variances(self, distance: Entry, values: Entry = ()) -> list[Entry]:
-        """Each channel's. Use only arithmetic, since calibration tries arrays of noises."""
+        """Each channel's, for one sighting's floats or for arrays of many."""
 
     def distance(self, dx: Entry, dy: Entry, dz: Entry, facing: Entry) -> Entry:
         return (dx * dx + dy * dy + dz * dz) ** 0.5

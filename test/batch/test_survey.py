@@ -101,6 +101,15 @@ def test_a_second_bag_extends_the_first(use_ids):
     assert similar_rmse(both.positions[:, :2], ROOM.positions[apart.argmin(axis=1), :2]) < 0.03
 
 
+def test_two_measured_landmarks_give_the_map_its_frame_and_size():
+    ends = [0, np.linalg.norm(ROOM.positions - ROOM.positions[0], axis=1).argmax()]
+    given = LandmarkMap([ROOM.ids[at] for at in ends], ROOM.positions[ends])
+    too_large = replace(TOUR, errors={"range_scale": 1.04, "odometry.distance_scale": 0.96})
+    built, true = paired(surveyed(too_large, given=given)[1], ROOM)
+    assert len(built) == len(ROOM)
+    assert np.linalg.norm(built - true, axis=1).mean() < 0.07  # With no map it is 0.25.
+
+
 def test_a_bag_from_elsewhere_is_named():
     other = LandmarkMap([f"far{name}" for name in ROOM.ids], ROOM.positions)
     with pytest.raises(UserError, match="bag1: the robot was never found"):
