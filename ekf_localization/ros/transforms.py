@@ -32,6 +32,7 @@ class Tf2Frames:
         self._newest: dict[str, Link] = {}
         # So does giving it a link. Those that no look-up has needed yet wait here.
         self._waiting: deque[Link] = deque(maxlen=_MOST_WAITING)
+        self._has_moving_look_ups = False  # Until then, the oldest of those may be dropped.
         self._fixed: dict[tuple[str, str], Transform3] = {}  # Look-ups over static links alone.
 
     def insert(self, link: Link, is_static: bool) -> None:
@@ -49,6 +50,8 @@ class Tf2Frames:
                 self._fixed.clear()
             if link.stamp > (known.stamp if (known := self._newest.get(link.child)) else 0):
                 self._newest[link.child] = link
+            if self._has_moving_look_ups and len(self._waiting) == _MOST_WAITING:
+                self._pass_on_links()
             self._waiting.append(link)
 
     def lookup(self, target: str, source: str, stamp: int) -> Transform3 | None:
@@ -67,6 +70,8 @@ class Tf2Frames:
         source_in_target = from_transform(found.transform)
         if self._is_fixed_below(target, source):
             self._fixed[target, source] = source_in_target
+        else:
+            self._has_moving_look_ups = True
         return source_in_target
 
     def newest(self, target: str, source: str) -> float | None:

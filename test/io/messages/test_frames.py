@@ -53,6 +53,17 @@ def test_a_moving_link_is_interpolated_and_never_extrapolated(tree):
     assert tree.at("base", "pan", 11.1) is None
 
 
+def test_a_moving_mount_keeps_its_history_among_thousands_of_other_links(tree):
+    tree.add("base", "pan", Pose(), seconds=10)
+    tree.add("pan", "camera", Pose(1.0))
+    assert tree.at("base", "camera", 10) == pytest.approx((1.0, 0.0, 0.0))
+    tree.add("base", "pan", Pose(yaw=pi / 2), seconds=10.5)
+    for tick in range(1500):
+        tree.add("base", f"joint{tick % 50}", Pose(), seconds=10.5 + tick / 3000)
+    tree.add("base", "pan", Pose(), seconds=11)
+    assert tree.at("base", "camera", 10.5) == pytest.approx((0.0, 1.0, pi / 2))
+
+
 def test_a_stale_link_above_both_frames_does_not_matter(tree):
     tree.add("odom", "base", Pose(), seconds=1)
     tree.add("base", "camera", Pose(1.0))
