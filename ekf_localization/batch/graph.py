@@ -52,10 +52,8 @@ class Graph:
         """A further run, of the same robot."""
         held = {bias.key for bias in (*self.layout.biases, *journal.belief.layout.biases)}
         known = dict(zip([bias.key for bias in self.layout.biases], self.biases, strict=True))
-        self.layout, found = (
-            Layout(self.layout.declared, lambda b: b.key in held),
-            estimator.biases(),
-        )
+        self.layout = Layout(self.layout.declared, lambda b: b.key in held)
+        found = estimator.biases()
         self.biases = np.array(
             [known.get(b.key, found[b.parameter][0]) for b in self.layout.biases]
         )
@@ -120,10 +118,8 @@ class Graph:
             return number
         landmark = Landmark(name)
         if (index := self.survey.match(name)) is not None:
-            landmark.id, landmark.coordinates[:3] = (
-                self.survey.ids[index],
-                self.survey.positions[index],
-            )
+            landmark.id = self.survey.ids[index]
+            landmark.coordinates[:3] = self.survey.positions[index]
             landmark.mapped = self.survey.positions[index, :2], self.survey.covariances[index]
             if self._tags.orientations.holds(landmark.id):
                 landmark.turn_to(self._tags.facing(index))

@@ -78,10 +78,8 @@ class Problem:
     def _add_runs(self, sighted: Sequence[Sighted]) -> Moments:
         graph, count = self.graph, len(sighted)
         seconds, runs = graph.moments(sighted), np.array([each.run for each in sighted])
-        columns, (robots, velocities, places) = (
-            np.zeros((count, 3), np.intp),
-            np.zeros((3, count, 3)),
-        )
+        columns = np.zeros((count, 3), np.intp)
+        robots, velocities, places = np.zeros((3, count, 3))
         travelled = np.zeros(count)
         epoch = travel = 0.0
         for number, run in enumerate(graph.runs):
@@ -92,10 +90,8 @@ class Problem:
             self.factors += self._of_the_path(keyframes)
             before, robots[is_own] = keyframes.before(own)
             columns[is_own], places[is_own] = keyframes.columns[before], keyframes.places(own)
-            velocities[is_own], travelled[is_own] = (
-                run.velocity_at(own),
-                travel + keyframes.travel(own),
-            )
+            velocities[is_own] = run.velocity_at(own)
+            travelled[is_own] = travel + keyframes.travel(own)
             epoch += run.seconds[-1] + _APART
             travel += keyframes.travel(run.seconds[-1:]).item() + _APART
         return Moments(columns, robots, velocities, travelled, places)

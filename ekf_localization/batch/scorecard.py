@@ -32,10 +32,8 @@ class Scorecard(NamedTuple):
     @classmethod
     def of(cls, rehearsal: Rehearsal, smoothed: Path, has_own_frame: bool) -> Scorecard:
         _, own, others = np.intersect1d(rehearsal.path.stamps, smoothed.stamps, return_indices=True)
-        tracked, reference = (
-            poses.places(rehearsal.path.poses[own]),
-            poses.places(smoothed.poses[others]),
-        )
+        tracked = poses.places(rehearsal.path.poses[own])
+        reference = poses.places(smoothed.poses[others])
         misses, distance, coverage = tracked - reference, inf, 0.0
         if len(misses):
             pairs = np.column_stack((misses.real, misses.imag))[..., None]

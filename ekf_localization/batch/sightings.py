@@ -69,15 +69,11 @@ class Sightings(Factor):
     ) -> None:
         """Their targets are all landmarks, or all references."""
         self.sighted, self.moments, self._landmarks = sighted, moments, landmarks
-        self.kind, self.sensor, self._layout = (
-            sighted[0].measurement.kind,
-            sighted[0].sensor,
-            layout,
-        )
-        self.size, self._prefix = (
-            len(self.kind.channels),
-            sensor_prefix(settings.sensor_topics[self.sensor]),
-        )
+        self.kind = sighted[0].measurement.kind
+        self.sensor = sighted[0].sensor
+        self._layout = layout
+        self.size = len(self.kind.channels)
+        self._prefix = sensor_prefix(settings.sensor_topics[self.sensor])
         self._delay = bias_values(layout, self.sensor, unknowns.values)["delay"]
         self.measured = np.array([each.measurement.values for each in sighted]).T
         self.mounts = np.array([each.sensor_in_base for each in sighted])
@@ -143,11 +139,9 @@ class Sightings(Factor):
         robots = poses.compose(stamped, (self._delay - bias["delay"]) * moments.velocities)
         mounts = np.add(self.mounts, (bias["mount_x"], bias["mount_y"], -bias["bearing_offset"]))
         sensors = poses.compose(robots, mounts)
-        place, heading, turn = (
-            poses.places(sensors),
-            np.exp(1j * robots[:, 2]),
-            moments.velocities[:, 2],
-        )
+        place = poses.places(sensors)
+        heading = np.exp(1j * robots[:, 2])
+        turn = moments.velocities[:, 2]
         speed = np.exp(1j * stamped[:, 2]) * poses.places(moments.velocities)
         speed += 1j * turn * (place - poses.places(robots))
         zero = np.zeros(len(place))

@@ -68,10 +68,10 @@ class Basis:
 
     def _project(self, vectors: Matrix, coordinates: Matrix, first: int) -> Matrix:
         """Move what lies along the rows from `first` on into `coordinates`. Returns the rest."""
+        if first >= self.rank:
+            return vectors
         span = slice(first, self.rank)
-        for _ in range(
-            2 if first < self.rank else 0
-        ):  # The second pass takes out the first one's rounding.
+        for _ in range(2):  # The second pass takes out the first one's rounding.
             along = (vectors @ self._rows[span].T) * self._is_orthonormal[span]
             coordinates[..., span] += along
             vectors = vectors - along @ self._rows[span]

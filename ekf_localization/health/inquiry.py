@@ -93,10 +93,8 @@ class Inquiry:
         belief, noise = self._belief, self._belief.noise
         if noise.map_error > 0 or self._in_place or max(noise.of_odometry.white) > RAISED:
             return True
-        (lowest, highest), values = (
-            _usual_biases(belief.layout),
-            belief.robot.mean.tolist()[POSE.stop :],
-        )
+        lowest, highest = _usual_biases(belief.layout)
+        values = belief.robot.mean.tolist()[POSE.stop :]
         is_unusual = any(map(lt, values, lowest)) or any(map(gt, values, highest))
         return is_unusual or learnt_noise(belief, sensor) > RAISED
 

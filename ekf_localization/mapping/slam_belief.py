@@ -264,10 +264,8 @@ class SlamBelief(Belief):
     # z = h(x, l) + v, so δl = −H_l⁻¹ (H_x δx + v)
     def add(self, view: View, sightings: Mapping[str, Measurement]) -> list[int]:
         """Start a landmark from each sighting, under its key, with its exact correlations."""
-        sensor, locations = (
-            view.sensor_in_map(self.robot.mean.tolist()),
-            locate(self, view, sightings.values()),
-        )
+        sensor = view.sensor_in_map(self.robot.mean.tolist())
+        locations = locate(self, view, sightings.values())
         points: list[float] = []
         matches = []
         for (name, each), ((x, y, *further), _, _) in zip(

@@ -158,9 +158,8 @@ class Motion(NamedTuple):
 
     def then(self, step: Step) -> Motion:
         forward, left, turn, gyro_turn, seconds, scatter = step
-        noise, bias, columns, (x, y, yaw), travel, (xx, xy, yy, x_yaw, y_yaw, yaw_yaw), slopes = (
-            self
-        )
+        noise, bias, columns, (x, y, yaw), travel, covariance, slopes = self
+        xx, xy, yy, x_yaw, y_yaw, yaw_yaw = covariance
         distance_scale, turn_scale, curvature, slip, drag, lateral, loss, pivot, drift, gain = bias
         by_gyro = gyro_turn - drift * seconds
         distance, rotation = hypot(forward, left), abs(turn + by_gyro)

@@ -125,10 +125,8 @@ def clues_from(
             continue
         if not (said := measurement.kind.clue(measurement, bias, bias_sd)):
             continue
-        (distance, range_sd), (bearing, bearing_sd) = (
-            said.get("range", _UNSAID),
-            said.get("bearing", _UNSAID),
-        )
+        distance, range_sd = said.get("range", _UNSAID)
+        bearing, bearing_sd = said.get("bearing", _UNSAID)
         if measurement.kind is not kind:
             kind = measurement.kind
             widening = view.noise_scales(kind).widening(kind.repeat_share)

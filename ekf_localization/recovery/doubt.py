@@ -152,10 +152,8 @@ class Doubt:
                 and clue.is_excused
                 and (at := belief.find(clue.id)) is not None
             ):
-                place, seen_at = (
-                    belief.places([at])[0],
-                    self._timeline.path_in_map().apply(*clue.point),
-                )
+                place = belief.places([at])[0]
+                seen_at = self._timeline.path_in_map().apply(*clue.point)
                 if dist(place, seen_at) > 3 * belief.noise.map_error:
                     belief.moved = belief.moved.including(clue.id, place, seen_at - place)
 

@@ -219,16 +219,12 @@ class Belief(ABC):
         self.noise.map_error, self.moved, size = sd, MovedTags(), len(self.robot.mean)
         remaining, variances, shift = np.ones(size), np.zeros(size), np.zeros(size)
         variances[POSE] = np.array((sd, sd, sd / TYPICAL_RANGE)) ** 2
-        biases, prior, lasting = (
-            self.layout.slots,
-            self.layout.prior,
-            slice(self._lasting.first, size),
-        )
-        remaining[biases], variances[biases], shift[biases] = (
-            0.0,
-            prior.covariance.diagonal(),
-            prior.mean,
-        )
+        biases = self.layout.slots
+        prior = self.layout.prior
+        lasting = slice(self._lasting.first, size)
+        remaining[biases] = 0.0
+        variances[biases] = prior.covariance.diagonal()
+        shift[biases] = prior.mean
         remaining[lasting], variances[lasting] = 0.0, 1.0
         if (gyro := self.layout.slots_of[None].get("gyro_bias")) is not None:
             remaining[gyro], variances[gyro], shift[gyro] = 1.0, 0.0, 0.0

@@ -115,10 +115,8 @@ class DeadReckoning:
     def _innovation(self, stretch: Stretch) -> Innovation:
         """The wheels are the measurement, since their jitter would pull a scale down."""
         belief, seconds = self._belief, stretch.seconds
-        noise, bias = (
-            belief.settings.odometry,
-            belief.layout.values(None, belief.robot.mean.tolist()),
-        )
+        noise = belief.settings.odometry
+        bias = belief.layout.values(None, belief.robot.mean.tolist())
         by_gyro = stretch.gyro_turn - bias["gyro_bias"] * seconds
         variance = noise.gyro_noise**2 * seconds + stretch.gyro_variance + 1e-12
         if stretch.is_standing:

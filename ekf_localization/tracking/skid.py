@@ -32,10 +32,8 @@ class _Hidden(NamedTuple):
 def skids(belief: Belief) -> bool:
     """Whether too much of each turn is lost, judged under a prior that allows for it."""
     slot, given = belief.layout.slots_of[None]["turn_scale"], belief.settings.odometry
-    lost, variance = (
-        given.turn_scale - belief.robot.mean.item(slot),
-        belief.robot.covariance.item(slot, slot),
-    )
+    lost = given.turn_scale - belief.robot.mean.item(slot)
+    variance = belief.robot.covariance.item(slot, slot)
     if lost < _WRONG_TRACK / 2 or not variance * given.turn_loss_sd:
         return False
     prior = _prior_variance(belief.layout.biases[slot - POSE.stop])

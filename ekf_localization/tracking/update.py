@@ -187,10 +187,8 @@ def _fuse_and_learn(belief: Belief, view: View, innovations: Innovations, gated:
         fused, rows = matches, groups
         if passed is not joint:
             are_fused = [verdict == "fused" for verdict in verdicts]
-            fused, distances = (
-                list(compress(matches, are_fused)),
-                list(compress(distances, are_fused)),
-            )
+            fused = list(compress(matches, are_fused))
+            distances = list(compress(distances, are_fused))
             rows = row_ranges(map(len, compress(groups, are_fused)))
         belief.correct(_landmarks(matches), with_heavy_tails(passed, rows, distances))
         belief.learn_noise(view, fused, passed)
