@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import dist, log
+from math import dist, hypot, log
 
 from ..filters import Innovation
 from ..filters.gaussian import Vector
@@ -26,6 +26,8 @@ class MovedTags:
         return name in self._shifts
 
     def including(self, name: str, place: Vector, shift: Vector) -> MovedTags:
+        if hypot(*shift) < _SHIFT_SD:  # No sighting could show it to be back, so it never would be.
+            return self.without(name)
         return MovedTags(dict([*self._shifts.items(), (name, (place, shift))][-_MOST:]))
 
     def without(self, name: str) -> MovedTags:

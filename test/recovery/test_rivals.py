@@ -11,7 +11,7 @@ from ekf_localization import LandmarkMap, Pose, Sighting
 from ekf_localization.recovery.bank import MAX_RIVALS
 from ekf_localization.recovery.evidence import Evidence, Score
 from ekf_localization.sim.scenario import Scenario, Sensor
-from support.driving import Script, error, localizer, run, slam
+from support.driving import SQUARE, Script, error, localizer, run, slam
 
 WALL = [(5, y) for y in (-2.7, -0.2, 2.5)] + [(x, 4) for x in (4.0, 2.1, 0.2, -2.0, -3.8)]
 HALL = np.array(WALL + [(-x, -y + 0.3 * (abs(x) == 5)) for x, y in WALL], dtype=float)
@@ -63,6 +63,19 @@ def test_three_tags_that_were_moved_together_do_not_take_the_robot_along():
     pairs = run(estimator, replace(EIGHT, landmarks=numbered(true)))
     assert worst_miss(pairs) < 0.2
     assert set(estimator.health().suspects) == {"8", "9", "10"}
+
+
+def test_a_tag_that_is_nudged_and_put_back_is_used_again():
+    script = Script(estimator := localizer())
+    script.drive(30, forward=0.02)
+    for shift in (0.6, 0.4, 0.2, 0.15, 0.1, 0.05, 0.0):
+        places = SQUARE.positions + np.outer((1, 0, 0, 0), (0.0, shift, 0.0))
+        script.drive(4, forward=0.02, sees=LandmarkMap(SQUARE.ids, places))
+    assert estimator.events.counts["gated"] >= 8
+    script.drive(5, forward=0.02)
+    estimator.take_outcomes()
+    script.drive(5, forward=0.02)
+    assert {each.verdict for each in estimator.take_outcomes()} == {"fused"}
 
 
 def test_slam_does_not_jump_to_two_doubled_ids():
