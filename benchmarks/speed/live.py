@@ -42,6 +42,7 @@ _SCENARIO = Scenario(
     landmarks=field(100),
     route=circle(4.0),
     sensors=(Sensor(rate=30.0, max_range=5.0),),
+    imu=Imu(rate=200.0),
     errors={},
 )
 _PLACED = ("-p", "set_initial_pose:=true")
@@ -78,8 +79,8 @@ def _pairs(folder: Path, start: int, moves: Sequence[Moved]) -> dict[str, dict[s
     """The second of each is measured against the first."""
     (map_file := folder / "map.yaml").write_text(map_text(_SCENARIO.landmarks))
     command = node_command("localization", *_PLACED, "-p", f"map_file:={map_file}")
-    plain = _inputs(_SCENARIO, start)
-    with_imu = _inputs(replace(_SCENARIO, imu=Imu(rate=200.0)), start)
+    with_imu = _inputs(_SCENARIO, start)
+    plain = [each for each in with_imu if each.topic != "imu"]
     ours, name = Contender(command, plain), "`localization_node`"
     bare = Contender([sys.executable, "-m", f"{__package__}.bare_node", "--ros-args"], plain)
     gyro = {name: Contender([*command, "-p", "imu_topic:=imu"], with_imu)}
@@ -159,14 +160,18 @@ def _check_pose(name: str, stretch: Stretch, moves: Sequence[Moved]) -> None:
     """A node that has stopped working would be cheap."""
     pose, expected = stretch.last_pose, _SECONDS * _SCENARIO.odometry_rate
     if len(stretch.transform_gaps) < 0.9 * expected:
-        raise SystemExit(f"{name} sent only {len(stretch.transform_gaps)} transforms")
+        raise SystemExit(
+            f"{name} sent only {len(stretch.transform_gaps)} transforms; use idle cores"
+        )
     truth = _truth_at(stamp_of(pose.header), moves)
     if dist(from_pose(pose.pose.pose).translation[:2], truth[:2]) > 0.2:
         raise SystemExit(f"{name} strayed from the true path")
 
 
 def _slam_rows(folder: Path) -> Iterator[Sequence[object]]:
-    scenario = replace(_SCENARIO, duration=WARM_UP + 80.1, landmarks=field(_SLAM_LANDMARKS))
+    scenario = replace(
+        _SCENARIO, duration=WARM_UP + 80.1, landmarks=field(_SLAM_LANDMARKS), imu=None
+    )
     save_slam_map(surveyed_slam(scenario.landmarks)[0].estimator, map_file := folder / "slam.yaml")
     options = ("-p", f"map_file:={map_file}", "-p", "slam.autosave_period:=30.0")
     command, inputs = node_command("slam", *_PLACED, *options), _inputs(scenario, time.time_ns())
