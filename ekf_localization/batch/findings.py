@@ -119,7 +119,8 @@ def _is_implausible(bias: Bias, finding: Finding, given: Settings) -> bool:
 
 def _judge_noises(fit: NoiseFit) -> dict[str, Finding]:
     sds = np.sqrt(fit.covariance.diagonal())
-    spreads = (fit.natural(fit.mean + sds) - fit.natural(fit.mean - sds)) / 2
+    centres = fit.unbounded(fit.natural(fit.mean))  # One that is past its limit would seem exact.
+    spreads = (fit.natural(centres + sds) - fit.natural(centres - sds)) / 2
     # A noise that is too small to measure is known to be small, though not how small.
     is_known = (sds < _DETERMINED * PRIOR_SD) | (np.abs(fit.mean - fit.given) > sds)
     values = fit.natural(np.where(is_known, fit.mean, fit.given))

@@ -15,6 +15,7 @@ from .graph import Graph
 from .keyframes import Keyframes
 from .landmarks import LandmarkUnknowns
 from .legs import GyroChecks, Legs, OdometryBiases
+from .map_size import MapSize
 from .sightings import Moments, Sighted, Sightings
 from .unknowns import Factor, Prior, Unknowns
 
@@ -69,6 +70,8 @@ class Problem:
         ]
         for each in self.sightings:
             self.factors += each, *each.chains
+        self.map_size = MapSize(layout)
+        self.factors.append(self.map_size)
         if len(self.unknowns.values) > MAX_UNKNOWNS:
             raise UserError(
                 f"it needs {len(self.unknowns.values)} unknowns, past the limit of {MAX_UNKNOWNS}; "

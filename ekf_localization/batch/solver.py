@@ -141,7 +141,8 @@ class _Solver:
         The likeliest path and range scale together are a path that is too small, with ranges that
         are too long. The likeliest scale over all paths also counts how many of them fit.
         """
-        spreads = self._elimination.marginals().spreads
+        _, of_biases, spreads = self._elimination.marginals()
+        self.problem.map_size.hold_if_it_strays(self.values, of_biases)
         self._volume_slopes[:] = 0.0
         for factor, rows, spread in zip(self.problem.factors, self.weighted, spreads, strict=True):
             if isinstance(factor, Sightings):
@@ -151,8 +152,10 @@ class _Solver:
 
     def marginals(self, noises: Noises) -> Marginals:
         self.rows = self.weighted = []  # No step follows, and a large run needs the room.
-        rows = (each.linearize(self.values, noises) for each in self.problem.factors)
-        self.weighted = list(map(Rows.scaled, rows, self._roots))
+        self.weighted = [
+            factor.linearize(self.values, noises).scaled(root * factor.is_evidence)
+            for factor, root in zip(self.problem.factors, self._roots, strict=True)
+        ]
         self._elimination.solve(self.weighted)
         return self._elimination.marginals()
 

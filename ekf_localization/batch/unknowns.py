@@ -51,6 +51,8 @@ class Factor(ABC):
 
     #: So many rows in turn are of one measurement, and are an outlier together.
     size = 1
+    #: If not, it steers the solution but makes nothing surer.
+    is_evidence = True
 
     @abstractmethod
     def linearize(self, values: Vector, noises: Noises) -> Rows: ...

@@ -6,6 +6,7 @@ import pytest
 
 from ekf_localization import LandmarkMap, Localizer, Pose, Settings, Slam
 from ekf_localization.batch import problem
+from ekf_localization.batch.sightings import Sightings
 from ekf_localization.errors import UserError
 from ekf_localization.geometry.se2 import Twist
 from ekf_localization.offline import whole_run
@@ -108,7 +109,10 @@ def test_a_moved_landmark_does_not_bend_the_path():
     assert np.mean(deviations < 5.99) > 0.85
 
 
-def test_with_no_map_the_world_does_not_shrink():
+@pytest.mark.parametrize("is_pulled", [False, True])
+def test_with_no_map_the_world_keeps_its_size(is_pulled, monkeypatch):
+    if is_pulled:  # On the wheels' scale, as a slight misfit in very many sightings would.
+        monkeypatch.setattr(Sightings, "volume_slopes", lambda *_: {0: 100.0})
     errors = {**TOUR.errors, "odometry.distance_scale": 1.0, "range_scale": 1.0}
     errors |= {"odometry.forward_noise": 0.05, "odometry.lateral_noise": 0.03}
     samples = list(simulate(replace(TOUR, duration=80.0, errors=errors)))
