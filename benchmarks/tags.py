@@ -21,7 +21,7 @@ from ekf_localization.io.maps.slam_files import MapSaver
 from ekf_localization.offline.truth import Truth
 
 from .recordings import EPOCH
-from .runs import command, print_table
+from .runs import print_table
 from .tag_bags import TRUTH, first_true_pose, rendered_bag, rendered_drive, tagslam_bag
 from .trials import (
     HEADER,
@@ -38,7 +38,7 @@ from .trials import (
 
 class Case(NamedTuple):
     drive: str
-    #: One of "cold", "gyro", "calibrated" and "slam", or none.
+    #: One of "cold", "gyro" and "slam", or none.
     variant: str = ""
     source: str = "corners"
 
@@ -58,8 +58,8 @@ _DRIVES = {
     "brake": [""],
     "skid": ["", "gyro"],
     "mecanum": [""],
-    "spin": ["", "calibrated", "gyro"],
-    "spin_both": ["", "calibrated", "gyro"],
+    "spin": ["", "gyro"],
+    "spin_both": ["", "gyro"],
 }
 CASES = [
     Case(drive, variant, source)
@@ -112,17 +112,10 @@ class Bench:
             flags += ["--initial-pose", *first_true_pose(bag)]
         if case.variant == "gyro":
             flags += assigned("imu_topic:=/imu")
-        if case.variant == "calibrated":
-            flags += ["--params", self._calibration(case.source)]
         return [*flags, *self._overrides]
 
     def _run(self, name: str, case: Case, given_map: Path | None = None) -> Trial:
         return trial(*self._flags(name, case, given_map), "--truth", TRUTH)
-
-    def _calibration(self, source: str) -> Path:
-        if not (path := self._scratch / f"room_c_{source}.yaml").exists():
-            command("calibrate", *self._flags("room_c", Case("room", "", source)), "--out", path)
-        return path
 
     def _map(self, name: str, case: Case, run: Trial) -> tuple[Sequence[float], Measures]:
         """The errors of SLAM's map, and a cold start on the file that it saves."""

@@ -11,7 +11,7 @@ from .unknowns import EXACT, Factor, Noises
 
 #: Of the size. Lever arms do measure it a little, so a small shift is left alone.
 _PLAUSIBLE_SHIFT, _HELD_TO = 0.007, 1e-4
-_UNMEASURED = 0.7  # The share of what is known of the size that the given values must supply.
+_UNMEASURED = 0.5  # The share of what is known of the size that the given values must supply.
 
 
 class MapSize(Factor):
@@ -34,7 +34,9 @@ class MapSize(Factor):
         if slot is None or self._slopes.any():
             return
         variance = of_biases.item(at := slot - POSE.stop, at)
-        by_size = of_biases[at] / variance
+        # A mount that is fitted far from its given place grows with the map too, but is no ruler.
+        rulers = [b.declared.scale_power or b.name == "range_offset" for b in self._layout.biases]
+        by_size = np.where(rulers, of_biases[at] / variance, 0.0)
         pulls = by_size / (self._layout.prior.covariance.diagonal() + EXACT**2)
         information = pulls @ by_size
         shift = pulls @ (values[: len(pulls)] - self._layout.prior.mean) / information
