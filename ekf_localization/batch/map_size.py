@@ -11,6 +11,7 @@ from .unknowns import EXACT, Factor, Noises
 
 #: Of the size. Lever arms do measure it a little, so a small shift is left alone.
 _PLAUSIBLE_SHIFT, _HELD_TO = 0.007, 1e-4
+_BROKEN = 3.0  # Deviations. So far off, the biases are no guide to the size.
 _UNMEASURED = 0.5  # The share of what is known of the size that the given values must supply.
 
 
@@ -40,7 +41,8 @@ class MapSize(Factor):
         pulls = by_size / (self._layout.prior.covariance.diagonal() + EXACT**2)
         information = pulls @ by_size
         shift = pulls @ (values[: len(pulls)] - self._layout.prior.mean) / information
-        if variance * information > _UNMEASURED and abs(shift) > _PLAUSIBLE_SHIFT:
+        has_strayed = _PLAUSIBLE_SHIFT < abs(shift) < _BROKEN * variance**0.5
+        if has_strayed and variance * information > _UNMEASURED:
             self._slopes = pulls[None] / information / _HELD_TO
 
     def linearize(self, values: Vector, noises: Noises) -> Rows:

@@ -30,6 +30,8 @@ _TIMELY = 0.03  # Seconds, over which a velocity carries a pose well enough.
 class _BiasPrior(Prior):
     def weights(self, residual: Vector, is_starting: bool) -> Vector:
         """Gaussian as in the filter, but a given value that is plainly wrong lets go."""
+        if is_starting:  # The first steps on a large map overshoot, and the biases must come back.
+            return np.ones(len(residual))
         return np.minimum(_PLAINLY_WRONG**2 / (residual**2 + 1e-9), 1.0)
 
 
