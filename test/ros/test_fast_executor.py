@@ -52,9 +52,15 @@ def test_either_executor_gives_the_replays_poses_and_answers_in_silence(graph, i
     def drive_on():
         last.fields["header"] = outgoing.header(stamp_of(poses[-1].header) + SECOND // 100, "odom")
         graph.play([last], poses)
-        return reports[-1].header.stamp.sec > stream[0].arrival // SECOND
+        return stamp_of(poses[-1].header)
 
-    graph.until(drive_on)
+    def drive_with_the_clock():
+        set_clock(drive_on())
+        return not graph.probe.count_subscribers("/clock")
+
+    graph.until(drive_with_the_clock)
+    last_clock = stamp_of(poses[-1].header)
+    graph.until(lambda: drive_on() and stamp_of(reports[-1].header) > last_clock)
     assert not graph.probe.count_subscribers("/clock")
     graph.until(lambda: set_clock(last.arrival + 100 * SECOND))
 
