@@ -66,15 +66,24 @@ class Innovation:
         residual, entry = self.residual.tolist(), self.covariance.item
         distances = []
         for rows in groups:
-            if len(rows) != 2:
+            if not 2 <= len(rows) <= 3:
                 own = _inverse_root(self.covariance.take(rows, 0).take(rows, 1))
                 distances.append(hypot(*own.dot(self.residual.take(rows)).tolist()) ** 2)
                 continue
-            # Two rows are the usual case, and by hand they cost a tenth of the LAPACK calls.
-            i, j = rows
+            # A point has two rows, and a tag three. By hand they cost a tenth of the LAPACK calls:
+            # each row adds what the rows before it leave unexplained, over the variance of that.
+            i, j = rows[0], rows[1]
             first, shared, miss = entry(i, i), entry(i, j), residual[i]
             rest = residual[j] - (slope := shared / first) * miss
-            distances.append(miss * miss / first + rest * rest / (entry(j, j) - slope * shared))
+            second = entry(j, j) - slope * shared
+            distance = miss * miss / first + rest * rest / second
+            if len(rows) == 3:
+                with_first = entry(i, k := rows[2])
+                with_second = entry(j, k) - slope * with_first
+                last = residual[k] - with_first / first * miss - with_second / second * rest
+                third = entry(k, k) - with_first**2 / first - with_second**2 / second
+                distance += last * last / third
+            distances.append(distance)
         return distances
 
 

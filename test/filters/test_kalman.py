@@ -25,7 +25,7 @@ def test_distances_of_groups_match_the_definition():
     random = np.random.default_rng(0)
     root = random.normal(size=(6, 6))
     innovation = direct(Gaussian(np.zeros(6), root @ root.T), random.normal(size=6), np.eye(6))
-    groups = [[0, 1], [2], [3, 4, 5]]
+    groups = [[0, 1], [2], [3, 4, 5], [5, 0, 2], [1, 2, 3, 4]]
     residual, covariance = innovation.residual, innovation.covariance
     expected = [residual[g] @ np.linalg.inv(covariance[np.ix_(g, g)]) @ residual[g] for g in groups]
     assert innovation.squared_distances(groups) == pytest.approx(expected)
