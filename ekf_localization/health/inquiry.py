@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
-from math import hypot
 from operator import gt, lt
 
 import numpy as np
@@ -148,12 +147,11 @@ class Inquiry:
         """A moved tag can drag the filter into blaming good ones. The comparison sees them all."""
         belief = self._belief
         for name, offset in judged.items():
-            if offset is None or hypot(*offset) < 3 * belief.noise.map_error:
+            if offset is None:
                 belief.moved = belief.moved.without(name)
             elif name in self.misplaced.offsets and (at := belief.find(name)) is not None:
-                belief.moved = belief.moved.including(
-                    name, belief.places([at])[0], np.array(offset)
-                )
+                place, shift = belief.places([at])[0], np.array(offset)
+                belief.moved = belief.moved.including(name, place, shift, belief.noise.map_error)
 
 
 @lru_cache(maxsize=4)

@@ -1,7 +1,7 @@
 """Raises rivals where a sighting leaves room for them, and scores them on those that follow."""
 
 from collections.abc import Collection, Mapping, Sequence
-from math import dist, log
+from math import log
 
 import numpy as np
 
@@ -153,9 +153,8 @@ class Doubt:
                 and (at := belief.find(clue.id)) is not None
             ):
                 place = belief.places([at])[0]
-                seen_at = self._timeline.path_in_map().apply(*clue.point)
-                if dist(place, seen_at) > 3 * belief.noise.map_error:
-                    belief.moved = belief.moved.including(clue.id, place, seen_at - place)
+                shift = self._timeline.path_in_map().apply(*clue.point) - place
+                belief.moved = belief.moved.including(clue.id, place, shift, belief.noise.map_error)
 
     def _follow(self, rival: Rival, leaders: View, clues: Mapping[int, Clue]) -> None:
         if self._belief.settings.gives_fixes(leaders.sensor):

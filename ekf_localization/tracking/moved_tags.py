@@ -25,8 +25,9 @@ class MovedTags:
     def __contains__(self, name: object) -> bool:
         return name in self._shifts
 
-    def including(self, name: str, place: Vector, shift: Vector) -> MovedTags:
-        if hypot(*shift) < _SHIFT_SD:  # No sighting could show it to be back, so it never would be.
+    def including(self, name: str, place: Vector, shift: Vector, map_error: float) -> MovedTags:
+        # After so small a shift no sighting could show the tag to be back, so it never would be.
+        if hypot(*shift) < max(_SHIFT_SD, 3 * map_error):
             return self.without(name)
         return MovedTags(dict([*self._shifts.items(), (name, (place, shift))][-_MOST:]))
 
