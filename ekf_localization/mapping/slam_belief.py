@@ -6,23 +6,21 @@ from math import nan
 from operator import add, is_
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..core.datum import Datum
 from ..core.ids import IdIndex
 from ..core.landmark_map import LOCAL_MAP_ERROR, LandmarkMap, box_sides
-from ..core.layout import POSE, YAW, X, Y
+from ..core.layout import POSE, YAW
 from ..core.records import Verdict
 from ..core.spatial_index import SpatialIndex
 from ..errors import UserError
 from ..filters import Gaussian, Innovation, LinearFit
-from ..filters.gaussian import Matrix, Vector, identity, matrix_of
+from ..filters.gaussian import Matrix, Vector, identity
 from ..filters.large_gaussian import LargeGaussian
 from ..geometry.rotations import UPRIGHT
 from ..geometry.se2 import Pose, new, wrap
 from ..motion.process import Transition
-from ..motion.spaces import ADDITIVE, along_arc
-from ..motion.wheels import DISTANCE_SCALE, SLIP_ANGLE
+from ..motion.spaces import ADDITIVE
 from ..sensors.kind import Measurement
 from ..sensors.model import Error, MeasurementModel, Target
 from ..sensors.view import View
@@ -33,6 +31,7 @@ from ..tracking.lasting_errors import Match
 from ..tracking.mapped_belief import MappedBelief
 from ..tracking.spatial import sway_noise
 from ..tracking.tag_survey import ROUGH_FACING_SD, UNORIENTED, Facing, Height
+from .invariant import invariant_moves, sources_and_levers
 from .landmarks import Landmark, Tail
 
 SLAM_FILTERS = ("iekf", "ekf")
@@ -208,9 +207,10 @@ class SlamBelief(Belief):
         is_position = None
         if len(self.landmarks) < len(self.tail.owners):
             is_position = self.tail.is_position()
-        moved, weights, vectors = _invariant_moves(of_map, of_robot.item(YAW), is_position)
+        moved, weights, vectors = invariant_moves(of_map, of_robot.item(YAW), is_position)
         joint.tail_mean += moved
-        joint.shear(*self._sources_and_levers(joint.head.mean - before), weights, vectors)
+        sources, levers = sources_and_levers(joint.head.mean, joint.head.mean - before, self.layout)
+        joint.shear(sources, levers, weights, vectors)
 
     def foresee(
         self, matches: Sequence[Match], mean: Vector, step: Vector
@@ -224,27 +224,12 @@ class SlamBelief(Belief):
         of_map = np.zeros(4 * len(landmarks))
         of_map[entries] = step[head:]
         is_position = np.arange(2 * len(landmarks)) % 2 == 0
-        moved, weights, vectors = _invariant_moves(of_map, step.item(YAW), is_position)
+        moved, weights, vectors = invariant_moves(of_map, step.item(YAW), is_position)
         robot = self.filter.space.plus(mean[:head], step[:head])
-        sources, levers = self._sources_and_levers(robot - mean[:head])
+        sources, levers = sources_and_levers(self.robot.mean, robot - mean[:head], self.layout)
         reset = np.eye(len(mean))
         reset[:, :head] += np.hstack((levers, weights.dot(vectors)[:, entries])).T.dot(sources)
         return np.append(robot, mean[head:] + moved[entries]), reset
-
-    def _sources_and_levers(self, robot_moved: Vector) -> tuple[Matrix, Matrix]:
-        """Sightings cannot tell a turned or a rescaled world from the true one.
-
-        Both changes act through levers that end at the estimate. If the levers stayed behind when
-        it moved, later updates would seem to measure the map's heading and its scale.
-        """
-        (sources, levers), turning, scaling = np.zeros((2, 2, len(robot_moved))), 0, 1
-        sources[turning, YAW] = sources[turning, SLIP_ANGLE] = 1.0  # Their sum is the course.
-        levers[turning, X], levers[turning, Y] = -robot_moved[Y], robot_moved[X]
-        sources[scaling, DISTANCE_SCALE] = 1.0 / self.robot.mean[DISTANCE_SCALE]
-        levers[scaling, X], levers[scaling, Y] = robot_moved[X], robot_moved[Y]
-        biases = self.layout.slots
-        levers[scaling, biases] = self.layout.scale_powers * robot_moved[biases]
-        return sources, levers
 
     def place(self, robot_in_map: Pose, covariance: Matrix) -> None:
         """A pose on an existing map is known relative to the landmarks around it.
@@ -332,28 +317,3 @@ class SlamBelief(Belief):
 
     def _replace(self, first_slot: int, part: Gaussian) -> None:
         self.joint.replace_in_head(first_slot, part)
-
-
-def _invariant_moves(
-    correction: Vector, turn: float, is_position: NDArray[np.bool_] | None
-) -> tuple[Vector, Matrix, list[Vector]]:
-    """Every position moves as `InvariantSpace` moves the robot. The moves' levers, for turning
-    and for scaling, follow as weights and the vectors that they are of.
-
-    `is_position` tells which pairs of entries are an x and a y, unless all are.
-    """
-    moved = _times(correction, bend := along_arc(turn))
-    if is_position is None:
-        weights = matrix_of((-bend.imag, bend.real, bend.real, bend.imag), 2)
-        return moved, weights, [correction, _times(correction, 1j)]
-    # A height and a facing do not turn about the origin, and only the height scales.
-    turned = _times(moved, 1j) * np.repeat(is_position, 2)
-    moved = np.where(np.repeat(is_position, 2), moved, correction)
-    scaled = moved.copy()
-    scaled[1::2] *= is_position
-    return moved, identity(2), [turned, scaled]
-
-
-def _times(points: Vector, factor: complex) -> Vector:
-    """x₁, y₁, x₂, …, each point turned and stretched as a complex number."""
-    return (points.view(complex) * factor).view(float)

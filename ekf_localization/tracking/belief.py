@@ -18,10 +18,11 @@ from ..geometry.se2 import Pose, new
 from ..motion.process import ProcessModel, Transition
 from ..motion.spaces import FILTERS
 from ..motion.wheels import Motion
-from ..sensors.kind import TYPICAL_RANGE, Biases, Kind, Measurement, Observation
+from ..sensors.kind import Biases, Kind, Measurement, Observation
 from ..sensors.model import Pair, Target
 from ..sensors.view import View
 from ..settings import Settings
+from .allowances import room_for_blunder, room_for_rough_map
 from .fix_errors import prior_variances
 from .lasting_errors import Feature, LastingErrors, Match, offset_keys, repeat_keys
 from .learnt_noise import LearntNoise
@@ -29,7 +30,6 @@ from .moved_tags import MovedTags
 from .tag_survey import Facing, Height, TagSurvey
 
 _UNIT_PAIR = Gaussian.unchecked(np.zeros(2), np.eye(2))
-_AFTER_A_BLUNDER = (0.4, 0.4, 0.1)  # What it may have done to the pose, in metres and radians.
 
 
 class LearntBiases(NamedTuple):
@@ -208,27 +208,13 @@ class Belief(ABC):
         for slot in self.layout.blunders(self.robot):
             if (bias := self.layout.biases[slot - POSE.stop]) not in self._blunders:
                 self._blunders.add(bias)
-                sds = np.zeros(len(self.robot.mean))
-                sds[POSE] = _AFTER_A_BLUNDER
-                sds[self.layout.slots] = np.sqrt(self.layout.prior.covariance.diagonal())
-                sds[slot] = bias.declared.blunder / 3
-                self.disturb(0 * sds, np.diag(sds**2))
+                size = len(self.robot.mean)
+                self.disturb(np.zeros(size), room_for_blunder(self.layout, slot, size))
 
     def allow_for_rough_map(self, sd: float) -> None:
         """All that has taken up the map's errors so far is freed of them."""
         self.noise.map_error, self.moved, size = sd, MovedTags(), len(self.robot.mean)
-        remaining, variances, shift = np.ones(size), np.zeros(size), np.zeros(size)
-        variances[POSE] = np.array((sd, sd, sd / TYPICAL_RANGE)) ** 2
-        biases = self.layout.slots
-        prior = self.layout.prior
-        lasting = slice(self._lasting.first, size)
-        remaining[biases] = 0.0
-        variances[biases] = prior.covariance.diagonal()
-        shift[biases] = prior.mean
-        remaining[lasting], variances[lasting] = 0.0, 1.0
-        if (gyro := self.layout.slots_of[None].get("gyro_bias")) is not None:
-            remaining[gyro], variances[gyro], shift[gyro] = 1.0, 0.0, 0.0
-        self.renew(slice(0, size), remaining, variances, shift)
+        self.renew(slice(0, size), *room_for_rough_map(self.layout, sd, self._lasting.first, size))
 
     def reset_biases(self) -> None:
         self._replace(POSE.stop, self.layout.prior)

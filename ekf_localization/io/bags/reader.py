@@ -46,7 +46,7 @@ class Bag:
                 self.topics[connection.topic] = Topic(type_name, count + connection.msgcount)
 
     def records(
-        self, topics: Collection[str], of_odometry: Mapping[str, Decoder] = {}
+        self, topics: Collection[str], of_odometry: Mapping[str, Decoder] | None = None
     ) -> Iterator[Record]:
         """In the order they were recorded. A topic of ROS 2 odometry may have its own decoder."""
         for storage in self._storages:
@@ -55,7 +55,7 @@ class Bag:
                 decoders = {each.id: _decoder(each, storage.is_ros1) for each in connections}
                 for each in connections:
                     if decoders[each.id] is decode_odometry:
-                        decoders[each.id] = of_odometry.get(each.topic, decode_odometry)
+                        decoders[each.id] = (of_odometry or {}).get(each.topic, decode_odometry)
                 for connection, data in storage.messages(connections):
                     yield new(Record, (connection.topic, data, decoders[connection.id]))
 
