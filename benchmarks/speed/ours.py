@@ -49,7 +49,7 @@ class FilterAlone(Peer):
     def step(self, odometry: Odometry, detection: Detection) -> Pose:
         belief, timeline, waiting = self._belief, self._timeline, self._waiting
         arc = self._robot_in_odom.between(odometry.robot_in_odom).log()
-        timeline.append(odometry.stamp, arc, wheels.Step(*arc))
+        timeline.append(odometry.stamp, wheels.Step(*arc), arc, arc)
         self._robot_in_odom = odometry.robot_in_odom
         waiting.append(admit(detection.raw(), belief.settings, self._events))
         while waiting and timeline.moment_of(waiting[0]) < odometry.stamp:

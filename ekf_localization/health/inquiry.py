@@ -55,7 +55,7 @@ class Inquiry:
         if (now := odometry.newest) - self._last < SPACING and self._poses:
             return
         at, self._poses, self._last = self._poses % _KEPT_POSES, self._poses + 1, now
-        self._ring.stamps[at], self._ring.poses[at] = now, odometry.pose_at(now)
+        self._ring.stamps[at], self._ring.poses[at] = now, odometry.reported_pose_at(now)
         if not self._ever_gated.issuperset(gated):
             self._ever_gated.update(gated)
             for case in self.cases:

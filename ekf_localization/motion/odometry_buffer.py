@@ -12,6 +12,8 @@ MAX_STEPS = 10_000  # Bounds the memory where odometry is fast, or its clock cra
 _LATEST_STEPS = 3  # Over so many, the jitter of a driver's stamps averages out.
 _VELOCITY_HALF_WINDOW = SECOND // 10  # As long as the delays that the velocity must carry.
 
+_Path = list[tuple[Twist, Pose]]  # Each arc, and the pose at its end.
+
 
 class OdometryBuffer:
     """Steps by stamp. Between two messages the robot is taken to follow one arc."""
@@ -19,21 +21,22 @@ class OdometryBuffer:
     def __init__(self, stamp: int) -> None:
         self.oldest = self.newest = stamp
         self._stamps = [stamp]
-        self._arcs = [Twist()]  # Each ends at its stamp.
-        self._steps = [Step()]  # The same, before the gyro's biases were taken out.
-        self._path = [ORIGIN]  # The arcs' sum: odometry without its jumps.
+        self._steps = [Step()]  # Each ends at its stamp.
+        # Paths without odometry's jumps: as reported, and under the biases as they were known then.
+        self._reported: _Path = [(Twist(), ORIGIN)]
+        self._driven: _Path = [(Twist(), ORIGIN)]
         self._totals = [(0.0, 0.0)]  # Metres and radians, unsigned.
 
     @property
     def last_step(self) -> Step:
         return self._steps[-1]
 
-    def append(self, stamp: int, arc: Twist, step: Step) -> None:
+    def append(self, stamp: int, step: Step, arc: Twist, driven: Twist) -> None:
         self.newest = stamp
         self._stamps.append(stamp)
         self._steps.append(step)
-        self._arcs.append(arc)
-        self._path.append(self._path[-1].along(arc))
+        self._reported.append((arc, self._reported[-1][1].along(arc)))
+        self._driven.append((driven, self._driven[-1][1].along(driven)))
         metres, radians = self._totals[-1]
         self._totals.append((metres + hypot(arc.forward, arc.left), radians + abs(arc.turn)))
 
@@ -48,7 +51,7 @@ class OdometryBuffer:
 
     def trim(self, stamp: int) -> None:
         count = bisect_right(self._stamps, stamp) - 1
-        for each in (self._stamps, self._arcs, self._steps, self._path, self._totals):
+        for each in (self._stamps, self._steps, self._reported, self._driven, self._totals):
             del each[:count]
         self.oldest = self._stamps[0]
 
@@ -66,19 +69,29 @@ class OdometryBuffer:
         return motion
 
     def pose_at(self, stamp: int) -> Pose:
-        """The robot on odometry's unbroken path, which starts at the origin."""
+        """The robot on odometry's unbroken path, which starts at the origin.
+
+        Known biases are taken out, or a skid-steer's turns would bend it far more than noise does.
+        """
+        return self._on(self._driven, stamp)
+
+    def reported_pose_at(self, stamp: int) -> Pose:
+        """The same with the wheels' biases left in, so that it owes nothing to the landmarks."""
+        return self._on(self._reported, stamp)
+
+    def _on(self, path: _Path, stamp: int) -> Pose:
         stamps, index = self._stamps, bisect_right(self._stamps, stamp)
         if index == len(stamps):
-            return self._path[-1]
+            return path[-1][1]
         share = (stamp - stamps[index - 1]) / (stamps[index] - stamps[index - 1])
-        return self._path[index - 1].along(self._arcs[index], share)
+        return path[index - 1][1].along(path[index][0], share)
 
     def latest_velocity(self) -> Twist:
         """Over the last few steps, since drivers' stamps jitter."""
         first = -1 - _LATEST_STEPS if len(self._stamps) > _LATEST_STEPS else 0
         if not (span := self.newest - self._stamps[first]):
             return Twist()
-        (x, y, yaw), rate = self._path[first].between(self._path[-1]), SECOND / span
+        (x, y, yaw), rate = self._reported[first][1].between(self._reported[-1][1]), SECOND / span
         return new(Twist, (x * rate, y * rate, yaw * rate))
 
     def totals_at(self, stamp: int) -> tuple[float, float]:
@@ -90,5 +103,5 @@ class OdometryBuffer:
         half = min(_VELOCITY_HALF_WINDOW, self.newest - stamp, stamp - self.oldest)
         if half <= 0:
             return Twist()
-        moved = self.pose_at(stamp - half).between(self.pose_at(stamp + half))
+        moved = self.reported_pose_at(stamp - half).between(self.reported_pose_at(stamp + half))
         return moved.log().scaled(SECOND / (2 * half))

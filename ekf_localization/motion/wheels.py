@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from math import cos, hypot, sin
 from operator import add
@@ -105,6 +105,14 @@ class Step(NamedTuple):
     def arc(self, gyro_bias: float) -> Twist:
         forward, left, turn, gyro_turn, seconds, _ = self
         return new(Twist, (forward, left, turn + gyro_turn - gyro_bias * seconds))
+
+    def driven(self, bias: Sequence[float]) -> Twist:
+        """The arc under these biases, but for the small ones that depend on the path's shape."""
+        forward, left, turn, gyro_turn, seconds, _ = self
+        distance_scale, turn_scale, curvature, _, _, lateral, loss, _, drift, gain = bias
+        turn = (turn_scale - loss) * turn + gain * (gyro_turn - drift * seconds)
+        turn += 0.0 if seconds > 0.0 else curvature * forward
+        return new(Twist, (distance_scale * forward, distance_scale * lateral * left, turn))
 
     def scaled(self, factor: float) -> Step:
         return new(Step, [each * factor for each in self])

@@ -38,6 +38,7 @@ class DeadReckoning:
         self._turns = Turns(gyro)
         #: Told the stamp and the innovation of each check of the gyro that is about to be fused.
         self.on_check: Callable[[int, Innovation], None] | None = None
+        self._biases: tuple[float, ...] = ()  # They change slowly, so are read once in a stretch.
         self._last_gyro_turn = 0.0
         self._implied = nan  # The bias that would have explained the last stretch, if it misfit.
         if belief.settings.odometry.turn_loss or belief.settings.odometry.pivot_offset:
@@ -49,9 +50,11 @@ class DeadReckoning:
             self._track(*GYRO_BIASES)
             drift = self._value("gyro_bias")
         step = self._turns.step(stamp, seconds, arc, drift)
-        self._timeline.append(stamp, step.arc(drift), step)
+        self._biases = self._biases or self._timeline.new_motion().bias
+        self._timeline.append(stamp, step, step.arc(drift), step.driven(self._biases))
         if (stretch := self._turns.finished(drift)) is not None:
             self._learn(stretch)
+            self._biases = ()
 
     def _learn(self, stretch: Stretch) -> None:
         belief, turn = self._belief, abs(stretch.wheel_turn)

@@ -130,7 +130,8 @@ class SlipWatch:
     def _spread(self, moment: int) -> Matrix:
         """The pose's covariance, if the distance and the turn since the onset may each be false."""
         odometry, yaw = self._timeline.odometry, self._belief.pose.yaw
-        start, end = (odometry.pose_at(max(at, odometry.oldest)) for at in (self._onset, moment))
+        stamps = max(self._onset, odometry.oldest), max(moment, odometry.oldest)
+        start, end = map(odometry.reported_pose_at, stamps)
         forward, left, turn = start.between(end).log()
         c, s = cos(yaw), sin(yaw)
         errors = np.array(((c * forward - s * left, s * forward + c * left, 0.0), (0, 0, turn)))

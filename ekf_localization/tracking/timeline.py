@@ -60,8 +60,8 @@ class Timeline:
     def adopt(self, fork: Timeline) -> None:
         self._filter_stamp, self._ahead = fork._filter_stamp, []
 
-    def append(self, stamp: int, arc: Twist, step: Step) -> None:
-        self.odometry.append(stamp, arc, step)
+    def append(self, stamp: int, step: Step, arc: Twist, driven: Twist) -> None:
+        self.odometry.append(stamp, step, arc, driven)
         if (oldest := self.odometry.due_for_trimming()) is not None:
             self.advance(oldest)
             if self.before_trimming:
