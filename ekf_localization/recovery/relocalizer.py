@@ -99,10 +99,11 @@ class Relocalizer:
             return None
         if self._atlas is None or self._atlas.landmarks is not landmarks:
             self._atlas = Atlas(landmarks)
+        oldest = max(since, self._timeline.slipped_at)  # A slip breaks the path that clues lie on.
         clues = [
             clue
             for clue in reversed(clues)
-            if clue.odometer.stamp >= since
+            if clue.odometer.stamp >= oldest
             and (clue.id is None or (landmarks.match(clue.id) is not None and not clue.is_excused))
         ]
         if not (clues := sorted(clues, key=lambda clue: clue.hits < STEADY)[:_MOST_CLUES_SEARCHED]):

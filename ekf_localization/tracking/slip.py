@@ -18,11 +18,10 @@ from ..sensors.view import View
 from .association import Association
 from .belief import Belief
 from .lasting_errors import Feature
-from .timeline import Timeline
+from .timeline import SLIP_LASTS, Timeline
 from .update import Innovations, Outcome, innovate
 
 _LOG_ODDS = 9.0  # Against a slip, before any evidence.
-_LASTS = SECOND  # After the last evidence of it.
 _LONGEST_LEG = 2 * SECOND  # Over a longer one, too much could pass for slip.
 _LOST_SD = 0.3  # A slip loses all of the reported motion, give or take this share.
 _PLAUSIBLE = 1 - 1e-6  # Past this gate, either explanation gives way to that of a false sighting.
@@ -95,11 +94,11 @@ class SlipWatch:
         return self._weigh(view, max(limit - joint.squared_distance(), 0.0) / 2)
 
     def begin(self, moment: int, witness: str) -> None:
-        if moment > self._timeline.slips_until + _LASTS:
+        if moment > self._timeline.slips_until + SLIP_LASTS:
             self._events.note(
                 "wheel_slip", f"the wheels slip: by {witness}, the robot does not move as they say"
             )
-        self._timeline.slip(moment + _LASTS)
+        self._timeline.slip(moment)
 
     def _witnesses_of(self, view: View) -> set[Feature | None] | None:
         """None unless the wheels have turned since the last correction, and that was recent."""

@@ -23,6 +23,7 @@ from .belief import Belief
 
 #: With these, all of a slip's metre or radian is about one deviation.
 SLIPPING = {"forward_noise": 0.7, "turn_noise": 1.0}
+SLIP_LASTS = SECOND  # After the last evidence of it.
 _NEGLIGIBLE_DELAY = 0.01  # Seconds: a centimetre at walking pace.
 #: Seconds by which a detection's stamp may be off. Without a gyro the wheels' noise over that time
 #: forgives it. With one, as much is allowed for each detection.
@@ -47,7 +48,8 @@ class Timeline:
         # The motion from the filter's stamp to each published one, so that none is summed twice.
         self._ahead: list[tuple[int, Motion]] = []
         self._known: _Known | None = None
-        self.slips_until = stamp - HISTORY
+        #: The last moment at which the wheels were seen to slip, and until when they may.
+        self.slipped_at = self.slips_until = stamp - HISTORY
         #: Told the stamp before which odometry is about to be dropped. Its forks must pass that.
         self.before_trimming: Callable[[int], None] | None = None
 
@@ -163,9 +165,10 @@ class Timeline:
         """For when the biases that it was summed with have changed."""
         self._ahead = []
 
-    def slip(self, until: int) -> None:
-        """Put little faith in the wheels, from the filter's stamp to this one."""
-        self.slips_until, self._ahead = max(until, self.slips_until), []
+    def slip(self, moment: int) -> None:
+        """Put little faith in the wheels, from the filter's stamp until a while after this."""
+        self.slipped_at = max(moment, self.slipped_at)
+        self.slips_until, self._ahead = self.slipped_at + SLIP_LASTS, []
 
     def motion_until(self, stamp: int) -> Motion:
         if (at := len(ahead := self._ahead)) and stamp < ahead[-1][0]:

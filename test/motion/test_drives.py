@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ekf_localization import Localizer, Pose, Settings
 from ekf_localization.filters import LinearFit
 from ekf_localization.geometry.se2 import Twist
 from ekf_localization.offline.calibration_file import advice, findings
@@ -12,7 +13,7 @@ from ekf_localization.sim.scenario import EVERYDAY_ERRORS, ROOM, Imu, Scenario, 
 from ekf_localization.sim.scenes import equipped
 from ekf_localization.sim.simulation import simulate
 from ekf_localization.tracking.skid import skids, take_for_skid_steer
-from support.driving import error, localizer, rmse, run, slam
+from support.driving import SQUARE, Script, error, localizer, rmse, run, sightings_from, slam
 from support.whole_runs import calibrated, started_at
 
 TOUR = Scenario(duration=30.0, odometry_rate=10.0, sensors=(Sensor(rate=4.0, latency=0.05),))
@@ -95,6 +96,34 @@ def test_wheels_that_spin_neither_lock_the_gate_nor_teach_a_bias(wheels, make):
     assert errors[:, 2].max() < 0.25
     for name in ("odometry.distance_scale", "odometry.turn_scale"):
         assert biases[name][0] == pytest.approx(TIGHT[name], abs=0.01)
+
+
+@pytest.mark.parametrize("begins", [6.0, 10.0])
+def test_a_spin_soon_after_a_cold_start_does_not_overrule_the_pose(begins):
+    """The search still checks that pose, against tags that were seen before the spin."""
+    sensors = (Sensor(rate=5.0, latency=0.05, field_of_view=1.0),)
+    spins = ((begins, begins + 2.0, Twist(0.2, 0.0, 1.0)),)
+    scenario = replace(TOUR, duration=20.0, sensors=sensors, spins=spins)
+    pairs = run(estimator := Localizer(ROOM, Settings()), scenario)
+    assert estimator.events.counts["wheel_slip"] == 1
+    assert not estimator.events.counts["relocalized"]
+    assert np.abs([error(*pair)[:2] for pair in pairs[10:]]).max() < 0.2
+
+
+@pytest.mark.parametrize("given", [{"turn_scale": 0.6}, {"turn_loss": 0.4}])
+def test_a_cold_start_joins_tags_across_a_turn_by_the_calibrated_odometry(given):
+    settings = Settings({f"odometry.{name}": value for name, value in given.items()})
+    script = Script(Localizer(SQUARE, settings))
+    for tag in range(3):
+        for _ in range(5):
+            script.show([sightings_from(script.in_map)[tag]])
+            script.step()
+        true = script.in_map.compose(Pose(0.0, 0.0, 1.5))
+        script.drive(10, turn=0.15 / 0.6, sees=None)
+        script.in_map = true
+    assert script.miss < 0.1
+    assert abs(error(script.estimate, true)[2]) < 0.05
+    assert not script.estimator.events.counts["gated"]
 
 
 def test_calibration_finds_a_skid_steer_and_its_gyro_and_leaves_out_a_spin():
