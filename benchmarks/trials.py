@@ -6,15 +6,17 @@ import argparse
 import time
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatch
-from math import nan
+from math import inf, nan
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ekf_localization.core.records import SECOND, Estimate
 from ekf_localization.estimators.estimator import Estimator
 from ekf_localization.filters import chi_square_gate
 from ekf_localization.io.bags.reader import open_bag
+from ekf_localization.io.messages.fields import Link
 from ekf_localization.io.messages.frames import FrameTree
 from ekf_localization.io.messages.pipeline import Pipeline
 from ekf_localization.io.startup import make_localizer, make_slam
@@ -82,8 +84,23 @@ def assigned(*assignments: str) -> list[str]:
     return [word for assignment in assignments for word in ("-p", assignment)]
 
 
-def trial(bag_path: Path, *flags: object) -> Trial:
-    """Takes the flags of `ekf-localization replay`."""
+class _LatePipeline(Pipeline[Estimator]):
+    """As a node that is started some seconds into the drive."""
+
+    seconds_missed, _first_stamp = 0.0, None
+
+    def on_odometry_link(self, link: Link) -> Estimate | None:
+        self._first_stamp = self._first_stamp or link.stamp
+        is_running = link.stamp - self._first_stamp >= self.seconds_missed * SECOND
+        return super().on_odometry_link(link) if is_running else None
+
+    def on_landmarks(self, *arguments: Any) -> None:
+        if self.now is not None or not self.seconds_missed:
+            super().on_landmarks(*arguments)
+
+
+def trial(bag_path: Path, *flags: object, after: float = 0.0, lasting: float = inf) -> Trial:
+    """Takes the flags of `ekf-localization replay`, and the seconds of the bag to use."""
     arguments = build_parser().parse_args(["replay", "--out=", *map(str, (bag_path, *flags))])
     options, trajectory, began = Options(arguments, "ekf_localization"), Trajectory(), None
     uses_landmarks = arguments.slam or options.has_map
@@ -91,12 +108,15 @@ def trial(bag_path: Path, *flags: object) -> Trial:
     with open_bag(bag_path) as bag:
         topics = choose_topics(bag.topics, options.settings, arguments.truth, uses_landmarks)
         make = make_slam if arguments.slam else make_localizer
-        pipeline = Pipeline(make(options.settings_for(topics), options.of_map), FrameTree())
+        pipeline = _LatePipeline(make(options.settings_for(topics), options.of_map), FrameTree())
+        pipeline.seconds_missed = after
         log = TruthLog(bag.topics[topics.truth].type_name) if topics.truth else None
         for estimate in play(bag, topics, pipeline, log):
             began = began or pipeline.now
             if estimate is not None:
                 trajectory.add(estimate)
+            if began and pipeline.now - began > lasting * SECOND:
+                break
     cpu = time.process_time() - started
     return Trial(pipeline.estimator, trajectory, log and log.truth(), (began or 0) / 1e9, cpu)
 
