@@ -86,6 +86,8 @@ class Clue:
     fits: bool | None
     #: If it does not, how far from its landmark it lay, in metres.
     miss: float
+    #: Metres by which a lone range grows with one deviation of its sensor's scale.
+    stretch: float = 0.0
     hits: int = 1
     looks: tuple[Look, ...] = ()
     #: How many times running it has not fitted, and since when.
@@ -138,6 +140,8 @@ def clues_from(
             point = x + distance * cos(yaw + bearing), y + distance * sin(yaw + bearing)
         height = None if kind.is_spatial else measurement.height
         clue = Clue(name, odometer, sensor_in_path, height, readings, deviations, point, fits, miss)
+        if distance is not None and bearing is None:
+            clue.stretch = distance * bias_sd["range_scale"]
         if kind.is_spatial:
             clue.hits = measurement.weight(view.velocity)
         for face in measurement.companions:

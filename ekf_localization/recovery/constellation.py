@@ -17,6 +17,7 @@ from .clues import Clue, Odometer
 from .evidence import credit, id_credit, softplus, spans
 
 _GATE = 16.0  # Four deviations, squared. A clue any further off is taken for clutter.
+_SCALE_WIDTHS = 100.0, 16.0, 9.0  # Squared deviations, of a Cauchy loss that narrows.
 
 
 class Atlas:
@@ -86,6 +87,7 @@ class Constellation:
         deviations = np.hypot([clue.deviations for clue in clues], drift)
         self.reach = np.hypot(deviations[:, 0], ranges * deviations[:, 1])
         self._weights = np.where(np.isnan(self.readings), 0.0, 1 / deviations)
+        self._stretches = self._weights[:, 0] * [clue.stretch for clue in clues]
         credits = [credit(clue, unmapped_share) for clue in clues]
         self.gains = self._gains(deviations, ranges) + credits
         #: The support that each clue gives a pose by chance.
@@ -113,7 +115,8 @@ class Constellation:
         jacobians[..., 0, :] = along.real / distances[..., None]
         jacobians[..., 1, :] = along.imag / np.abs(offsets[..., None]) ** 2
         jacobians[..., 1, 2] -= 1.0
-        return Fit(residuals * self._weights, jacobians * self._weights[..., None], landmarks)
+        fit = Fit(residuals * self._weights, jacobians * self._weights[..., None], landmarks)
+        return _allowing_for_scale(fit, self._stretches) if self._stretches.any() else fit
 
     def support(self, fit: Fit) -> Matrix:
         """Each clue's log odds of being its landmark rather than clutter, and never below 0."""
@@ -144,3 +147,19 @@ class Constellation:
             areas = 2 * np.pi * deviations[:, 0] * deviations[:, 1] * ranges
             gains[anonymous] = -np.log(areas * atlas.density)[anonymous]
         return gains
+
+
+# With g the stretches, the ranges' covariance is I + g gᵀ. Its inverse root is
+# I − (1 − 1 / √(1 + gᵀg)) g gᵀ / gᵀg.
+def _allowing_for_scale(fit: Fit, stretches: Vector) -> Fit:
+    """Lone ranges that all read long are no outliers. One that does so alone is kept out of it."""
+    ranges, slopes = fit.residuals[..., 0], fit.jacobians[..., 0, :]
+    rest = ranges
+    for width in _SCALE_WIDTHS:
+        weighted = stretches / (1 + rest**2 / width)
+        size = weighted @ stretches
+        shares = weighted * ((1 - (1 + size) ** -0.5) / size)[:, None]
+        rest = ranges - np.sum(shares * ranges, axis=1)[:, None] * stretches
+    ranges[:] = rest
+    slopes -= shares[:, None, :] @ slopes * stretches[:, None]
+    return fit
