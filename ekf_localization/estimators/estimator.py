@@ -102,6 +102,14 @@ class Estimator(ABC):
             self._journal.note_odometry(self._timeline, tracked, self._placement.is_lost)
         return estimate
 
+    def work_ahead(self) -> None:
+        """For a node that has just published: do the slow work that would delay the next pose.
+
+        It changes no result.
+        """
+        self._monitor.work_ahead()
+        self._placement.work_ahead()
+
     def add_turn_rate(self, sample: TurnRate) -> None:
         """Give a gyro's sample. It takes effect with the odometry that follows."""
         self._gyro.add(sample)

@@ -112,6 +112,10 @@ class Placement:
             self._decide()
             self._confirm()
 
+    def work_ahead(self) -> None:
+        if self._timeline is not None:
+            self._relocalizer.work_ahead()
+
     def _decide(self) -> None:
         bank, was_lost = self.doubt.bank, self.is_lost
         if bank.rivals and self._timeline is not None:

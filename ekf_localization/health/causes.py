@@ -3,7 +3,7 @@
 It needs no pose and no filter: only the sightings, odometry's path, the settings and any map.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Generator, Sequence
 from functools import partial
 from itertools import combinations
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.landmark_map import LandmarkMap
+from ..core.stepwise import Stepwise
 from ..filters.gaussian import Matrix, Vector
 from ..sensors.kind import Observation
 from ..settings import Settings
@@ -77,10 +78,10 @@ def diagnose(
     observations: Sequence[Observation], path: Path, survey: LandmarkMap, settings: Settings
 ) -> Diagnosis | None:
     """For up to a few minutes of one sensor. None if it saw too little. The map may be empty."""
-    comparison = Comparison(observations, path, survey, settings)
+    comparison = Stepwise(Comparison(observations, path, survey, settings).steps())
     while not comparison.step():
         pass
-    return comparison.diagnosis
+    return comparison.result
 
 
 class Comparison:
@@ -102,9 +103,14 @@ class Comparison:
         self._starts: list[Callable[[], Fit]] = []
         self._fits: list[Fit] = []
         self._answers: list[_Answer] = []
-        self.diagnosis: Diagnosis | None = None
+        self._diagnosis: Diagnosis | None = None
 
-    def step(self) -> bool:
+    def steps(self) -> Generator[None, None, Diagnosis | None]:
+        while not self._guarded_step():
+            yield
+        return self._diagnosis
+
+    def _guarded_step(self) -> bool:
         """Returns whether it has ended."""
         try:
             with np.errstate(all="ignore"):
@@ -131,7 +137,7 @@ class Comparison:
                 self._choose()
                 return False
             else:
-                self.diagnosis = self._conclude()
+                self._diagnosis = self._conclude()
                 return True
         return False
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..core.landmark_map import LandmarkMap
 from ..core.layout import POSE, Layout
 from ..core.records import SECOND
+from ..core.stepwise import Stepwise
 from ..motion.odometry_buffer import OdometryBuffer
 from ..sensors.kind import Observation
 from ..tracking.belief import Belief
@@ -43,7 +44,7 @@ class Inquiry:
         self.turned_mounts: list[tuple[int, float]] = []
         self._ring = Path(np.zeros(_KEPT_POSES, np.int64), np.zeros((_KEPT_POSES, 3)))
         self._poses, self._last = 0, 0
-        self._comparison: Comparison | None = None
+        self._comparison: Stepwise[Diagnosis | None] | None = None
         self._sensor, self._is_of_own_map = 0, False
         self._ever_gated: set[str] = set()  # They are all on the map, which bounds them.
         self._in_place: set[str] = set()  # Those that it gates, although they were found in place.
@@ -51,7 +52,7 @@ class Inquiry:
     def step(self, odometry: OdometryBuffer, gated: Collection[str]) -> None:
         """`gated` are the landmarks that the filter keeps gating while others fit."""
         if self._comparison is not None and self._comparison.step():
-            self._conclude(self._comparison.diagnosis, gated)
+            self._conclude(self._comparison.result, gated)
         if (now := odometry.newest) - self._last < SPACING and self._poses:
             return
         at, self._poses, self._last = self._poses % _KEPT_POSES, self._poses + 1, now
@@ -64,6 +65,10 @@ class Inquiry:
             self._in_place.intersection_update(gated)
             has_suspects = len(gated) > len(self._in_place) or self.misplaced.is_open
             self._look(now, sum(odometry.totals_at(now)), has_suspects)
+
+    def work_ahead(self) -> None:
+        if self._comparison is not None:
+            self._comparison.work_ahead()
 
     def _look(self, now: int, travel: float, has_suspects: bool) -> None:
         """Begin the comparison that has waited longest, if any is called for."""
@@ -108,7 +113,7 @@ class Inquiry:
             is_of_own_map &= frames[-1].measurements[0].kind.locates
             self._sensor, self._is_of_own_map = sensor, is_of_own_map
             survey = self._own_map(frames) if is_of_own_map else belief.survey
-            self._comparison = Comparison(frames, path, survey, settings)
+            self._comparison = Stepwise(Comparison(frames, path, survey, settings).steps())
 
     def _own_map(self, frames: Sequence[Observation]) -> LandmarkMap:
         """Only what was seen, since SLAM's whole map may be large."""

@@ -77,6 +77,9 @@ class HealthMonitor:
         if self._first is None:
             self._first = stamp
 
+    def work_ahead(self) -> None:
+        self._inquiry.work_ahead()
+
     def heard_from(self, sensor: int) -> None:
         self._sensors[sensor].is_heard = True
         if self._first is not None:

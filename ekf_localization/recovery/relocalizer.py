@@ -1,11 +1,12 @@
 """Searches the map when there is no pose, or reason to doubt it. What it finds become rivals."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from math import log
 from typing import NamedTuple
 
 import numpy as np
 
+from ..core.stepwise import Stepwise
 from ..filters.gaussian import Matrix, symmetrized
 from ..geometry.se2 import Pose
 from ..tracking.belief import Belief
@@ -33,7 +34,7 @@ _UNMOVED = (0.1, 0.1, 0.07)
 
 
 class _Attempt(NamedTuple):
-    steps: Generator[None, None, list[Hypothesis]]
+    work: Stepwise[list[Hypothesis]]
     seen: Constellation
     robot_in_path: Pose
     odometer: Odometer
@@ -73,18 +74,18 @@ class Relocalizer:
             self._attempt = None  # Its clues are from before whatever has happened.
         if self._attempt is None:
             self._attempt = self._begin()
-        if (attempt := self._attempt) is None:
+        if (attempt := self._attempt) is None or not attempt.work.step():
             return False
-        try:
-            next(attempt.steps)
-        except StopIteration as finished:
-            self._attempt, now = None, self._doubt.odometer(self._odometry.newest)
-            # As long again as it took, so that searching never takes over the processor.
-            took = now.stamp - attempt.odometer.stamp
-            self._next_attempt = now.stamp + max(took, BETWEEN_SEARCHES)
-            self._propose(finished.value, attempt, now)
-            return True
-        return False
+        self._attempt, now = None, self._doubt.odometer(self._odometry.newest)
+        # As long again as it took, so that searching never takes over the processor.
+        took = now.stamp - attempt.odometer.stamp
+        self._next_attempt = now.stamp + max(took, BETWEEN_SEARCHES)
+        self._propose(attempt.work.result, attempt, now)
+        return True
+
+    def work_ahead(self) -> None:
+        if self._attempt is not None:
+            self._attempt.work.work_ahead()
 
     def _begin(self) -> _Attempt | None:
         clues, stamp = self._doubt.memory.clues, self._odometry.newest
@@ -119,10 +120,10 @@ class Relocalizer:
                 clue.fits or clue.id for clue in clues
             ):
                 area = Prior(tracked, np.sqrt(covariance.diagonal()))
-        steps = search(seen, self._hinted(now), area, tracked)
+        work = Stepwise(search(seen, self._hinted(now), area, tracked))
         is_routine = 2 * sum(clue.fits is True for clue in clues) > len(clues)
         is_routine &= not self._bank.is_lost
-        return _Attempt(steps, seen, robot_in_path, now, tracked, is_narrowing, since, is_routine)
+        return _Attempt(work, seen, robot_in_path, now, tracked, is_narrowing, since, is_routine)
 
     def _hinted(self, now: Odometer) -> Prior | None:
         if self._hint is None or (self._bank.has_leader and self.schedule.probation_since is None):

@@ -121,6 +121,7 @@ class EstimatorNode(ManagedNode):
                 self._outputs.publish(estimate, odometry)
                 if self._map_to_odom is not None:
                     self._map_to_odom.send(estimate)
+            self.estimator.work_ahead()
 
     def _on_tick(self) -> None:
         self._simulated_clock.on_tick(self._pipeline.now)
