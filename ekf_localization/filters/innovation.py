@@ -80,8 +80,9 @@ class Innovation:
             if len(rows) == 3:
                 with_first = entry(i, k := rows[2])
                 with_second = entry(j, k) - slope * with_first
-                last = residual[k] - with_first / first * miss - with_second / second * rest
-                third = entry(k, k) - with_first**2 / first - with_second**2 / second
+                by_first, by_second = with_first / first, with_second / second
+                last = residual[k] - by_first * miss - by_second * rest
+                third = entry(k, k) - by_first * with_first - by_second * with_second
                 distance += last * last / third
             distances.append(distance)
         return distances
