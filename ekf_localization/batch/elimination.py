@@ -17,7 +17,7 @@ from scipy import sparse
 from scipy.linalg.lapack import dpotrf, dtpttr, dtrtri, dtrttp
 
 from ..errors import UserError
-from ..filters.gaussian import Matrix, Vector
+from ..filters.gaussian import Matrix, Vector, diagonal_matrix
 
 Indices = NDArray[Any]  # Of integers. Where they are many, of 32 bits.
 Mask = NDArray[np.bool_]
@@ -129,10 +129,11 @@ class Elimination:
         for front in self._fronts:
             dense, own = self._dense_rows(front), front.own.stop - front.own.start
             dense[:, -1] = residual[front.rows]
-            information = dense.T @ dense
+            width, flat = dense.shape[1], (dense.T @ dense).ravel()  # One index is twice as fast.
             for child in front.children:
                 at = child.in_parent
-                information[at[:, None], at] += handed_up.pop(child.own.start)
+                flat[np.add.outer(width * at, at)] += handed_up.pop(child.own.start)
+            information = flat.reshape(width, width)
             whitener = _inverse_root(information[:own, :own])
             coupling = whitener @ information[:own, own:]
             handed_up[front.own.start] = information[own:, own:] - coupling.T @ coupling
@@ -160,7 +161,7 @@ class Elimination:
             covariance[:own, :own] = whitener.T @ whitener - cross @ lever.T
             for child in front.children:
                 at = child.in_parent[:-1]
-                handed_down[child.own.start] = covariance[at[:, None], at]
+                handed_down[child.own.start] = covariance.take(at, 0).take(at, 1)
             rows = np.arange(own)[:, None]
             ordered[front.own] = covariance[rows, rows + np.arange(LARGEST_NODE)]
             product = self._dense_rows(front)[:, :-1] @ covariance[:, : front.size + 1]
@@ -186,12 +187,12 @@ class Elimination:
 
 def _inverse_root(information: Matrix) -> Matrix:
     """Where rounding has left it indefinite, the diagonal is raised until it is not."""
-    diagonal = np.abs(information.diagonal())
-    for raised in 100.0 ** np.arange(9):
-        lift = np.diag(raised * (_LEAST_INFORMATION + _ROUNDING * diagonal))
+    lift = diagonal_matrix(_LEAST_INFORMATION + _ROUNDING * np.abs(information.diagonal()))
+    for _ in range(9):
         root, failed = dpotrf(information + lift, lower=True)
         if not failed:
             return np.asarray(dtrtri(root, lower=True)[0])
+        lift *= 100.0
     raise UserError("the whole run has no solution in finite numbers; check the noises and the map")
 
 
