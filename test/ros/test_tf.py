@@ -101,6 +101,8 @@ def test_map_to_base_holds_from_the_very_message_in_which_odometry_resets(graph)
     poses, tf = graph.listen("ekf_localization/pose", POSE), graph.listen("/tf", TRANSFORMS, 1000)
     graph.play(stream, poses)
     graph.until(lambda: "map→odom jumps" in node.log)
+    last = {(max(moves), "odom"), (max(moves) + SECOND, "map")}
+    graph.until(lambda: last <= {link[:2] for each in tf for link in links_of(each)})
 
     published = by_stamp(poses)
     for lateness in (0, SECOND // 40):
